@@ -1,0 +1,84 @@
+"""A family of functions, clipped and made orthonormal on the training data."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.linalg import lapack
+
+from .._storage import stored
+from .._types import Floats, Ints
+from .families import Family
+
+# A function is dropped when the earlier ones leave less than this share of its size.
+_DEPENDENT = 1e-9
+
+
+@stored("basis")
+@dataclass(frozen=True)
+class Basis:
+    """f = rotation.T @ family(clipped x). It is triangular, so lower orders come first."""
+
+    family: Family
+    bounds: Floats | None  # (2, drivers)
+    rotation: Floats
+    kept: Ints  # the family's functions that the data can tell apart
+    means: Floats | None  # of the family's functions; they stand in for a missing driver
+
+    @classmethod
+    def unfitted(cls, family: Family, order: int) -> "Basis":
+        count = family.count(order)
+        return cls(family, None, np.eye(count), np.arange(count), None)
+
+    def width(self, order: int) -> int:
+        """How many functions a part of this order uses."""
+        return int(self.kept.searchsorted(self.family.count(order)))
+
+    def plain(self, order: int) -> Floats:
+        """The matrix that turns coefficients on this basis into those that users read."""
+        count = self.family.count(order)
+        return self.family.to_plain()[:count, :count] @ self.rotation[:count, : self.width(order)]
+
+    def __call__(self, x: Floats) -> Floats:
+        """(functions, rows) from (drivers, rows)."""
+        if len(self.kept) == 1:
+            return np.broadcast_to(1.0, (1, x.shape[1]))
+        values = self.family(clipped(x, self.bounds))
+        if np.isnan(x.sum()):
+            if self.means is None:
+                raise ValueError(
+                    "x has missing values, and a process built from parameters has no training "
+                    "mean to put in their place. Fill them first."
+                )
+            values = np.where(np.isnan(values), self.means[:, None], values)
+        return self.rotation.T @ values
+
+
+def clipped(x: Floats, bounds: Floats | None) -> Floats:
+    return x if bounds is None else x.clip(bounds[0][:, None], bounds[1][:, None])
+
+
+def orthonormalise(
+    family: Family, bounds: Floats | None, drivers: Iterable[tuple[Floats, Floats]]
+) -> Basis:
+    """Gram-Schmidt in the family's order, on blocks of (drivers, weights)."""
+    triangles = []
+    for x, weights in drivers:
+        values = family(clipped(x, bounds))
+        values *= np.sqrt(weights)
+        triangles.append(np.triu(lapack.dgeqrf(values.T, overwrite_a=True)[0][: len(values)]))
+        triangles = [np.linalg.qr(np.concatenate(triangles), "r")] if triangles[1:] else triangles
+    # These few rows have the same inner products as all the data.
+    columns = triangles[0] / np.linalg.norm(triangles[0][:, 0])
+
+    count = columns.shape[1]
+    rotation, kept = np.eye(count), [0]
+    for m in range(1, count):
+        done = columns @ rotation[:, kept]
+        for _ in range(2):  # the second sweep removes the rounding of the first
+            rotation[:, m] -= rotation[:, kept] @ (done.T @ (columns @ rotation[:, m]))
+        left = np.linalg.norm(columns @ rotation[:, m])
+        if left > _DEPENDENT * np.linalg.norm(columns[:, m]):
+            rotation[:, m] /= left
+            kept.append(m)
+    return Basis(family, bounds, rotation[:, kept], np.array(kept), columns[:, 0] @ columns)

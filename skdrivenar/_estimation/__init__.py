@@ -1,0 +1,1 @@
+"""The conditional likelihood and its maximum: sections 2 and 3 of the paper."""

@@ -1,0 +1,73 @@
+"""What the parts of a model read on a block of rows."""
+
+import numpy as np
+
+from .._basis import Basis
+from .._lags import Rows
+from .._types import Floats, Where
+
+
+class Block:
+    """Basis functions and the centred signal u at any lag, for any rows of either layout."""
+
+    def __init__(self, rows: Rows, where: Where, basis: Basis, offset: float) -> None:
+        self.rows, self.where, self._basis, self._offset = rows, where, basis, offset
+        self._terms: dict[int, Floats] = {}
+
+    def terms(self, lag: int) -> Floats:
+        """f_m(x[t - lag])."""
+        if lag not in self._terms:
+            self._terms[lag] = self._basis(self.rows.driver(lag, self.where))
+        return self._terms[lag]
+
+    def signal(self, lag: int) -> Floats:
+        """u[t - lag], NaN where it is missing."""
+        return self.rows.signal(lag, self.where) - self._offset
+
+    def filled(self, lag: int) -> Floats:
+        """u[t - lag], 0 where it is missing."""
+        return _zero_filled(self.signal(lag))
+
+    def product(self, lag: int, width: int) -> Floats:
+        """f_m(x[t - lag]) u[t - lag] for the first `width` functions."""
+        return self.terms(lag)[:width] * self.filled(lag) if width > 1 else self.filled(lag)[None]
+
+
+class Window(Block):
+    """A run of a series. Everything is computed once, and each lag is a shifted view."""
+
+    def __init__(self, rows: Rows, where: slice, basis: Basis, offset: float, reach: int) -> None:
+        self.rows, self.where, self.reach = rows, where, reach
+        wide = slice(where.start - reach, where.stop)
+        self.all_terms = basis(rows.driver(0, wide))
+        self._signal = rows.signal(0, wide) - offset
+        self.all_filled = _zero_filled(self._signal)
+        self._products: Floats | None = None
+
+    def _at(self, lag: int) -> slice:
+        return slice(self.reach - lag, len(self._signal) - lag)
+
+    def terms(self, lag: int) -> Floats:
+        return self.all_terms[:, self._at(lag)]
+
+    def signal(self, lag: int) -> Floats:
+        return self._signal[self._at(lag)]
+
+    def filled(self, lag: int) -> Floats:
+        return self.all_filled[self._at(lag)]
+
+    def product(self, lag: int, width: int) -> Floats:
+        if self._products is None:
+            self._products = self.all_terms * self.all_filled
+        return self._products[:width, self._at(lag)]
+
+
+def read_block(rows: Rows, where: Where, basis: Basis, offset: float, reach: int) -> Block:
+    if isinstance(where, slice) and not rows.layout.is_table:
+        return Window(rows, where, basis, offset, reach)
+    return Block(rows, where, basis, offset)
+
+
+def _zero_filled(values: Floats) -> Floats:
+    missing = np.isnan(values)
+    return np.where(missing, 0.0, values) if missing.any() else values

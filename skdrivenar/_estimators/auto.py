@@ -1,0 +1,267 @@
+"""A driven autoregression that tunes itself."""
+
+from dataclasses import replace
+from typing import Any, Self
+
+import numpy as np
+from joblib import effective_n_jobs
+from sklearn.utils.parallel import Parallel, delayed
+
+from .._basis import TRANSITIONS
+from .._estimation.fit import choose_basis
+from .._estimation.orders import DEFAULT_MAX_P, affordable_order, choose_order, with_order
+from .._estimation.spec import Spec
+from .._inputs import parameters
+from .._lags import spans
+from .._limits import MAX_LAG
+from .._storage import public
+from .._types import Data
+from . import candidates
+from .base import Autoregressor
+from .candidates import Outcome
+from .fitted import commit, warn_of
+from .keywords import is_auto, spec_from, suited_to
+from .reading import Training, read_training, splitter
+from .regressor import DrivenARRegressor
+
+_PASSED_ON = ("K", "basis", "timing", "n_drivers", "n_exog", "fit_intercept", "max_iter", "tol")
+# What "auto" stands for: the robust recipe under validation, and plain maximum likelihood.
+_RECIPE = {"distribution": "t", "clip": 0.01, "mean_lags": 1, "variance_memory": 7}
+_RECIPE_EXTRAS = {"alpha_var": 200.0, "variance_level": True, "widen": True}
+_PLAIN = {"distribution": "normal", "clip": 0.0, "mean_lags": 0, "variance_memory": 0}
+_FEWEST_ROWS = 25  # complete ones, below which there is nothing to validate on
+
+Params = dict[str, Any]
+Found = tuple[list[Params], list[Outcome], int]  # the candidates, how they did, and the choice
+
+
+@public
+class AutoDrivenAR(Autoregressor):
+    """A driven autoregression whose orders and shrinkage are chosen for you.
+
+    By default it aims at the best one-step density. It takes p from the plain AR's BIC, and gives
+    every candidate t noise, a σ that follows the signal's recent past, and a ridge. Validation on
+    later rows then decides how much the driver does. The driver is given up unless it wins by
+    1.5 standard errors. With an information criterion, plain maximum-likelihood fits are compared
+    over p and M, on common rows.
+
+    Parameters
+    ----------
+    max_p : int, optional
+        The highest order; by default 20, or the lags of a table. Short data lower it.
+    max_M : int, default=2
+        The highest order in the driver.
+    criterion : {"cv", "bic", "aic", "aicc"}, default="cv"
+        How candidates are judged.
+    cv : splitter, iterable of (train, test), or int, optional
+        By default: train on the first 40, 60 and 80% of the rows, and score the next 20%. An int
+        means that many folds of `TimeSeriesSplit`.
+    n_jobs : int, optional
+        The candidates to fit at once, through joblib.
+    verbose : int, default=0
+        Above 0, print each candidate as it finishes.
+    distribution, clip, mean_lags, variance_memory : default="auto"
+        As in `DrivenARRegressor`. Under validation "auto" means "t", 0.01, 1 and 7, as far as a
+        table's lags allow. Under an information criterion it means the regressor's defaults.
+    K, basis, timing, n_drivers, n_exog, fit_intercept, max_iter, tol
+        As in `DrivenARRegressor`.
+
+    Attributes
+    ----------
+    best_estimator_ : DrivenARRegressor
+        The chosen model, refitted on all rows. Its fitted attributes are also this estimator's.
+    best_params_ : dict
+        The chosen `p`, `M`, `M_var`, `M_mean` and `alpha`.
+    results_ : dict of list
+        For each candidate those five, its `score` (the held-out mean log-density, where higher
+        is better, or the criterion, where lower is), whether it was `chosen`, and the `error` if
+        it failed. `pandas.DataFrame(results_)` makes a frame of it.
+
+    Examples
+    --------
+    >>> from skdrivenar import AutoDrivenAR
+    >>> from skdrivenar.datasets import make_driven_ar
+    >>> X, y = make_driven_ar(2000, random_state=0)
+    >>> best = AutoDrivenAR(max_p=5, criterion="bic").fit(X, y).best_params_
+    >>> best["p"], best["M"]
+    (2, 1)
+    """
+
+    def __init__(
+        self,
+        max_p: int | None = None,
+        max_M: int = 2,
+        *,
+        criterion: str = "cv",
+        cv: Any = None,
+        n_jobs: int | None = None,
+        verbose: int = 0,
+        distribution: str = "auto",
+        clip: float | str | None = "auto",
+        mean_lags: int | str = "auto",
+        variance_memory: int | str = "auto",
+        K: int | None = None,
+        basis: Any = "polynomial",
+        timing: str = "lagged",
+        n_drivers: int | str = "auto",
+        n_exog: int = 0,
+        fit_intercept: bool = True,
+        max_iter: int = 100,
+        tol: float = 1e-8,
+    ) -> None:
+        self.max_p = max_p
+        self.max_M = max_M
+        self.criterion = criterion
+        self.cv = cv
+        self.n_jobs = n_jobs
+        self.verbose = verbose
+        self.distribution = distribution
+        self.clip = clip
+        self.mean_lags = mean_lags
+        self.variance_memory = variance_memory
+        self.K = K
+        self.basis = basis
+        self.timing = timing
+        self.n_drivers = n_drivers
+        self.n_exog = n_exog
+        self.fit_intercept = fit_intercept
+        self.max_iter = max_iter
+        self.tol = tol
+
+    def fit(self, X: Data, y: Data, sample_weight: Data = None, groups: Data = None) -> Self:
+        """Judge the candidates, and refit the best on all rows.
+
+        Parameters
+        ----------
+        X : array-like of shape (n, n_features)
+            A series or a lag table.
+        y : array-like of shape (n,)
+            The signal.
+        sample_weight : array-like of shape (n,), optional
+            How often each row counts, in fitting and in scoring.
+        groups : array-like of shape (n,), optional
+            For a splitter that needs them.
+
+        Returns
+        -------
+        self
+        """
+        parameters.option("criterion", self.criterion, ("cv", "bic", "aic", "aicc"))
+        training = read_training(X, y, sample_weight, self.n_drivers, self.n_exog)
+        shared = self._shared_params(training)
+        if self.criterion == "cv":
+            found = self._validate(training, shared, groups)
+        else:
+            found = self._compare(training, shared)
+        notes = training.notes
+        if found is None:
+            shared, found = self._simplest(training)
+            notes = notes + [
+                "There are too few complete rows to compare models, so the simplest one is used: "
+                "a plain AR without the driver. Use more data, or a cv whose folds hold rows."
+            ]
+        tried, outcomes, chosen = found
+
+        best = DrivenARRegressor(**shared, **tried[chosen])
+        result, attributes = best._solve(training)
+        commit(best, attributes)
+        results = {name: [params[name] for params in tried] for name in tried[0]}
+        results["score"] = [outcome.score for outcome in outcomes]
+        results["chosen"] = [number == chosen for number in range(len(tried))]
+        results["error"] = [outcome.error for outcome in outcomes]
+        warn_of(notes, result)
+        search = {"best_estimator_": best, "best_params_": tried[chosen], "results_": results}
+        commit(self, {**attributes, **search})
+        return self
+
+    def _shared_params(self, training: Training) -> Params:
+        """The regressor's keywords that all candidates have in common."""
+        n_lags = training.rows.layout.n_lags
+        defaults: Params = dict(_PLAIN)
+        if self.criterion == "cv":
+            # The recipe's lags must leave most rows complete, in short or gappy data too.
+            reach = candidates.affordable_reach(training, 8 if n_lags is None else min(n_lags, 8))
+            defaults = {**_RECIPE, **_RECIPE_EXTRAS, "mean_lags": min(reach, 1)}
+            defaults["variance_memory"] = max(reach - 1, 0)
+            defaults["variance_level"] = reach > 0 and self.variance_memory != 0
+        given = {name: getattr(self, name) for name in (*_PASSED_ON, *_PLAIN)}
+        return {**defaults, **{k: v for k, v in given.items() if k in _PASSED_ON or not is_auto(v)}}
+
+    def _limits(self, training: Training, shared: Params) -> tuple[Spec, int, int]:
+        """The plainest candidate, and the highest p and M that the data can serve."""
+        max_M, n_lags = parameters.integer("max_M", self.max_M), training.rows.layout.n_lags
+        max_p = DEFAULT_MAX_P if n_lags is None else n_lags
+        if self.max_p is not None:
+            max_p = parameters.integer("max_p", self.max_p, 0, MAX_LAG)
+        plain = suited_to(spec_from({**shared, "p": max_p}), training)[0]
+        max_p, plain = len(plain.lags), replace(plain, lags=())
+        widest = suited_to(spec_from({**shared, "M_var": max_M}), training)[0]
+        sample = widest.sample(training.rows, training.weights)
+        if callable(plain.basis):
+            max_M = min(max_M, 1)
+        elif plain.basis not in TRANSITIONS and sample.size:
+            width = choose_basis(sample, widest)[0].width  # a 0/1 driver has no square
+            max_M = min(M for M in range(max_M + 1) if width(M) == width(max_M))
+        return plain, max_p, max_M
+
+    def _validate(self, training: Training, shared: Params, groups: Data) -> Found | None:
+        rows, weights = training.rows, training.weights
+        plain, max_p, max_M = self._limits(training, shared)
+        p = choose_order(rows, weights, Spec(lagged=plain.lagged, intercept=plain.intercept), max_p)
+        sample = with_order(plain, p).sample(rows, weights)
+        if sample.total < _FEWEST_ROWS:
+            return None
+        splits = (
+            candidates.forward_folds(sample)
+            if self.cv is None
+            else splitter(self.cv).split(rows.X, rows.y, groups)
+        )
+        folds = [(sample.within(train), sample.within(test)) for train, test in splits]
+        folds = [(train, test) for train, test in folds if train.size and test.size]
+        if not folds:
+            return None
+        tried = [{"p": p, **params} for params in candidates.validation_candidates(max_M)]
+        outcomes = self._run(candidates.validate, training, shared, tried, folds)
+        return tried, outcomes, candidates.validated_choice(outcomes, folds)
+
+    def _compare(self, training: Training, shared: Params) -> Found | None:
+        rows, weights = training.rows, training.weights
+        plain, max_p, max_M = self._limits(training, shared)
+        max_p = affordable_order(rows, weights, plain, max_p)
+        sample = with_order(plain, max_p).sample(rows, weights)
+        if sample.total < _FEWEST_ROWS:
+            return None
+        tried = []
+        for M in range(max_M + 1):
+            spec = replace(plain, M=M, M_var=M)
+            highest = min(affordable_order(rows, weights, spec, max_p), max_p)
+            tried += [
+                {"p": p, "M": M, "M_var": M, "M_mean": 0, "alpha": 0.0} for p in range(highest + 1)
+            ]
+        outcomes = self._run(candidates.judge, training, shared, tried, sample, self.criterion)
+        return tried, outcomes, int(np.nanargmin([outcome.score for outcome in outcomes]))
+
+    def _simplest(self, training: Training) -> tuple[Params, Found]:
+        shared = {name: getattr(self, name) for name in _PASSED_ON}
+        p = choose_order(
+            training.rows, training.weights, Spec(), min(1, self._limits(training, shared)[1])
+        )
+        params = {"p": p, "M": 0, "M_var": 0, "M_mean": 0, "alpha": 0.0}
+        return {**shared, "widen": True}, ([params], [Outcome(np.nan)], 0)
+
+    def _run(
+        self, task: Any, training: Training, shared: Params, tried: list[Params], *data: Any
+    ) -> list[Outcome]:
+        specs = [suited_to(spec_from({**shared, **params}), training)[0] for params in tried]
+        outcomes: list[Outcome] = []
+        # Not every joblib backend hands over results as they come, so progress is shown in rounds.
+        size = effective_n_jobs(self.n_jobs) if self.verbose else len(specs)
+        with Parallel(self.n_jobs) as parallel:
+            for span in spans(0, len(specs), size):
+                outcomes += parallel(delayed(task)(spec, *data) for spec in specs[span])
+                for i in range(span.start, span.stop if self.verbose else 0):
+                    verdict = outcomes[i].error or f"{self.criterion} {outcomes[i].score:.4f}"
+                    print(f"[AutoDrivenAR] {i + 1}/{len(tried)} {tried[i]}: {verdict}")
+        if all(outcome.error for outcome in outcomes):
+            raise ValueError(f"Every candidate failed. The first said: {outcomes[0].error}")
+        return outcomes

@@ -1,0 +1,295 @@
+"""The methods that all the autoregressive estimators share."""
+
+import warnings
+from typing import Any
+
+import numpy as np
+from sklearn.base import BaseEstimator, RegressorMixin
+from sklearn.metrics import r2_score
+from sklearn.utils import Tags
+from sklearn.utils.validation import check_is_fitted
+
+from .._estimation.noise import interval, log_density
+from .._inputs import arrays, dates, parameters
+from .._lags import Rows
+from .._process.driven_arma import DrivenARMA, process_of, split_history
+from .._process.equations import exact_log_likelihood
+from .._process.forecast import Forecast, forecast
+from .._process.one_step import Moments, one_step
+from .._process.past import Past
+from .._statespace.exact import INITS
+from .._storage import Storable
+from .._types import Data, Floats, Mask
+from .fitted import Fitted
+from .reading import fingerprint, read_rows, read_series, required
+from .report import Summary
+from .summary import summarise
+
+
+class NoProcessError(ValueError, AttributeError):
+    """Also an AttributeError, so that `hasattr` and notebooks can look at `process_`."""
+
+
+class Autoregressor(Storable, RegressorMixin, BaseEstimator):
+    """A subclass's `fit` provides `_fitted`."""
+
+    _fitted: Fitted
+
+    def __sklearn_tags__(self) -> Tags:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.allow_nan = True
+        tags.regressor_tags.poor_score = True
+        return tags
+
+    @property
+    def process_(self) -> DrivenARMA:
+        """The fitted model as a `DrivenARMA`, with its basis and clipping."""
+        fitted = self._in_own_units("process_")
+        return process_of(fitted.model, fitted.layout)
+
+    def predict(self, X: Data, y: Data = None, *, return_std: bool = False) -> Any:
+        """Predict each row from what came before it.
+
+        A lag table, or a series with its y, is predicted one step ahead. A series without y is
+        forecast as the continuation of the training series.
+
+        Parameters
+        ----------
+        X : array-like of shape (n, n_features)
+            In the layout of the training X.
+        y : array-like of shape (n,), optional
+            The signal of a series. Row t never reads y[t] or anything later.
+        return_std : bool, default=False
+            Also return the standard deviations.
+
+        Returns
+        -------
+        mean : ndarray of shape (n,)
+        std : ndarray of shape (n,)
+            Only if `return_std`.
+        """
+        law = self._predictive(X, y)
+        return (law.mean, law.std) if return_std else law.mean
+
+    def predict_interval(self, X: Data, y: Data = None, *, coverage: float = 0.95) -> Floats:
+        """Central intervals around `predict`.
+
+        Parameters
+        ----------
+        X : array-like of shape (n, n_features)
+            In the layout of the training X.
+        y : array-like of shape (n,), optional
+            As in `predict`.
+        coverage : float, default=0.95
+            The probability of each interval.
+
+        Returns
+        -------
+        ndarray of shape (n, 2)
+            Lower and upper bounds.
+        """
+        level, law = parameters.upper_level(coverage), self._predictive(X, y)
+        if isinstance(law, Forecast):
+            return law.interval(coverage)
+        return interval(self._fitted.model.noise, *law, level)
+
+    def score(self, X: Data, y: Data, sample_weight: Data = None) -> float:
+        """R² of the one-step predictions. It is blind to σ: see `log_density_scorer`.
+
+        Rows whose y is NaN are left out, and so is the first row of a series.
+
+        Parameters
+        ----------
+        X : array-like of shape (n, n_features)
+            In the layout of the training X. It need not continue it.
+        y : array-like of shape (n,)
+            The signal.
+        sample_weight : array-like of shape (n,), optional
+            How often each row counts.
+
+        Returns
+        -------
+        float
+        """
+        rows, law = self._one_step(X, y)
+        scored, weights = scored_rows(rows, sample_weight, skip_first=not rows.layout.is_table)
+        return float(
+            r2_score(rows.y[scored].astype(float), law.mean[scored], sample_weight=weights)
+        )
+
+    def log_density(self, X: Data, y: Data) -> Floats:
+        """The log-density of each y[t], given what came before it.
+
+        Parameters
+        ----------
+        X : array-like of shape (n, n_features)
+            In the layout of the training X.
+        y : array-like of shape (n,)
+            The signal.
+
+        Returns
+        -------
+        ndarray of shape (n,)
+            NaN where y is NaN.
+        """
+        rows, law = self._one_step(X, y)
+        return log_density(self._fitted.model.noise, rows.y - law.mean, law.std)
+
+    def residuals(self, X: Data, y: Data, *, standardize: bool = False) -> Floats:
+        """y minus its one-step prediction.
+
+        Parameters
+        ----------
+        X : array-like of shape (n, n_features)
+            In the layout of the training X.
+        y : array-like of shape (n,)
+            The signal.
+        standardize : bool, default=False
+            Divide by each prediction's standard deviation.
+
+        Returns
+        -------
+        ndarray of shape (n,)
+            NaN where y is NaN.
+        """
+        rows, law = self._one_step(X, y)
+        residuals = np.subtract(rows.y, law.mean, dtype=float)
+        return residuals / law.std if standardize else residuals
+
+    def forecast(self, X_future: Data, *, history: tuple[Data, Data] | None = None) -> Forecast:
+        """The law of the next values, for known future drivers.
+
+        Parameters
+        ----------
+        X_future : array-like of shape (horizon, n_drivers + n_exog)
+            A series, also after a table fit.
+        history : tuple (X, y), optional
+            The series to continue; by default the training series. It may be shorter than p,
+            and may end in a gap. After a table fit it is required.
+
+        Returns
+        -------
+        Forecast
+        """
+        fitted = self._in_own_units("forecast")
+        future = read_series(self, X_future, None, fitted.layout, "X_future")
+        past, calendar = fitted.past, fitted.calendar
+        if history is not None:
+            X, y = split_history(history)
+            if len(y) == len(X) == 0:
+                past, calendar = Past.unknown(fitted.model, future), None
+            else:
+                past = Past.of(fitted.model, read_series(self, X, y, fitted.layout, "history's X"))
+                calendar = dates.Calendar.of(dates.dates_of(X, y))
+        if past is None:
+            raise ValueError(
+                "This model was fitted on a lag table, whose last row need not be the latest. "
+                "Pass history=(X, y), the series that the forecast continues."
+            )
+        index = dates.future_index(calendar, X_future, len(future))
+        return forecast(fitted.model, past, future, index)
+
+    def exact_log_likelihood(self, X: Data, y: Data, *, init: str = "diffuse") -> float:
+        """The exact log-likelihood of all observed rows of a series (paper section 4).
+
+        It is refused for t noise and for variance memory, where it would not be exact.
+
+        Parameters
+        ----------
+        X : array-like of shape (n, n_drivers + n_exog)
+            A series, also after a table fit.
+        y : array-like of shape (n,)
+            The signal, with NaN in gaps.
+        init : {"diffuse", "stationary"}, default="diffuse"
+            The start, as in `DrivenARMA.log_likelihood`.
+
+        Returns
+        -------
+        float
+        """
+        fitted = self._in_own_units("exact_log_likelihood")
+        rows = read_series(self, X, y, fitted.layout, "X")
+        arrays.require_observed(rows.y)
+        return exact_log_likelihood(fitted.model, rows, parameters.option("init", init, INITS))
+
+    def summary(self, X: Data, y: Data, *, robust: bool = True) -> Summary:
+        """Estimates with standard errors, and checks of the residuals.
+
+        Parameters
+        ----------
+        X : array-like of shape (n, n_features)
+            The training X. The residual tests need its rows in time order.
+        y : array-like of shape (n,)
+            The training signal.
+        robust : bool, default=True
+            Sandwich errors, which hold when the noise's law or its σ is misspecified.
+
+        Returns
+        -------
+        Summary
+            It prints as a report, and has `names`, `estimates`, `covariance` and `to_frame()`.
+        """
+        rows = self._rows(X, y)
+        return summarise(type(self).__name__, self._fitted, rows, parameters.flag("robust", robust))
+
+    def _rows(self, X: Data, y: Data) -> Rows:
+        check_is_fitted(self)
+        rows = read_rows(self, X, required(y), self._fitted.layout)
+        if not rows.layout.is_table:
+            dates.regular_dates(X, y)
+        return rows
+
+    def _one_step(self, X: Data, y: Data) -> tuple[Rows, Moments]:
+        rows = self._rows(X, y)
+        return rows, one_step(self._fitted.model, rows)
+
+    def _predictive(self, X: Data, y: Data) -> Moments | Forecast:
+        check_is_fitted(self)
+        fitted = self._fitted
+        if fitted.past is not None and y is not None:
+            return self._one_step(X, y)[1]
+        rows = read_rows(self, X, None, fitted.layout)
+        if fitted.past is None:
+            return one_step(fitted.model, rows)
+
+        when = dates.regular_dates(X)
+        if when is not None and fitted.calendar is not None:
+            objection = not fitted.calendar.is_followed_by(when) and "its dates do not follow on"
+        else:
+            objection = fingerprint(rows.X) == fitted.fingerprint and "it is the training X"
+        if not objection:
+            return forecast(fitted.model, fitted.past, rows)
+        warnings.warn(
+            f"X does not continue the training series ({objection}), so it is predicted with no "
+            "past. For one-step predictions pass y, as in predict(X, y), or use make_lagged.",
+            UserWarning,
+            stacklevel=3,
+        )
+        return forecast(fitted.model, Past.unknown(fitted.model, rows), rows)
+
+    def _in_own_units(self, what: str) -> Fitted:
+        check_is_fitted(self)
+        if self._fitted.layout.units is not None:
+            raise NoProcessError(
+                f"{what} is not available: the model was fitted on a scaled lag table, whose lags "
+                "are not in the units of y. Fit without the scaler (none is needed)."
+            )
+        return self._fitted
+
+    def _mean_log_density(self, X: Data, y: Data, sample_weight: Data = None) -> float:
+        rows, law = self._one_step(X, y)
+        scored, weights = scored_rows(rows, sample_weight, skip_first=not rows.layout.is_table)
+        values = log_density(self._fitted.model.noise, rows.y - law.mean, law.std)
+        return float(np.average(values[scored], weights=weights))
+
+
+def scored_rows(rows: Rows, sample_weight: Data, *, skip_first: bool) -> tuple[Mask, Floats | None]:
+    weights = arrays.as_weights(sample_weight, len(rows))
+    scored = ~np.isnan(rows.y) if weights is None else ~np.isnan(rows.y) & (weights > 0)
+    scored[0] &= not skip_first
+    if not scored.any():
+        raise ValueError(
+            "There is no row to score: y is missing or has no weight in all of them, and the "
+            "first row of a series never counts. Pass more rows."
+        )
+    return scored, None if weights is None else weights[scored]

@@ -1,0 +1,152 @@
+"""A fitted model's view of each row, as features for another model."""
+
+from dataclasses import replace
+from typing import Any, Self
+
+import numpy as np
+from sklearn.base import BaseEstimator, TransformerMixin, clone
+from sklearn.utils import Tags
+from sklearn.utils.validation import check_is_fitted
+
+from .._lags import Rows, as_rows
+from .._process.equations import system_on
+from .._process.one_step import one_step
+from .._storage import Storable, public
+from .._types import Data, Floats, Numbers
+from .base import Autoregressor
+from .fitted import commit
+from .reading import read_rows
+from .regressor import DrivenARRegressor
+
+
+@public
+class DrivenARFeatures(Storable, TransformerMixin, BaseEstimator):
+    """From a lag table to what a driven autoregression makes of each row.
+
+    The features are the predicted `mean` and `sigma`, the local coefficients `ar_lag1`, …, and
+    the standardised residuals of earlier rows, `residual_lag1`, …, as far as the table holds
+    their past. A row's own residual would leak y, and is never among them. A residual whose y is
+    missing is 0. With `n_exog` there are none, since a table has no past regressors.
+
+    Parameters
+    ----------
+    estimator : DrivenARRegressor or AutoDrivenAR, optional
+        It is cloned. By default `DrivenARRegressor()`.
+
+    Attributes
+    ----------
+    estimator_ : estimator
+        The fitted clone.
+
+    Examples
+    --------
+    >>> from skdrivenar import DrivenARFeatures, DrivenARRegressor, make_lagged
+    >>> from skdrivenar.datasets import make_driven_ar
+    >>> table, target = make_lagged(*make_driven_ar(500, random_state=0), max_lag=3)
+    >>> features = DrivenARFeatures(DrivenARRegressor(p=2)).fit(table, target)
+    >>> features.get_feature_names_out().tolist()
+    ['mean', 'sigma', 'ar_lag1', 'ar_lag2', 'residual_lag1']
+    """
+
+    def __init__(self, estimator: Any = None) -> None:
+        self.estimator = estimator
+
+    def __sklearn_tags__(self) -> Tags:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.allow_nan = True
+        tags.target_tags.required = True
+        return tags
+
+    def fit(self, X: Data, y: Data, sample_weight: Data = None) -> Self:
+        """Fit the estimator.
+
+        Parameters
+        ----------
+        X : array-like of shape (n, n_features)
+            A lag table.
+        y : array-like of shape (n,)
+            The signal.
+        sample_weight : array-like of shape (n,), optional
+            How often each row counts.
+
+        Returns
+        -------
+        self
+        """
+        estimator = DrivenARRegressor() if self.estimator is None else self.estimator
+        if not isinstance(estimator, Autoregressor):
+            raise ValueError(
+                f"estimator must be a DrivenARRegressor or an AutoDrivenAR, got {estimator!r}."
+            )
+        weights = {} if sample_weight is None else {"sample_weight": sample_weight}
+        fitted = clone(estimator).fit(X, y, **weights)
+        if not fitted._fitted.layout.is_table:
+            raise ValueError(
+                f"X is a series (n_features={fitted.n_features_in_}), but transform is never given "
+                "y, so each row must carry its own past. Build X with make_lagged."
+            )
+        inputs = {name: value for name, value in vars(fitted).items() if name.endswith("_in_")}
+        commit(self, {"estimator_": fitted, **inputs})
+        return self
+
+    def transform(self, X: Data) -> Floats:
+        """The features of each row.
+
+        Parameters
+        ----------
+        X : array-like of shape (n, n_features)
+            A lag table.
+
+        Returns
+        -------
+        ndarray of shape (n, n_features_out)
+        """
+        check_is_fitted(self)
+        fitted = self.estimator_._fitted
+        rows = read_rows(self, X, None, fitted.layout)
+        a = -system_on(fitted.model, rows, slice(0, len(rows)))[0].phi
+        residuals = []
+        for lag in self._residual_lags():
+            earlier = _earlier_rows(rows, lag)
+            mean, std = one_step(fitted.model, earlier)
+            residuals.append(np.nan_to_num((earlier.y - mean) / std))
+        return np.column_stack([*one_step(fitted.model, rows), *a, *residuals])
+
+    def get_feature_names_out(self, input_features: Data = None) -> Numbers:
+        """The names of the features.
+
+        Parameters
+        ----------
+        input_features : array-like of str, optional
+            Only checked against the training columns.
+
+        Returns
+        -------
+        ndarray of str
+        """
+        check_is_fitted(self)
+        if input_features is not None:
+            if list(input_features) != list(getattr(self, "feature_names_in_", input_features)):
+                raise ValueError("input_features is not equal to feature_names_in_.")
+            if len(input_features) != self.n_features_in_:
+                raise ValueError(
+                    f"input_features should have length equal to {self.n_features_in_}."
+                )
+        names = ["mean", "sigma", *(f"ar_lag{lag}" for lag in self.estimator_.lags_)]
+        return np.array(
+            names + [f"residual_lag{lag}" for lag in self._residual_lags()], dtype=object
+        )
+
+    def _residual_lags(self) -> range:
+        fitted = self.estimator_._fitted
+        spare = 0 if fitted.layout.n_exog else fitted.layout.n_lags - fitted.spec.reach
+        return range(1, spare + 1)
+
+
+def _earlier_rows(table: Rows, lag: int) -> Rows:
+    """The rows `lag` steps before a table's, as far as its columns reach."""
+    layout = table.layout
+    first, signal = layout.driver_column(lag), layout.signal_column(lag)
+    X = np.column_stack([table.X[:, first:signal], table.X[:, signal + 1 :]])
+    shorter = replace(layout, n_lags=(layout.n_lags or 0) - lag)
+    return as_rows(X, table.signal(lag, slice(0, len(table))), shorter)

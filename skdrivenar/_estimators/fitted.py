@@ -1,0 +1,111 @@
+"""What a fit leaves behind, and how it gets onto the estimator: all at once or not at all."""
+
+import warnings
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+from sklearn.exceptions import ConvergenceWarning
+
+from .._basis import Transitions
+from .._estimation.fit import Fit
+from .._estimation.model import Model
+from .._estimation.noise import StudentT
+from .._estimation.plain import plain_coefficients
+from .._estimation.spec import Spec
+from .._inputs.dates import Calendar
+from .._lags import Layout
+from .._process.past import Past
+from .._storage import stored
+from .reading import Training, fingerprint
+
+
+@stored("fitted")
+@dataclass(frozen=True)
+class Fitted:
+    model: Model
+    spec: Spec
+    layout: Layout
+    names: tuple[str, ...]  # of the drivers and the other regressors
+    target: str
+    n_parameters: float
+    init: str | None  # the start of the exact likelihood, if that is what was maximised
+    past: Past | None  # the rest describe a training series, and are None for a table
+    calendar: Calendar | None
+    fingerprint: str | None
+
+
+def fitted_attributes(
+    fit: Fit, spec: Spec, training: Training, init: str | None = None
+) -> dict[str, Any]:
+    model, rows, is_series = fit.model, training.rows, not training.rows.layout.is_table
+    plain = plain_coefficients(model, spec)
+    feedback = dict(
+        zip((bool(f.depth) for f in model.design.feedback), plain.feedback, strict=True)
+    )
+    fitted = Fitted(
+        model=model,
+        spec=replace(spec, basis="transformer") if callable(spec.basis) else spec,
+        layout=rows.layout,
+        names=training.names,
+        target=training.target,
+        n_parameters=fit.n_parameters,
+        init=init,
+        past=Past.of(model, rows) if is_series else None,
+        calendar=Calendar.of(training.dates),
+        fingerprint=fingerprint(rows.X) if is_series else None,
+    )
+    return {
+        **training.input_attributes,
+        **solver_attributes(fit),
+        **({"df_": model.noise.df} if isinstance(model.noise, StudentT) else {}),
+        **({"ma_coef_": plain.ma} if init else {}),
+        **({"variance_level_coef_": float(feedback[False])} if False in feedback else {}),
+        "_fitted": fitted,
+        "ar_coef_": plain.ar,
+        "mean_coef_": plain.mean,
+        "exog_coef_": plain.exog,
+        "log_sigma_coef_": plain.log_sigma,
+        "memory_coef_": float(feedback.get(True, 0.0)),
+        "offset_": model.design.offset,
+        "p_": model.p,
+        "lags_": np.array(model.design.ar.lags, dtype=int),
+    }
+
+
+def solver_attributes(fit: Fit) -> dict[str, Any]:
+    attributes = {
+        "n_iter_": fit.n_iter,
+        "converged_": bool(fit.converged),
+        "log_likelihood_": float(fit.log_likelihood),
+        "aic_": fit.criterion("aic"),
+        "bic_": fit.criterion("bic"),
+    }
+    family = fit.model.design.basis.family
+    if isinstance(family, Transitions):
+        return {
+            **attributes,
+            "locations_": family.locations.copy(),
+            "slopes_": family.slopes.copy(),
+        }
+    return attributes
+
+
+def warn_of(notes: list[str], *fits: Fit) -> None:
+    """Called before `commit`, since the user may have turned warnings into errors."""
+    for note in dict.fromkeys(notes + [note for fit in fits for note in fit.notes]):
+        warnings.warn(note, UserWarning, stacklevel=3)
+    stopped = [fit.n_iter for fit in fits if not fit.converged]
+    if stopped:
+        warnings.warn(
+            f"The likelihood was still rising after {stopped[0]} iteration(s). Raise max_iter or "
+            "tol, or simplify the model with a lower p or M.",
+            ConvergenceWarning,
+            stacklevel=3,
+        )
+
+
+def commit(estimator: Any, attributes: dict[str, Any]) -> None:
+    """Replace every result of an earlier fit in one assignment."""
+    kept = {name: value for name, value in vars(estimator).items() if not name.endswith("_")}
+    estimator.__dict__ = {**kept, **attributes}

@@ -1,0 +1,102 @@
+"""From an estimator's keywords to a specification."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+from sklearn.base import clone
+from sklearn.utils.validation import has_fit_parameter
+
+from .._basis import TRANSITIONS, count_monomials
+from .._estimation.noise import NOISES
+from .._estimation.spec import Spec
+from .._inputs import parameters
+from .._limits import MAX_COEFFICIENTS, MAX_LAG, check_coefficient_count
+from .._types import Floats
+from .reading import Training
+
+
+def spec_from(keywords: Mapping[str, Any]) -> Spec:
+    """A keyword that an estimator lacks keeps its neutral value. p="auto" gives no lags yet."""
+    get = keywords.get
+    M = parameters.integer("M", get("M", 0))
+    M_var = M if get("M_var") is None else parameters.integer("M_var", get("M_var"))
+    K, clip = get("K"), get("clip", 0.0)
+    if K is not None and parameters.integer("K", K, 1) <= M_var:
+        raise ValueError(
+            f"K={K} slices cannot determine the {M_var + 1} coefficients of log σ. Raise K, or "
+            "leave it at None."
+        )
+    return Spec(
+        lags=() if is_auto(get("p")) else parameters.lags(get("p", 0)),
+        M=M,
+        M_var=M_var,
+        M_mean=parameters.integer("M_mean", get("M_mean", 0)),
+        K=None if K is None else int(K),
+        mean_lags=parameters.integer("mean_lags", get("mean_lags", 0), 0, MAX_LAG),
+        variance_memory=parameters.integer("variance_memory", get("variance_memory", 0), 0, 1000),
+        variance_level=parameters.flag("variance_level", get("variance_level", False)),
+        basis=_basis(get("basis", "polynomial")),
+        lagged=parameters.is_lagged(get("timing", "lagged")),
+        intercept=parameters.flag("fit_intercept", get("fit_intercept", True)),
+        clip=None if clip is None else parameters.number("clip", clip, 0.0, 0.5),
+        alpha=parameters.number("alpha", get("alpha", 0.0)),
+        alpha_var=parameters.number("alpha_var", get("alpha_var", 0.0)),
+        noise=NOISES[parameters.option("distribution", get("distribution", "normal"), NOISES)],
+        widen=parameters.flag("widen", get("widen", False)),
+        max_iter=parameters.integer("max_iter", get("max_iter", 100), 1),
+        tol=parameters.number("tol", get("tol", 1e-8)),
+    )
+
+
+def is_auto(value: Any) -> bool:
+    return isinstance(value, str) and value == "auto"
+
+
+def _basis(basis: Any) -> str | Callable[[Floats, Floats], Any]:
+    if isinstance(basis, str) and basis in ("polynomial", *TRANSITIONS):
+        return basis
+    if isinstance(basis, type) or not (hasattr(basis, "fit") and hasattr(basis, "transform")):
+        raise ValueError(
+            f"basis must be 'polynomial', {', '.join(map(repr, TRANSITIONS))} or a scikit-learn "
+            f"transformer, got {basis!r}."
+        )
+    return partial(_fitted_transformer, basis)
+
+
+def _fitted_transformer(transformer: Any, x: Floats, weights: Floats) -> Any:
+    is_weighted = (weights != 1).any() and has_fit_parameter(transformer, "sample_weight")
+    return clone(transformer).fit(x.copy(), **({"sample_weight": weights} if is_weighted else {}))
+
+
+def suited_to(spec: Spec, training: Training, q: int = 0) -> tuple[Spec, list[str]]:
+    """Refuse what these data cannot serve, and keep to the whole lags of a doubtful table."""
+    layout, notes = training.rows.layout, []
+    if layout.units is not None and not spec.intercept:
+        raise ValueError(
+            "fit_intercept=False needs the table's lags in the units of y, but they have been "
+            "scaled or centred. Drop the scaler (none is needed), or keep the intercept."
+        )
+    if layout.n_lags is not None and spec.reach > layout.n_lags:
+        if training.is_true:
+            raise ValueError(
+                f"The model reads lag {spec.reach} (through p, mean_lags or variance_memory + 1), "
+                f"but the table has only {layout.n_lags}. Build it with make_lagged(X, y, "
+                f"max_lag={spec.reach}), or lower them."
+            )
+        notes.append(f"X has only {layout.n_lags} whole lag(s), so the longer ones were dropped.")
+        spec = replace(
+            spec,
+            lags=tuple(lag for lag in spec.lags if lag <= layout.n_lags),
+            mean_lags=min(spec.mean_lags, layout.n_lags),
+            variance_memory=min(spec.variance_memory, max(layout.n_lags - 1, 0)),
+            variance_level=spec.variance_level and layout.n_lags > 0,
+        )
+    if not callable(spec.basis):
+
+        def count(order: int) -> int:
+            return count_monomials(layout.n_drivers, min(order, MAX_COEFFICIENTS))
+
+        check_coefficient_count(spec.n_coefficients(count, layout.n_exog) + q * count(spec.M))
+    return spec, notes if training.is_true is None else []  # a false table has its own warning

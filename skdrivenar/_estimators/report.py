@@ -1,0 +1,120 @@
+"""A summary as text, as HTML and as a frame."""
+
+from dataclasses import dataclass
+from html import escape
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy.special import ndtr, ndtri
+
+from .._inputs import frames
+from .._types import Floats
+
+
+class Test(NamedTuple):
+    """A test's statistic, its p-value and its degrees of freedom."""
+
+    statistic: float
+    pvalue: float
+    df: Any
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Summary:
+    """What `summary` returns. Print it, or read its parts.
+
+    Attributes
+    ----------
+    names : list of str
+        Such as `ar[1]:temp` for the slope of a_1 in the driver `temp`.
+    estimates, std_errors : ndarray
+        In the user's units and the paper's signs. A term that was not estimated has an error of 0.
+    covariance : ndarray
+        Of the estimates. Thresholds count as known.
+    n_rows : int
+        The complete rows.
+    log_likelihood, aic, aicc, bic : float
+        On those rows.
+    ljung_box, mcleod_li : named tuple
+        `statistic`, `pvalue` and `df` of the tests for correlation that is left in the
+        standardised residuals, and in their squares.
+    unstable_share : float
+        The share of rows at whose driver the frozen model is unstable.
+    """
+
+    title: str
+    names: list[str]
+    estimates: Floats
+    covariance: Floats
+    robust: bool
+    n_rows: int
+    log_likelihood: float
+    aic: float
+    aicc: float
+    bic: float
+    ljung_box: Test
+    mcleod_li: Test
+    unstable_share: float
+
+    @property
+    def std_errors(self) -> Floats:
+        variances = self.covariance.diagonal()
+        return np.sqrt(np.where(variances >= 0, variances, np.nan))
+
+    def to_frame(self) -> Any:
+        """A pandas frame: `estimate`, `std_error`, `z`, `pvalue`, and 95% `lower` and `upper`."""
+        return frames.pandas_frame(self._columns(), self.names)
+
+    def _columns(self) -> dict[str, Floats]:
+        errors = np.where(self.std_errors > 0, self.std_errors, np.nan)
+        z, half = self.estimates / errors, ndtri(0.975) * errors
+        return {
+            "estimate": self.estimates,
+            "std_error": self.std_errors,
+            "z": z,
+            "pvalue": 2 * ndtr(-np.abs(z)),
+            "lower": self.estimates - half,
+            "upper": self.estimates + half,
+        }
+
+    def _cells(self) -> list[list[str]]:
+        formats = (".5g", ".3g", ".2f", ".3f", ".4g", ".4g")
+        rows = zip(self.names, *self._columns().values(), strict=True)
+        cells = [[name, *map(format, values, formats)] for name, *values in rows]
+        return [["", "estimate", "std error", "z", "p", "[2.5%", "97.5%]"], *cells]
+
+    def _lines(self) -> list[str]:
+        tests = {"Ljung-Box (residuals)": self.ljung_box, "McLeod-Li (squares)": self.mcleod_li}
+        return [
+            f"Rows {self.n_rows}   Log-likelihood {self.log_likelihood:.2f}   AIC {self.aic:.2f}   "
+            f"AICc {self.aicc:.2f}   BIC {self.bic:.2f}",
+            *(
+                f"{name}: Q = {t.statistic:.2f}, df = {t.df}, p = {t.pvalue:.3f}"
+                for name, t in tests.items()
+            ),
+            f"The frozen model is unstable on {self.unstable_share:.1%} of the rows.",
+            f"{'Sandwich' if self.robust else 'Classical'} standard errors. "
+            "ar[i] is a_i, which is minus the regression coefficient.",
+        ]
+
+    def __repr__(self) -> str:
+        cells = self._cells()
+        first, *widths = (max(map(len, column)) for column in zip(*cells, strict=True))
+        table = [
+            "  ".join([name.ljust(first), *map(str.rjust, values, widths)])
+            for name, *values in cells
+        ]
+        rule = "-" * len(table[0])
+        return "\n".join([self.title, rule, table[0], rule, *table[1:], rule, *self._lines()])
+
+    def _repr_html_(self) -> str:
+        def row(cells: list[str], tag: str) -> str:
+            values = "".join(f"<{tag}>{escape(cell)}</{tag}>" for cell in cells[1:])
+            return f'<tr><th style="text-align: left">{escape(cells[0])}</th>{values}</tr>'
+
+        header, *body = self._cells()
+        return (
+            f"<table><caption>{escape(self.title)}</caption><thead>{row(header, 'th')}</thead>"
+            f"<tbody>{''.join(row(cells, 'td') for cells in body)}</tbody></table>"
+            f"<p>{'<br>'.join(map(escape, self._lines()))}</p>"
+        )

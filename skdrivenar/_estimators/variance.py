@@ -1,0 +1,186 @@
+"""The variance model on its own (paper section 3)."""
+
+from typing import Any, Self
+
+import numpy as np
+from sklearn.base import BaseEstimator
+from sklearn.utils import Tags
+from sklearn.utils.validation import check_is_fitted
+
+from .._estimation.fit import fit
+from .._estimation.model import Model
+from .._estimation.noise import log_density
+from .._estimation.slices import slice_estimate
+from .._lags import Layout, Rows
+from .._process.one_step import one_step
+from .._storage import Storable, public
+from .._types import Data, Floats
+from .base import scored_rows
+from .fitted import commit, solver_attributes, warn_of
+from .keywords import spec_from, suited_to
+from .reading import read_rows, read_training, required
+
+
+@public
+class LogVarianceModel(Storable, BaseEstimator):
+    """Centred normal noise whose log standard deviation is a function of the drivers.
+
+    The fit starts from K slices of the sorted driver, and climbs by Newton-Raphson with step
+    halving. Every column of X is a driver, and the order of the rows does not matter.
+
+    Parameters
+    ----------
+    M : int, default=1
+        The order of log σ.
+    K : int, optional
+        The slices of the starting point; four for each coefficient by default. A converged fit
+        does not depend on it.
+    basis : str or transformer, default="polynomial"
+        As in `DrivenARRegressor`.
+    clip : float or None, default=0.0
+        As in `DrivenARRegressor`.
+    max_iter : int, default=100
+        The most rounds of the solver.
+    tol : float, default=1e-8
+        Stop when a round gains less than this in mean log-likelihood per row.
+
+    Attributes
+    ----------
+    coef_ : ndarray of shape (n_functions,)
+        Log σ, on plain powers of the drivers or on 1 and the basis's functions.
+    initial_coef_ : ndarray of shape (n_functions,)
+        The estimate from the slices.
+    locations_, slopes_ : ndarray
+        Of the transitions, for those bases.
+    log_likelihood_, aic_, bic_ : float
+        On the fitted rows.
+    n_iter_ : int
+        The solver's rounds.
+    converged_ : bool
+        Whether they reached `tol`.
+
+    Examples
+    --------
+    >>> from skdrivenar import LogVarianceModel
+    >>> model = LogVarianceModel().fit([[0], [0], [1], [1]], [1, -1, 2, -2])
+    >>> model.predict([[0], [1]]).round(6)
+    array([1., 2.])
+    """
+
+    _model: Model
+
+    def __init__(
+        self,
+        M: int = 1,
+        K: int | None = None,
+        *,
+        basis: Any = "polynomial",
+        clip: float | None = 0.0,
+        max_iter: int = 100,
+        tol: float = 1e-8,
+    ) -> None:
+        self.M = M
+        self.K = K
+        self.basis = basis
+        self.clip = clip
+        self.max_iter = max_iter
+        self.tol = tol
+
+    def __sklearn_tags__(self) -> Tags:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.allow_nan = True
+        tags.target_tags.required = True
+        return tags
+
+    def fit(self, X: Data, y: Data, sample_weight: Data = None) -> Self:
+        """Maximise the likelihood. Rows with anything missing are left out.
+
+        Parameters
+        ----------
+        X : array-like of shape (n, n_drivers)
+            The drivers.
+        y : array-like of shape (n,)
+            Noise of mean 0, such as residuals.
+        sample_weight : array-like of shape (n,), optional
+            How often each row counts.
+
+        Returns
+        -------
+        self
+        """
+        training = read_training(X, y, sample_weight, "all", 0, in_time=False)
+        keywords = {**vars(self), "M_var": self.M, "fit_intercept": False}
+        spec, _ = suited_to(spec_from(keywords), training)
+        sample = spec.sample(training.rows, training.weights)
+        result = fit(sample, spec)
+        model, start = result.model, slice_estimate(sample, result.model, spec.K)[0]
+        plain = model.design.basis.plain(spec.M)
+        attributes = {
+            "_model": model,
+            "coef_": plain @ model.scale_coef,
+            "initial_coef_": plain @ start,
+        }
+        warn_of([], result)
+        commit(self, {**training.input_attributes, **solver_attributes(result), **attributes})
+        return self
+
+    def predict(self, X: Data) -> Floats:
+        """The standard deviation σ(x).
+
+        Parameters
+        ----------
+        X : array-like of shape (n, n_drivers)
+            The drivers.
+
+        Returns
+        -------
+        ndarray of shape (n,)
+        """
+        rows = self._rows(X, None)
+        return one_step(self._model, rows).std
+
+    def log_density(self, X: Data, y: Data) -> Floats:
+        """The log-density of each row.
+
+        Parameters
+        ----------
+        X : array-like of shape (n, n_drivers)
+            The drivers.
+        y : array-like of shape (n,)
+            The noise.
+
+        Returns
+        -------
+        ndarray of shape (n,)
+            NaN where y is NaN.
+        """
+        return self._log_density(self._rows(X, required(y)))
+
+    def score(self, X: Data, y: Data, sample_weight: Data = None) -> float:
+        """The mean log-density, over the rows whose y is not NaN.
+
+        Parameters
+        ----------
+        X : array-like of shape (n, n_drivers)
+            The drivers.
+        y : array-like of shape (n,)
+            The noise.
+        sample_weight : array-like of shape (n,), optional
+            How often each row counts.
+
+        Returns
+        -------
+        float
+        """
+        rows = self._rows(X, required(y))
+        scored, weights = scored_rows(rows, sample_weight, skip_first=False)
+        return float(np.average(self._log_density(rows)[scored], weights=weights))
+
+    _mean_log_density = score
+
+    def _rows(self, X: Data, y: Data) -> Rows:
+        check_is_fitted(self)
+        return read_rows(self, X, y, Layout(self.n_features_in_))
+
+    def _log_density(self, rows: Rows) -> Floats:
+        return log_density(self._model.noise, rows.y.astype(float), one_step(self._model, rows).std)

@@ -1,0 +1,1 @@
+"""Judging models: a scorer, backtests and tests of linearity."""

@@ -1,0 +1,179 @@
+"""Tests of a plain autoregression against a driven one. Only the plain model is fitted."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.linalg import orth
+from scipy.special import chdtrc, fdtrc
+
+from .._estimation.fit import choose_basis, require_rows
+from .._estimation.least_squares import solve, triangle
+from .._estimation.sample import Sample
+from .._estimation.spec import Spec
+from .._estimators.fitted import warn_of
+from .._estimators.keywords import spec_from, suited_to
+from .._estimators.reading import read_training
+from .._estimators.report import Test
+from .._inputs import parameters
+from .._storage import public
+from .._types import Data, Floats, Seed
+
+
+@public
+def linearity_test(
+    X: Data,
+    y: Data,
+    p: int | Sequence[int],
+    *,
+    M: int = 3,
+    terms: str = "ar",
+    method: str = "robust",
+    timing: str = "lagged",
+    n_drivers: int | str = "auto",
+    n_exog: int = 0,
+    n_surrogates: int = 199,
+    random_state: Seed = None,
+) -> Test:
+    """Test whether the driver moves the AR coefficients, the variance, or both.
+
+    The residuals of a plain AR are regressed on each centred lag times powers of the driver
+    ("ar"), and their squares on those powers ("sigma"). No level terms are added.
+
+    Parameters
+    ----------
+    X : array-like of shape (n, n_features)
+        A series or a lag table. Surrogates need its rows in time order.
+    y : array-like of shape (n,)
+        The signal.
+    p : int or list of int
+        The order, or the lags, of the plain AR.
+    M : int, default=3
+        The highest power. A cubic also detects thresholds and smooth transitions.
+    terms : {"ar", "sigma", "both"}, default="ar"
+        What the driver might move. "both" adds the two statistics.
+    method : {"robust", "f", "surrogate"}, default="robust"
+        "robust" is a χ² score test; for "ar" it holds under changing variance, and for "sigma"
+        under heavy tails. "f" is the classical F test. "surrogate" ranks the robust statistic
+        among those of the driver shifted in time. Use it when a plain AR does not whiten the
+        signal, as in brain recordings. It has no power against a strictly periodic driver.
+    timing, n_drivers, n_exog
+        As in `DrivenARRegressor`.
+    n_surrogates : int, default=199
+        The least p-value is 1 / (n_surrogates + 1).
+    random_state : int, Generator or RandomState, optional
+        Makes the shifts repeatable.
+
+    Returns
+    -------
+    named tuple
+        `statistic`, `pvalue` and `df`, which is a pair for the F test.
+
+    Examples
+    --------
+    >>> from skdrivenar import linearity_test
+    >>> from skdrivenar.datasets import make_driven_ar
+    >>> X, y = make_driven_ar(1000, ar=[[-0.5]], log_sigma=[0.0, 0.5], random_state=0)
+    >>> [linearity_test(X, y, p=1, terms=terms).pvalue < 0.01 for terms in ("ar", "sigma")]
+    [False, True]
+    """
+    parameters.option("terms", terms, ("ar", "sigma", "both"))
+    parameters.option("method", method, ("robust", "f", "surrogate"))
+    n_surrogates = parameters.integer("n_surrogates", n_surrogates, 1)
+    keywords = {"p": parameters.lags(p) or 0, "M": parameters.integer("M", M, 1), "timing": timing}
+    training = read_training(X, y, None, n_drivers, n_exog)
+    spec, notes = suited_to(spec_from(keywords), training)
+    sample = spec.sample(training.rows)
+    require_rows(sample, spec)
+    null = _Null.of(sample, spec, terms)
+
+    statistic, df, df_left = null.statistic(is_classical=method == "f")
+    if not df or df_left < 1:
+        raise ValueError(
+            f"There is nothing to test: {df} driven term(s) on {sample.size} rows. The driver must "
+            "vary, terms='ar' needs p of at least 1, and there must be more rows than terms."
+        )
+    warn_of(training.notes + notes)
+    if method == "f":
+        return Test(statistic / df, float(fdtrc(df, df_left, statistic / df)), (df, df_left))
+    if method == "robust":
+        return Test(statistic, float(chdtrc(df, statistic)), df)
+    margin = sample.size // 20 + 1  # a short shift would keep much of a slow driver's effect
+    shifts = parameters.generator(random_state).integers(
+        margin, sample.size - margin + 1, n_surrogates
+    )
+    n_as_large = sum(null.statistic(shift)[0] >= statistic for shift in shifts)
+    return Test(statistic, (1 + n_as_large) / (1 + n_surrogates), df)
+
+
+@dataclass(frozen=True)
+class _Null:
+    """The plain AR's fit, and the pieces of the terms that might be added to it."""
+
+    directions: Floats  # orthonormal rows that span its regressors
+    residuals: Floats
+    past: Floats
+    ar_terms: list[Floats]  # the driven functions at each lag
+    scale_terms: Floats | None
+
+    @classmethod
+    def of(cls, sample: Sample, spec: Spec, terms: str) -> "_Null":
+        rows, where = sample.rows, np.flatnonzero(sample.chosen)
+        basis = choose_basis(sample, spec)[0]
+        signal = np.array([rows.signal(lag, where) for lag in (0, *spec.lags)])
+        signal -= _series_mean(signal)
+        regressors = np.vstack([signal[1:], rows.exog(where), signal[:1]])
+        regressors -= regressors.mean(axis=1, keepdims=True)
+        norms = np.linalg.norm(regressors[:-1], axis=1, keepdims=True)
+        scaled = np.vstack(
+            [
+                np.full(len(where), len(where) ** -0.5),
+                regressors[:-1] / np.where(norms > 0, norms, 1),
+            ]
+        )
+        directions = orth(scaled.T, rcond=1e-13).T
+        residuals = regressors[-1] - directions @ regressors[-1] @ directions
+        if not np.linalg.norm(residuals) > 1e-12 * np.linalg.norm(regressors[-1]):
+            raise ValueError("A plain AR fits y exactly, so there is nothing to test. Lower p.")
+        driven = {lag: basis(rows.driver(lag, where))[1:] for lag in spec.driver_lags}
+        ar_terms = [driven[lag * spec.lagged] for lag in spec.lags if terms != "sigma"]
+        return cls(
+            directions, residuals, signal[1:], ar_terms, None if terms == "ar" else driven[0]
+        )
+
+    def statistic(self, shift: int = 0, *, is_classical: bool = False) -> tuple[float, int, int]:
+        """A χ² statistic, its degrees of freedom, and those that the residuals have left."""
+        e, n, found = self.residuals, len(self.residuals), []
+        if self.ar_terms:
+            products = (
+                np.roll(f, shift, axis=1) * u for f, u in zip(self.ar_terms, self.past, strict=True)
+            )
+            added = np.concatenate(list(products))
+            sizes = np.linalg.norm(added, axis=1)
+            added -= added @ self.directions.T @ self.directions
+            added = added[np.linalg.norm(added, axis=1) > 1e-10 * sizes]
+            # The robust form regresses 1 on the scores, whatever each row's variance.
+            pair = (added, e) if is_classical else (added * e, np.ones(n))
+            found.append(_explained(*pair, len(self.directions), is_classical))
+        if self.scale_terms is not None:
+            added = np.roll(self.scale_terms, shift, axis=1)
+            found.append(_explained(added, e**2 - np.mean(e**2), 1, is_classical))
+        statistics, dfs, left = zip(*found, strict=True) if found else ([], [], [n])
+        return float(sum(statistics)), sum(dfs), min(left)
+
+
+def _explained(
+    added: Floats, target: Floats, n_fitted: int, is_classical: bool
+) -> tuple[float, int, int]:
+    """n R², or the F statistic times its first degrees of freedom."""
+    _, df, left = solve(triangle(lambda: [np.vstack([added, target])]))
+    total, df_left = target @ target, len(target) - n_fitted - df
+    variance = left / max(df_left, 1) if is_classical else total / len(target)
+    return max(total - left, 0.0) / max(variance, 1e-300), df, df_left
+
+
+def _series_mean(signal: Floats) -> float:
+    """The mean of y, with the first values of each run, which appear only as lags."""
+    mixture = np.random.default_rng(0).random(len(signal) - 1)[:, None]
+    is_first = ~np.isin((mixture * signal[1:]).sum(axis=0), (mixture * signal[:-1]).sum(axis=0))
+    return float(np.append(signal[0], signal[1:, is_first]).mean())

@@ -1,0 +1,109 @@
+"""Data frames of any library, through narwhals."""
+
+from typing import Any
+
+import narwhals.stable.v2 as nw
+import numpy as np
+
+from .._types import Data, Floats, Ints, Numbers
+from .objects import date_message, from_objects
+
+
+def wrap(data: Data) -> Any:
+    """A narwhals frame or column, or None for anything else."""
+    if data is None or isinstance(data, np.ndarray | list | tuple):
+        return None
+    wrapped = nw.from_native(data, pass_through=True, allow_series=True)
+    if isinstance(wrapped, nw.LazyFrame):
+        raise TypeError("Lazy frames are not read. Call collect() or compute() first.")
+    return wrapped if isinstance(wrapped, nw.DataFrame | nw.Series) else None
+
+
+def to_numbers(frame: Any, name: str) -> Numbers:
+    if isinstance(frame, nw.Series):
+        return _column_numbers(frame, f"{name} ({frame.name!r})" if frame.name else name)
+    native = frame.to_native()
+    kinds = {
+        dtype.kind if isinstance(dtype, np.dtype) else "O"
+        for dtype in getattr(native, "dtypes", [None])
+    }
+    if kinds in ({"f"}, {"i"}):
+        return np.asarray(native)
+    columns = [_column_numbers(c, f"Column {c.name!r} of {name}") for c in frame.iter_columns()]
+    return np.array(columns, dtype=np.float64).reshape(frame.shape[::-1]).T
+
+
+def _column_numbers(column: Any, name: str) -> Numbers:
+    if column.dtype.is_temporal():
+        raise ValueError(date_message(name))
+    is_number = column.dtype.is_numeric() or column.dtype == nw.Boolean
+    if is_number and not column.dtype.is_decimal():
+        return column.cast(nw.Float64).to_numpy()
+    return from_objects(np.fromiter(column.to_list(), dtype=object, count=len(column)), name)
+
+
+def column_names(data: Data) -> list[Any] | None:
+    frame = wrap(data)
+    if frame is None:
+        return None
+    return [frame.name] if isinstance(frame, nw.Series) else list(frame.columns)
+
+
+def signal_name(y: Data) -> str:
+    name = (column_names(y) or [None])[0]
+    return name if isinstance(name, str) and name else "y"
+
+
+def feature_names(data: Data) -> list[str] | None:
+    """Column names count when all are strings, as in scikit-learn."""
+    names = column_names(data)
+    if not names or not any(isinstance(name, str) and name for name in names):
+        return None
+    if not all(isinstance(name, str) for name in names):
+        raise TypeError(
+            "Feature names are only supported if all input features have string names. Convert "
+            "them with X.columns = X.columns.astype(str)."
+        )
+    return [str(name) for name in names]
+
+
+def index_of(data: Data) -> Any:
+    """The pandas index, if there is one."""
+    frame = wrap(data)
+    return None if frame is None else nw.maybe_get_index(frame)
+
+
+def check_same_index(X: Data, other: Data, name: str) -> None:
+    first, second = index_of(X), index_of(other)
+    if first is None or second is None or first.equals(second):
+        return
+    differs = [i for i, (a, b) in enumerate(zip(first, second, strict=False)) if a != b][:1]
+    if differs:
+        row = differs[0]
+        raise ValueError(
+            f"The indexes of X and {name} disagree, first in row {row}: {first[row]} and "
+            f"{second[row]}. Align them, or pass {name}.to_numpy() to pair rows by position."
+        )
+
+
+def like(template: Data, values: Floats, names: list[str], rows: Ints) -> Data:
+    """A frame of the template's library, with the template's index at `rows`."""
+    frame, index = wrap(template), index_of(template)
+    library = nw.get_native_namespace(frame)
+    if index is not None:
+        is_run = len(rows) and rows[-1] - rows[0] == len(rows) - 1  # a slice keeps the frequency
+        kept = index[rows[0] : rows[-1] + 1] if is_run else index[rows]
+        return library.DataFrame(values, columns=names, index=kept)
+    return nw.from_dict(dict(zip(names, values.T, strict=True)), backend=library).to_native()
+
+
+def column_like(template: Data, values: Floats, name: str, rows: Ints) -> Data:
+    return wrap(like(template, values[:, None], [name], rows))[name].to_native()
+
+
+def pandas_frame(columns: dict[str, Any], index: Any) -> Any:
+    try:
+        import pandas as pd
+    except ImportError as error:
+        raise ImportError("A frame as the result needs pandas: pip install pandas") from error
+    return pd.DataFrame(columns, index=index)

@@ -1,0 +1,1 @@
+"""A model with known parameters: what it predicts, how it runs, how likely a series is."""

@@ -1,0 +1,1 @@
+"""Gaussian inference for given coefficients: section 4 of the paper and its appendices."""
