@@ -118,7 +118,12 @@ def main(arguments):
         pairs += folder_pairs(Path(arguments[0]), arguments[1:])
     whole = {name: compare(x, y) for name, x, y in pairs}
     print("Gain in held-out log-density per row over the plain AR")
-    print(pd.DataFrame({k: v.loc["gain"] for k, v in whole.items()}).T.iloc[:, 1:].round(3).to_string())
+    print(
+        pd.DataFrame({k: v.loc["gain"] for k, v in whole.items()})
+        .T.iloc[:, 1:]
+        .round(3)
+        .to_string()
+    )
     report("Whole series", whole)
     cut = (window for _, x, y in pairs for window in windows(x, y))
     report("Short windows", {number: compare(*window) for number, window in enumerate(cut)})

@@ -36,8 +36,8 @@ def plain_coefficients(model: Model, spec: Spec) -> Plain:
     log_sigma[0] += np.log(model.noise.deviation)
     driven = basis.plain(spec.M).T
     return Plain(
-        ar=-model.phi @ driven,
-        ma=model.ma.reshape(model.q, design.ar.width) @ driven,
+        ar=-model.phi.reshape(len(model.phi), len(driven)) @ driven,
+        ma=model.ma.reshape(model.q, len(driven)) @ driven,
         mean=mean,
         exog=exog,
         log_sigma=log_sigma,

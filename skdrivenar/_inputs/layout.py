@@ -11,6 +11,7 @@ from .._types import Floats, Numbers
 from . import lag_check, parameters
 
 _FEWEST_ROWS, _MOST_ROWS = 8, 200_000  # that the check of the lags reads
+_CONVINCING_ROWS = 100  # from which weak evidence for a table counts
 
 
 def table_names(present: list[str], n_drivers: int, target: str, n_lags: int) -> list[str]:
@@ -79,19 +80,23 @@ def examine_table(X: Numbers, y: Numbers, layout: Layout) -> tuple[Layout, bool 
     def signal(lag: int) -> Floats:
         return rows.signal(lag, span)
 
-    units = lag_check.exact_map(signal(0), signal(1))
-    if units is not None:
-        is_true = n_lags == 1 or lag_check.exact_map(signal(n_lags - 1), signal(n_lags)) is not None
+    first = lag_check.repeated_values(signal(0), signal(1))
+    if first is not None:
+        last = first
+        if n_lags > 1:
+            last = lag_check.repeated_values(signal(n_lags - 1), signal(n_lags))
     else:
         # If the driver repeats its own values, rows do overlap, and y should have matched too.
         x, x_before = rows.driver(0, span)[0], rows.driver(1, span)[0]
-        overlap = len(np.unique(x)) > len(x) / 2 and lag_check.exact_map(x, x_before) is not None
-        if not overlap:
-            units = lag_check.plausible_map([signal(lag) for lag in range(n_lags + 1)[:3]])
-        is_true = units is not None
-    return replace(
-        layout, units=None if units == lag_check.IDENTITY else units
-    ), is_true and is_whole
+        witness = lag_check.repeated_values(x, x_before)
+        if witness is not None and witness.is_certain and len(np.unique(x)) > len(x) / 2:
+            return layout, False
+        first = last = lag_check.likeness([signal(lag) for lag in range(n_lags + 1)[:3]])
+    if first is not None and first.units != lag_check.IDENTITY:
+        layout = replace(layout, units=first.units)
+    if first is None or last is None or not is_whole:
+        return layout, False
+    return layout, first.is_certain or len(y) >= _CONVINCING_ROWS or None
 
 
 def false_table_note(layout: Layout, width: int) -> str:

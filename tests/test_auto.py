@@ -1,0 +1,102 @@
+import numpy as np
+import pandas as pd
+import pytest
+from numpy.testing import assert_allclose, assert_array_equal
+from sklearn.base import clone
+from sklearn.model_selection import GroupKFold, TimeSeriesSplit, cross_val_score
+
+from skdrivenar import AutoDrivenAR, DrivenARRegressor, log_density_scorer, make_lagged
+from skdrivenar.datasets import load_seattle, load_us_macro, make_driven_ar
+
+
+def test_bic_finds_the_true_orders():
+    fits = [
+        AutoDrivenAR(5, criterion="bic").fit(*make_driven_ar(2000, random_state=s))
+        for s in range(10)
+    ]
+    assert sum((fit.best_params_["p"], fit.best_params_["M"]) == (2, 1) for fit in fits) >= 9
+
+
+@pytest.mark.parametrize("criterion", ["aic", "bic"])
+def test_criteria_are_those_of_fits_on_common_rows(series, criterion):
+    results = pd.DataFrame(AutoDrivenAR(3, 1, criterion=criterion).fit(*series).results_)
+    table = make_lagged(*series, 3)
+    expected = [
+        getattr(DrivenARRegressor(p, M).fit(*table), f"{criterion}_")
+        for p, M in zip(results.p, results.M, strict=True)
+    ]
+    assert len(results) == 8 and results.chosen[results.score.idxmin()]
+    assert_allclose(results.score, expected)
+
+
+def test_the_driver_is_kept_only_when_it_carries_something():
+    def uses_driver(**process):
+        fits = [
+            AutoDrivenAR().fit(*make_driven_ar(2000, **process, random_state=s)) for s in range(10)
+        ]
+        return sum(any(fit.best_params_[k] for k in ("M", "M_var", "M_mean")) for fit in fits)
+
+    assert uses_driver(ar=[[-0.6], [0.3]], log_sigma=[0.0]) <= 1
+    assert uses_driver() == 10
+
+
+def test_scores_are_those_of_cross_validation(series):
+    table, cv = make_lagged(*series, 8), TimeSeriesSplit(3)
+    auto = AutoDrivenAR(cv=cv).fit(*table)
+    expected = cross_val_score(auto.best_estimator_, *table, cv=cv, scoring=log_density_scorer)
+    assert_allclose(
+        np.compress(auto.results_["chosen"], auto.results_["score"]), expected.mean(), atol=1e-3
+    )
+    assert_array_equal(
+        auto.predict(table[0]), clone(auto.best_estimator_).fit(*table).predict(table[0])
+    )
+
+
+@pytest.mark.filterwarnings("ignore:σ collapses")
+@pytest.mark.parametrize(
+    ("load", "signal", "driver", "n"),
+    [
+        (load_seattle, "precipitation", "wind", None),
+        (load_seattle, "wind", "precipitation", None),
+        (load_seattle, "temp_max", "precipitation", None),
+        (load_us_macro, "infl", "unemp", 95),
+    ],
+)
+def test_it_does_not_lose_to_a_plain_ar(load, signal, driver, n):
+    X, y = load(return_X_y=True, signal=signal, drivers=driver)
+    X, y = make_lagged(X[:n], y[:n], 8)
+    cut = int(0.7 * len(y))
+    auto, plain = (
+        model.fit(X[:cut], y[:cut]).log_density(X[cut:], y[cut:]).mean()
+        for model in (AutoDrivenAR(), DrivenARRegressor(M=0))
+    )
+    assert auto > plain - 0.02
+
+
+def test_regressors_groups_and_progress(series, rng, capsys):
+    z = rng.normal(size=600)
+    X, y = make_lagged(np.column_stack([series[0], z]), series[1] + 3 * z, 2, n_exog=1)
+    auto = AutoDrivenAR(cv=GroupKFold(2), n_exog=1, verbose=1).fit(
+        X, y, groups=np.arange(598) // 300
+    )
+    assert_allclose(auto.exog_coef_, 3, atol=0.2)
+    assert len(capsys.readouterr().out.splitlines()) == len(auto.results_["score"])
+
+
+def test_a_binary_driver_draws_no_warning(series):
+    assert max(AutoDrivenAR().fit(series[0] > 0, series[1]).results_["M_mean"]) == 1
+
+
+@pytest.mark.parametrize("criterion", ["cv", "bic"])
+def test_too_short_to_validate(series, criterion):
+    with pytest.warns(UserWarning, match="simplest"):
+        auto = AutoDrivenAR(criterion=criterion).fit(series[0][:12], series[1][:12])
+    assert auto.best_params_["M"] == 0 and np.isfinite(auto.forecast([[0.0]]).interval()).all()
+
+
+@pytest.mark.filterwarnings("ignore:.*edge of its range")
+def test_a_failed_candidate_is_recorded(series):
+    auto = AutoDrivenAR(1, basis="threshold", criterion="bic").fit(series[0] > 0, series[1])
+    results = pd.DataFrame(auto.results_)
+    assert results.error[results.M == 2].str.contains("3 regimes").all()
+    assert results.score[results.M == 2].isna().all() and auto.best_params_["M"] == 1
