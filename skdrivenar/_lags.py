@@ -52,17 +52,14 @@ class Rows:
         return len(self.y)
 
     def driver(self, lag: int, where: Where) -> Floats:
-        return _floats(self.X[_earlier(where, lag), : self.layout.n_drivers]).T
+        drivers = self.X[:, : self.layout.n_drivers]
+        return _delayed(drivers, lag, where, _floats(drivers[:1].T))
 
     def exog(self, where: Where) -> Floats:
-        return _floats(self.X[_earlier(where, 0), self.layout.n_drivers : self.layout.n_present]).T
+        return _read(self.X[:, self.layout.n_drivers : self.layout.n_present], where)
 
     def signal(self, lag: int, where: Where) -> Floats:
-        moved = _earlier(where, lag)
-        values = _floats(self.y[moved])
-        if not isinstance(moved, slice):
-            values[positions(where) < lag] = np.nan
-        return values
+        return _delayed(self.y[:, None], lag, where, np.full((1, 1), np.nan))[0]
 
 
 class TableRows(Rows):
@@ -70,7 +67,7 @@ class TableRows(Rows):
 
     def driver(self, lag: int, where: Where) -> Floats:
         first = self.layout.driver_column(lag)
-        return _floats(self.X[where, first : first + self.layout.n_drivers]).T
+        return _read(self.X[:, first : first + self.layout.n_drivers], where)
 
     def signal(self, lag: int, where: Where) -> Floats:
         if lag == 0:
@@ -105,19 +102,26 @@ def unroll(table: Rows, chosen: Ints, padding: int) -> Rows:
     return Rows(X.reshape(y.size, -1), y.ravel(), layout.as_series())
 
 
-def positions(where: Where) -> Ints:
-    return np.arange(where.start, where.stop) if isinstance(where, slice) else where
-
-
 def spans(start: int, stop: int, size: int) -> list[slice]:
     """Cut a range of rows into runs of at most `size`."""
     return [slice(first, min(first + size, stop)) for first in range(start, stop, size)]
 
 
-def _earlier(where: Where, lag: int) -> Where:
-    if isinstance(where, slice) and where.start >= lag:
-        return slice(where.start - lag, where.stop - lag)
-    return np.maximum(positions(where) - lag, 0)
+def _delayed(columns: Numbers, lag: int, where: Where, before: Floats) -> Floats:
+    """The columns `lag` rows earlier, with `before` in place of rows before the first."""
+    if not isinstance(where, slice):
+        earlier = where - lag
+        if earlier.min(initial=0) >= 0:
+            return _read(columns, earlier)
+        return np.where(earlier < 0, before, _read(columns, np.maximum(earlier, 0)))
+    values = _read(columns, slice(max(where.start - lag, 0), max(where.stop - lag, 0)))
+    n_before = where.stop - where.start - values.shape[1]
+    return np.hstack([before.repeat(n_before, axis=1), values]) if n_before else values
+
+
+def _read(columns: Numbers, where: Where) -> Floats:
+    # Picking from a vector is several times faster than picking rows of a matrix.
+    return _floats(columns[:, 0][where][None] if columns.shape[1] == 1 else columns[where].T)
 
 
 def _floats(values: Numbers) -> Floats:

@@ -33,7 +33,7 @@ def test_t_memory_and_ridge_together_are_a_general_optimisers_maximum(wind):
 
     def loss(v):
         penalty = 300 * (v[1] ** 2 + (v[3] * u[t - 1].std()) ** 2) / s0**2
-        return (penalty + 200 * (v[5] ** 2 + v[6] ** 2 / 10 + v[7] ** 2)) / 2 - rows(v).sum()
+        return (penalty + 200 * (v[5] ** 2 + (v[6] ** 2 + v[7] ** 2) / 10)) / 2 - rows(v).sum()
 
     best = optimize.minimize(loss, [0] * 8 + [2], method="BFGS").x
     parts = {"variance_memory": 3, "variance_level": True, "alpha": 300, "alpha_var": 200}

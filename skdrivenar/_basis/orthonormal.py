@@ -1,10 +1,8 @@
 """A family of functions, clipped and made orthonormal on the training data."""
 
-from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.linalg import lapack
 
 from .._storage import stored
 from .._types import Floats, Ints
@@ -58,19 +56,9 @@ def clipped(x: Floats, bounds: Floats | None) -> Floats:
     return x if bounds is None else x.clip(bounds[0][:, None], bounds[1][:, None])
 
 
-def orthonormalise(
-    family: Family, bounds: Floats | None, drivers: Iterable[tuple[Floats, Floats]]
-) -> Basis:
-    """Gram-Schmidt in the family's order, on blocks of (drivers, weights)."""
-    triangles = []
-    for x, weights in drivers:
-        values = family(clipped(x, bounds))
-        values *= np.sqrt(weights)
-        triangles.append(np.triu(lapack.dgeqrf(values.T, overwrite_a=True)[0][: len(values)]))
-        triangles = [np.linalg.qr(np.concatenate(triangles), "r")] if triangles[1:] else triangles
-    # These few rows have the same inner products as all the data.
-    columns = triangles[0] / np.linalg.norm(triangles[0][:, 0])
-
+def orthonormalise(family: Family, bounds: Floats | None, factor: Floats) -> Basis:
+    """Gram-Schmidt in the family's order. `factor` has the inner products of its functions."""
+    columns = factor / np.linalg.norm(factor[:, 0])
     count = columns.shape[1]
     rotation, kept = np.eye(count), [0]
     for m in range(1, count):

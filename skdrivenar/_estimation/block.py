@@ -1,5 +1,7 @@
 """What the parts of a model read on a block of rows."""
 
+from functools import cached_property
+
 import numpy as np
 
 from .._basis import Basis
@@ -39,10 +41,17 @@ class Window(Block):
     def __init__(self, rows: Rows, where: slice, basis: Basis, offset: float, reach: int) -> None:
         self.rows, self.where, self.reach = rows, where, reach
         wide = slice(where.start - reach, where.stop)
-        self.all_terms = basis(rows.driver(0, wide))
         self._signal = rows.signal(0, wide) - offset
-        self.all_filled = _zero_filled(self._signal)
-        self._products: Floats | None = None
+        is_constant = len(basis.kept) == 1  # then the drivers need not even be read
+        self.all_terms = basis(self._signal[None] if is_constant else rows.driver(0, wide))
+
+    @cached_property
+    def all_filled(self) -> Floats:
+        return _zero_filled(self._signal)
+
+    @cached_property
+    def _products(self) -> Floats:
+        return self.all_terms * self.all_filled
 
     def _at(self, lag: int) -> slice:
         return slice(self.reach - lag, len(self._signal) - lag)
@@ -57,8 +66,6 @@ class Window(Block):
         return self.all_filled[self._at(lag)]
 
     def product(self, lag: int, width: int) -> Floats:
-        if self._products is None:
-            self._products = self.all_terms * self.all_filled
         return self._products[:width, self._at(lag)]
 
 

@@ -10,6 +10,7 @@ from .._basis import Basis, Family, Polynomial, Transformed, orthonormalise
 from .._basis.orthonormal import clipped
 from .._limits import check_coefficient_count
 from .._types import Floats, Where
+from .least_squares import triangle
 from .sample import Sample, quantiles, without_left_out
 from .spec import Spec
 from .terms import Autoregression, Design, Feedback, Level, Past, Regressors, movement
@@ -62,7 +63,13 @@ def fitted_basis(sample: Sample, spec: Spec, family: Family, bounds: Floats | No
     if spec.order == 0:
         return Basis.unfitted(family, 0)
     check_coefficient_count(spec.n_coefficients(family.count, sample.rows.layout.n_exog))
-    return orthonormalise(family, bounds, sample.read(partial(sample.rows.driver, 0)))
+
+    def blocks() -> Iterator[Floats]:
+        for x, weights in sample.read(partial(sample.rows.driver, 0)):
+            values = family(clipped(x, bounds))
+            yield values if sample.weights is None else values * np.sqrt(weights)
+
+    return orthonormalise(family, bounds, triangle(blocks))
 
 
 def dropped_terms(basis: Basis, spec: Spec) -> list[str]:

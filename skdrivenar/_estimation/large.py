@@ -8,7 +8,9 @@ from collections.abc import Callable
 import numpy as np
 from scipy.linalg import block_diag, solve_triangular
 
+from .. import _compiled
 from .._types import Floats
+from .block import Block, Window
 from .least_squares import solve, with_ridge
 from .likelihood import Likelihood, Point
 from .model import Model
@@ -62,13 +64,40 @@ def _value_and_gradient(likelihood: Likelihood, model: Model) -> tuple[float, Fl
     value, gradient = -likelihood.penalty(model), -penalty * model.parameters()
     with np.errstate(over="ignore", invalid="ignore"):
         for where, weight in sample.blocks():
-            block = design.block(sample.rows, where)
-            mean, scale = columns(design.mean_parts, block), columns(design.scale_parts, block)
-            residual = block.filled(0) - combine(mean, model.mean_coef, len(weight))
-            log_scale = combine(scale, model.scale_coef, len(weight))
-            q, precision = likelihood.squares(residual, log_scale)
-            value += weight @ (model.noise.log_density(q) - log_scale)
-            pull, stretch = weight * precision * residual, weight * (q - 1)
-            slopes = [group @ pull for group in mean] + [group @ stretch for group in scale]
+            block, n = design.block(sample.rows, where), len(weight)
+            level, scale = (
+                columns(design.mean_parts[:-1], block),
+                columns(design.scale_parts, block),
+            )
+            log_scale = combine(scale, model.scale_coef, n)
+            precision = weight * np.exp(-2 * log_scale)
+            residual = block.filled(0) - combine(level, model.mean_coef, n)
+            lag_slopes = _subtract_lags(model, block, residual, precision)
+            pull = precision * residual
+            stretch = pull * residual  # weight · q
+            value -= weight @ log_scale + (stretch.sum() + weight.sum() * np.log(2 * np.pi)) / 2
+            stretch -= weight
+            slopes = [*(g @ pull for g in level), lag_slopes.ravel(), *(g @ stretch for g in scale)]
             gradient += np.concatenate(slopes)
     return (value if np.isfinite(value) else -np.inf), gradient
+
+
+def _subtract_lags(model: Model, block: Block, residual: Floats, weight: Floats) -> Floats:
+    """Take the lags' part out of `residual`. Returns their columns @ (weight · residual)."""
+    ar, phi = model.design.ar, model.phi
+    if ar.lags and not ar.lagged:  # all lags share one set of functions
+        past, terms = np.array([block.filled(lag) for lag in ar.lags]), ar.terms(block, 0)
+        residual -= ((phi.T @ past) * terms).sum(axis=0)
+        return past @ (terms * (weight * residual)).T
+    if isinstance(block, Window) and _compiled.is_available():
+        spare = -len(phi) % 4
+        lags = np.array(ar.lags + (0,) * spare, dtype=np.intp)
+        padded, slopes = np.zeros((2, len(lags), ar.width))
+        padded[: len(phi)] = phi
+        inputs = map(np.ascontiguousarray, (block.all_terms, block.all_filled, weight))
+        _compiled.compiled(_compiled.subtract_lags)(lags, padded, *inputs, residual, slopes)
+        return slopes[: len(phi)]
+    groups = ar.columns(block)
+    residual -= combine(groups, phi.ravel(), len(residual))
+    pull = weight * residual
+    return np.array([group @ pull for group in groups])

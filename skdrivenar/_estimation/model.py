@@ -54,13 +54,16 @@ class Model:
 
     def level(self, block: Block) -> Floats:
         """The part of the mean that does not depend on u."""
-        groups = columns(self.design.mean_parts[:-1], block)
-        return combine(groups, self.mean_coef, block.terms(0).shape[1])
+        groups, n_rows = columns(self.design.mean_parts[:-1], block), block.terms(0).shape[1]
+        if self.design.level.width == 1 and not len(self.design.regressors.means):
+            return np.broadcast_to(self.mean_coef[: self.n_level].sum(), n_rows)
+        return combine(groups, self.mean_coef, n_rows)
 
     def sigma(self, block: Block) -> Floats:
-        groups = columns(self.design.scale_parts, block)
-        log_scale = combine(groups, self.scale_coef, block.terms(0).shape[1])
-        return np.exp(log_scale + np.log(self.noise.deviation))
+        groups, n_rows = columns(self.design.scale_parts, block), block.terms(0).shape[1]
+        if len(self.scale_coef) == 1:
+            return np.broadcast_to(np.exp(self.scale_coef) * self.noise.deviation, n_rows)
+        return np.exp(combine(groups, self.scale_coef, n_rows)) * self.noise.deviation
 
     def parameters(self) -> Floats:
         return np.concatenate([self.mean_coef, self.scale_coef, self.ma.ravel(), self.noise.shape])

@@ -9,6 +9,8 @@ from scipy import special
 from .._storage import stored
 from .._types import Floats
 
+MIN_DF = 2.05  # the variance exists only above 2
+
 
 class Slopes(NamedTuple):
     """Derivatives of a row's log-density g(q, η), where η are the shape parameters."""
@@ -80,10 +82,10 @@ class Normal:
 @stored("student")
 @dataclass(frozen=True)
 class StudentT:
-    """η is log df. The variance exists above 2, and past 200 nothing tells it from a normal."""
+    """η is log df."""
 
-    df: float = 6.0
-    df_range: tuple[float, float] = (2.05, 200.0)
+    df: float
+    max_df: float
 
     @property
     def shape(self) -> Floats:
@@ -94,8 +96,7 @@ class StudentT:
         return float(np.sqrt(self.df / (self.df - 2)))
 
     def with_shape(self, shape: Floats) -> "StudentT":
-        low, high = self.df_range
-        return replace(self, df=min(max(float(np.exp(min(shape[0], 10.0))), low), high))
+        return replace(self, df=min(max(float(np.exp(min(shape[0], 50.0))), MIN_DF), self.max_df))
 
     def log_density(self, q: Floats) -> Floats:
         df = self.df
@@ -122,9 +123,6 @@ class StudentT:
 
     def draw(self, rng: np.random.Generator, size: tuple[int, ...]) -> Floats:
         return rng.standard_t(self.df, size) / self.deviation
-
-
-NOISES: dict[str, Noise] = {"normal": Normal(), "t": StudentT()}
 
 
 def log_density(noise: Noise, residual: Floats, std: Floats) -> Floats:

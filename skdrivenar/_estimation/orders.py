@@ -1,4 +1,4 @@
-"""The order p by BIC, with all candidates judged on the same rows."""
+"""The order p by an information criterion, with all candidates judged on the same rows."""
 
 from bisect import bisect_left
 from collections.abc import Callable
@@ -49,22 +49,25 @@ def _term_counter(rows: Rows, weights: Floats | None, spec: Spec) -> Callable[[i
     return choose_basis(sample, simplest)[0].width
 
 
-def choose_order(rows: Rows, weights: Floats | None, spec: Spec, max_p: int) -> int:
+def choose_order(
+    rows: Rows, weights: Floats | None, spec: Spec, max_p: int, criterion: str = "bic"
+) -> int:
     max_p = affordable_order(rows, weights, spec, max_p)
     if max_p == 0:
         return 0
     sample = with_order(spec, max_p).sample(rows, weights)
     # A ridge would make every further lag look cheap.
     spec = replace(spec, alpha=0.0, widen=False, tol=max(spec.tol, 1e-6))
-    if spec.basis not in TRANSITIONS:
-        return _best_order(sample, spec, max_p, choose_basis(sample, with_order(spec, max_p))[0])
-    # Transitions need an order and the order needs transitions: a straight line goes first.
-    line = replace(spec, basis="polynomial", M=min(spec.M, 1), M_var=0, M_mean=min(spec.M_mean, 1))
-    first = with_order(spec, max(choose_order(rows, weights, line, max_p), 1))
-    return _best_order(sample, spec, max_p, choose_basis(sample, first)[0])
+    p = max_p
+    if spec.basis in TRANSITIONS:
+        # Transitions need an order and the order needs transitions: a straight line goes first.
+        line = replace(spec, basis="polynomial", M=min(spec.M, 1), M_var=0)
+        p = max(choose_order(rows, weights, line, max_p), 1)
+    basis = choose_basis(sample, with_order(spec, p))[0]
+    return _best_order(sample, spec, max_p, basis, criterion)
 
 
-def _best_order(sample: Sample, spec: Spec, max_p: int, basis: Basis) -> int:
+def _best_order(sample: Sample, spec: Spec, max_p: int, basis: Basis, criterion: str) -> int:
     """Rank all orders from one factor. Where rows weigh unequally, rank again and refit."""
     design = fitted_design(sample, with_order(spec, max_p), basis)
     likelihood = Likelihood.unpenalised(sample, design)
@@ -75,7 +78,7 @@ def _best_order(sample: Sample, spec: Spec, max_p: int, basis: Basis) -> int:
         squares = np.maximum(left[sizes], 1e-24 * left[0] + 1e-300)
         values, n = -sample.total / 2 * np.log(squares), sample.total
         criteria = [
-            information_criterion("bic", *pair, n) for pair in zip(values, sizes, strict=True)
+            information_criterion(criterion, *pair, n) for pair in zip(values, sizes, strict=True)
         ]
         return np.argsort(criteria, kind="stable").tolist()
 
@@ -92,4 +95,4 @@ def _best_order(sample: Sample, spec: Spec, max_p: int, basis: Basis) -> int:
     for p in ranked(factor)[:3]:
         if p not in fits:
             fits[p] = fit_on_basis(sample, with_order(spec, p), basis)
-    return min(sorted(fits), key=lambda p: fits[p].criterion("bic"))
+    return min(sorted(fits), key=lambda p: fits[p].criterion(criterion))

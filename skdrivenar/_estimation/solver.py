@@ -19,6 +19,8 @@ _COLLAPSED = 1e-9  # a σ this small is on its way to zero
 _FLOOR = 1e-3  # holds up a σ that collapsed
 _EXACT = 1e-12  # of the signal's own size: residuals below it are rounding
 
+_PILOT_TOL = 5e-3  # about what a subsample loses by chance
+
 
 class Maximum(NamedTuple):
     model: Model
@@ -37,7 +39,7 @@ def maximise(likelihood: Likelihood, spec: Spec) -> Maximum:
     return maximise_by_alternation(likelihood, spec)
 
 
-def maximise_by_alternation(likelihood: Likelihood, spec: Spec) -> Maximum:
+def maximise_by_alternation(likelihood: Likelihood, spec: Spec, *, slices: bool = True) -> Maximum:
     design, total = likelihood.design, likelihood.sample.total
     model, deviation, size, notes = _least_squares(likelihood, spec)
     if deviation <= _EXACT * size:
@@ -54,7 +56,7 @@ def maximise_by_alternation(likelihood: Likelihood, spec: Spec) -> Maximum:
         return Maximum(model, value, 1, True, notes)
 
     starts = [model]
-    if design.scale.width > 1:
+    if slices and design.scale.width > 1:
         slice_coef, slice_notes = slice_estimate(likelihood.sample, model, spec.K)
         scale_coef = np.concatenate([slice_coef, np.zeros(len(design.feedback))])
         scale_coef[0] -= np.log(model.noise.deviation)
@@ -131,7 +133,7 @@ def _maximise_from_pilot(likelihood: Likelihood, spec: Spec) -> Maximum | None:
     pilot = large.pilot_of(likelihood)
     if pilot is None:
         return None
-    rough = maximise_by_alternation(pilot, replace(spec, tol=1e-4, max_iter=20))
+    rough = maximise_by_alternation(pilot, replace(spec, tol=_PILOT_TOL, max_iter=20), slices=False)
     if rough.notes or not rough.converged:
         return None
     refined = large.refine(likelihood, pilot, pilot.at(rough.model), spec.max_iter, spec.tol)

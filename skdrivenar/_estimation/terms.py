@@ -40,13 +40,11 @@ class Level:
         return np.concatenate([[0.0], driven]) if self.at_zero is None else driven
 
     def columns(self, block: Block) -> list[Floats]:
-        constant = [block.terms(0)[:1]] if self.at_zero is None else []
-        if self.width == 1:
-            return constant
-        driven = [block.terms(lag)[1 : self.width] for lag in range(self.n_lags + 1)]
-        if self.at_zero is not None:
-            driven = [terms - self.at_zero[1:, None] for terms in driven]
-        return constant + driven
+        lags = range(self.n_lags + 1) if self.width > 1 else ()
+        driven = [block.terms(lag)[1 : self.width] for lag in lags]
+        if self.at_zero is None:
+            return [block.terms(0)[: self.width], *driven[1:]]
+        return [terms - self.at_zero[1:, None] for terms in driven]
 
 
 @stored("regressors")
@@ -120,7 +118,7 @@ class Feedback:
 
     @property
     def ridge(self) -> Floats:
-        return np.array([0.1 if self.depth else 1.0])
+        return np.array([0.1])  # the signal's own past nearly always matters to σ
 
     def __call__(self, past: Past) -> Floats:
         raw = np.log(movement(past, self.depth) / self.typical + 0.2) if self.depth else past(1)
@@ -180,9 +178,9 @@ def columns(parts: Sequence[Part], block: Block) -> list[Floats]:
 
 def combine(groups: list[Floats], coef: Floats, n_rows: int) -> Floats:
     """coef @ the stacked groups, without stacking them."""
-    total, first = np.zeros(n_rows), 0
+    total, first = None, 0
     for group in groups:
         size = len(group)
-        total += coef[first] * group[0] if size == 1 else coef[first : first + size] @ group
-        first += size
-    return total
+        part = coef[first] * group[0] if size == 1 else coef[first : first + size] @ group
+        total, first = part if total is None else np.add(total, part, out=total), first + size
+    return np.zeros(n_rows) if total is None else total

@@ -27,7 +27,7 @@ from .regressor import DrivenARRegressor
 _PASSED_ON = ("K", "basis", "timing", "n_drivers", "n_exog", "fit_intercept", "max_iter", "tol")
 # What "auto" stands for: the robust recipe under validation, and plain maximum likelihood.
 _RECIPE = {"distribution": "t", "clip": 0.01, "mean_lags": 1, "variance_memory": 7}
-_RECIPE_EXTRAS = {"alpha_var": 200.0, "variance_level": True, "widen": True}
+_RECIPE_EXTRAS = {"alpha_var": 100.0, "max_df": 10.0, "variance_level": True, "widen": True}
 _PLAIN = {"distribution": "normal", "clip": 0.0, "mean_lags": 0, "variance_memory": 0}
 _FEWEST_ROWS = 25  # complete ones, below which there is nothing to validate on
 
@@ -39,7 +39,7 @@ Found = tuple[list[Params], list[Outcome], int]  # the candidates, how they did,
 class AutoDrivenAR(Autoregressor):
     """A driven autoregression whose orders and shrinkage are chosen for you.
 
-    By default it aims at the best one-step density. It takes p from the plain AR's BIC, and gives
+    By default it aims at the best one-step density. It takes p from a plain AR's AICc, and gives
     every candidate t noise, a σ that follows the signal's recent past, and a ridge. Validation on
     later rows then decides how much the driver does. The driver is given up unless it wins by
     1.5 standard errors. With an information criterion, plain maximum-likelihood fits are compared
@@ -207,7 +207,8 @@ class AutoDrivenAR(Autoregressor):
     def _validate(self, training: Training, shared: Params, groups: Data) -> Found | None:
         rows, weights = training.rows, training.weights
         plain, max_p, max_M = self._limits(training, shared)
-        p = choose_order(rows, weights, Spec(lagged=plain.lagged, intercept=plain.intercept), max_p)
+        linear = Spec(lagged=plain.lagged, intercept=plain.intercept)
+        p = choose_order(rows, weights, linear, max_p, "aicc")  # BIC's orders predict worse
         sample = with_order(plain, p).sample(rows, weights)
         if sample.total < _FEWEST_ROWS:
             return None
@@ -236,17 +237,17 @@ class AutoDrivenAR(Autoregressor):
             spec = replace(plain, M=M, M_var=M)
             highest = min(affordable_order(rows, weights, spec, max_p), max_p)
             tried += [
-                {"p": p, "M": M, "M_var": M, "M_mean": 0, "alpha": 0.0} for p in range(highest + 1)
+                {"p": p, **candidates.DRIVERLESS, "M": M, "M_var": M} for p in range(highest + 1)
             ]
         outcomes = self._run(candidates.judge, training, shared, tried, sample, self.criterion)
-        return tried, outcomes, int(np.nanargmin([outcome.score for outcome in outcomes]))
+        return tried, outcomes, candidates.best_of(outcomes, sign=-1)
 
     def _simplest(self, training: Training) -> tuple[Params, Found]:
         shared = {name: getattr(self, name) for name in _PASSED_ON}
         p = choose_order(
             training.rows, training.weights, Spec(), min(1, self._limits(training, shared)[1])
         )
-        params = {"p": p, "M": 0, "M_var": 0, "M_mean": 0, "alpha": 0.0}
+        params = {"p": p, **candidates.DRIVERLESS}
         return {**shared, "widen": True}, ([params], [Outcome(np.nan)], 0)
 
     def _run(
@@ -262,6 +263,4 @@ class AutoDrivenAR(Autoregressor):
                 for i in range(span.start, span.stop if self.verbose else 0):
                     verdict = outcomes[i].error or f"{self.criterion} {outcomes[i].score:.4f}"
                     print(f"[AutoDrivenAR] {i + 1}/{len(tried)} {tried[i]}: {verdict}")
-        if all(outcome.error for outcome in outcomes):
-            raise ValueError(f"Every candidate failed. The first said: {outcomes[0].error}")
         return outcomes

@@ -14,6 +14,7 @@ from .._estimation.spec import Spec
 from .._types import Floats, Ints
 from .reading import Training
 
+DRIVERLESS = {"M": 0, "M_var": 0, "M_mean": 0, "alpha": 0.0}
 # (M, M_var, M_mean) of the driven candidates, each under a strong and a weak ridge on the mean.
 _ORDERS = ((0, 1, 2), (1, 1, 1), (2, 2, 2))
 _ALPHAS = (100.0, 1.0)
@@ -35,8 +36,7 @@ def validation_candidates(max_M: int) -> list[dict[str, Any]]:
     orders = [tuple(min(order, max_M) for order in triple) for triple in _ORDERS]
     orders += [(M, M, M) for M in range(3, max_M + 1)]
     driven = [(*triple, alpha) for triple in dict.fromkeys(orders) for alpha in _ALPHAS if max_M]
-    names = ("M", "M_var", "M_mean", "alpha")
-    return [dict(zip(names, values, strict=True)) for values in [(0, 0, 0, 0.0), *driven]]
+    return [DRIVERLESS] + [dict(zip(DRIVERLESS, values, strict=True)) for values in driven]
 
 
 def affordable_reach(training: Training, most: int) -> int:
@@ -85,15 +85,21 @@ def judge(spec: Spec, sample: Sample, criterion: str) -> Outcome:
         return Outcome(np.nan, str(error))
 
 
+def best_of(outcomes: list[Outcome], sign: int = 1) -> int:
+    if all(outcome.error for outcome in outcomes):
+        raise ValueError(f"Every candidate failed. The first said: {outcomes[0].error}")
+    return int(np.nanargmax([sign * outcome.score for outcome in outcomes]))
+
+
 def validated_choice(outcomes: list[Outcome], folds: list[Fold]) -> int:
     """The best score, unless it leads the first, driverless candidate by no more than chance."""
-    best = int(np.nanargmax([outcome.score for outcome in outcomes]))
-    plain, driven = outcomes[0].densities, outcomes[best].densities
-    if plain is None or driven is None:
+    best = best_of(outcomes)
+    held, challenger = outcomes[0], outcomes[best]
+    if held.densities is None or challenger.densities is None:
         return best
-    weights, lead = _held_out_weights(folds), outcomes[best].score - outcomes[0].score
-    error = np.sqrt(weights @ (driven - plain - lead) ** 2) / weights.sum()
-    return best if lead > _EVIDENCE * error else 0
+    weights, lead = _held_out_weights(folds), challenger.score - held.score
+    spread = np.sqrt(weights @ (challenger.densities - held.densities - lead) ** 2)
+    return best if lead > _EVIDENCE * spread / weights.sum() else 0
 
 
 def _held_out_weights(folds: list[Fold]) -> Floats:

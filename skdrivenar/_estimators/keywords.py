@@ -9,7 +9,7 @@ from sklearn.base import clone
 from sklearn.utils.validation import has_fit_parameter
 
 from .._basis import TRANSITIONS, count_monomials
-from .._estimation.noise import NOISES
+from .._estimation.noise import MIN_DF, Noise, Normal, StudentT
 from .._estimation.spec import Spec
 from .._inputs import parameters
 from .._limits import MAX_COEFFICIENTS, MAX_LAG, check_coefficient_count
@@ -43,7 +43,7 @@ def spec_from(keywords: Mapping[str, Any]) -> Spec:
         clip=None if clip is None else parameters.number("clip", clip, 0.0, 0.5),
         alpha=parameters.number("alpha", get("alpha", 0.0)),
         alpha_var=parameters.number("alpha_var", get("alpha_var", 0.0)),
-        noise=NOISES[parameters.option("distribution", get("distribution", "normal"), NOISES)],
+        noise=_noise(get("distribution", "normal"), get("max_df", 200.0)),
         widen=parameters.flag("widen", get("widen", False)),
         max_iter=parameters.integer("max_iter", get("max_iter", 100), 1),
         tol=parameters.number("tol", get("tol", 1e-8)),
@@ -52,6 +52,12 @@ def spec_from(keywords: Mapping[str, Any]) -> Spec:
 
 def is_auto(value: Any) -> bool:
     return isinstance(value, str) and value == "auto"
+
+
+def _noise(distribution: Any, max_df: Any) -> Noise:
+    max_df = parameters.number("max_df", max_df, MIN_DF, 1e6)
+    noises: dict[str, Noise] = {"normal": Normal(), "t": StudentT(min(6.0, max_df), max_df)}
+    return noises[parameters.option("distribution", distribution, noises)]
 
 
 def _basis(basis: Any) -> str | Callable[[Floats, Floats], Any]:

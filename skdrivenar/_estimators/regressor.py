@@ -64,7 +64,9 @@ class DrivenARRegressor(Autoregressor):
         A ridge, free of units, on the driven terms of the mean and of log σ. Each is about the
         number of rows' worth of evidence for a plain AR.
     distribution : {"normal", "t"}, default="normal"
-        "t" fits 2.05 to 200 degrees of freedom. σ stays the standard deviation.
+        "t" fits the degrees of freedom. σ stays the standard deviation.
+    max_df : float, default=200.0
+        The most degrees of freedom of "t". The fewest are 2.05.
     widen : bool, default=False
         Multiply σ by √((n + k) / (n - k)), for the error in k effective parameters.
     max_iter : int, default=100
@@ -137,6 +139,7 @@ class DrivenARRegressor(Autoregressor):
         alpha: float = 0.0,
         alpha_var: float = 0.0,
         distribution: str = "normal",
+        max_df: float = 200.0,
         widen: bool = False,
         max_iter: int = 100,
         tol: float = 1e-8,
@@ -158,6 +161,7 @@ class DrivenARRegressor(Autoregressor):
         self.alpha = alpha
         self.alpha_var = alpha_var
         self.distribution = distribution
+        self.max_df = max_df
         self.widen = widen
         self.max_iter = max_iter
         self.tol = tol

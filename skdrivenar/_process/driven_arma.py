@@ -256,7 +256,7 @@ class DrivenARMA(Storable):
         """
         drivers, design = self._drivers(x), self._model.design
         rows = as_rows(drivers.T, None, Layout(len(drivers)))
-        return self._model.sigma(design.block(rows, np.arange(len(rows))))
+        return self._model.sigma(design.block(rows, np.arange(len(rows)))).copy()
 
     def spectrum(self, x: Data, frequencies: Data, *, fs: float = 1.0) -> Floats:
         """The two-sided power spectral density of the process frozen at each driver value.

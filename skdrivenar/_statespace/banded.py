@@ -76,9 +76,9 @@ def _covariance(system: System, start: State) -> Floats:
     d[0] = 1.0
     for j in range(1, min(q + 1, n)):
         np.multiply(system.ma[j - 1, j:], sigma[:-j] / sigma[j:], out=d[j, :-j])
-    covariance = d.copy()
-    for k in range(1, q + 1):
-        covariance[: q + 1 - k, k:] += d[k:, :-k] * d[k, :-k]
+    covariance = d  # in place, once all the products are taken
+    for k, product in [(k, d[k:, :-k] * d[k, :-k]) for k in range(1, q + 1)]:
+        covariance[: q + 1 - k, k:] += product
     head = carried(system, start.root[0])[:q] / sigma[:q, None]
     for j in range(len(head)):
         covariance[j, : len(head) - j] += (head[j:] * head[: len(head) - j]).sum(axis=1)
@@ -129,10 +129,12 @@ def _factor(
         pivots, routine = factor[0] ** 2, partial(lapack.dpbtrs, factor, lower=True)
     if failed:
         return None
-    size = np.sqrt(bands[0])
-    growth = np.abs(routine(np.resize(_PROBE, n) * size)[0] * size).max()
-    if not growth < _TRUSTED * max(n, trusted_rows):
-        return None
+    # A dominant diagonal settles the matter. Otherwise a random right side shows the conditioning.
+    if len(bands) > 2 or np.abs(bands[-1, :-1]).max(initial=0) > 0.499 * bands[0].min():
+        size = np.sqrt(bands[0])
+        growth = np.abs(routine(np.resize(_PROBE, n) * size)[0] * size).max()
+        if not growth < _TRUSTED * max(n, trusted_rows):
+            return None
     return float(np.log(pivots).sum()), lambda right: routine(right)[0]
 
 

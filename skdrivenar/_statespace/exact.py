@@ -3,8 +3,8 @@
 import numpy as np
 
 from .._types import Floats
-from . import banded, compiled
-from .kalman import Filtered, filter_series
+from . import banded
+from .kalman import Filtered, filter_series, runs_compiled
 from .stationary import stationary_state
 from .system import State, System, after_complete_runs
 
@@ -20,18 +20,13 @@ def initial_state(system: System, u: Floats, init: str) -> tuple[State, float]:
     return at_rest, 1000 * float(seen @ seen) / len(seen)
 
 
-def filtered_log_likelihood(system: System, u: Floats, init: str) -> float:
-    """The reference: the Kalman filter over every row."""
-    return _summed(filter_series(system, u, *initial_state(system, u, init)), u)
-
-
 def log_likelihood(system: System, u: Floats, init: str) -> float:
     """Filter until the past u are all known, then hand the rest to banded algebra."""
     start, diffuse = initial_state(system, u, init)
     n, n_missing = len(u), int(np.count_nonzero(np.isnan(u)))
     runs = after_complete_runs(u, max(system.order, 1))
     head = int(runs[0, 0]) if len(runs) else n
-    if system.q and n_missing and compiled.is_worthwhile(n, system.p + system.q):
+    if system.q and n_missing and runs_compiled(system):
         head = n
     first = filter_series(system.rows(slice(head)), u[:head], start, diffuse)
     value = _summed(first, u[:head])

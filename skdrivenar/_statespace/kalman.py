@@ -10,12 +10,14 @@ from typing import NamedTuple
 import numpy as np
 from scipy.linalg import solve_triangular
 
+from .. import _compiled
 from .._types import Floats, Ints
-from . import compiled
 from .system import State, System, ar_residuals, carried
 
 # From this state size on, observed first rows are cheaper in one factorisation.
 _LARGE_STATE = 200
+# Below this many rows NumPy ends before numba has loaded. Past this state size it is as fast.
+_COMPILED_ROWS, _COMPILED_STATE = 5_000, 32
 
 
 class Filtered(NamedTuple):
@@ -33,8 +35,8 @@ def filter_series(system: System, u: Floats, start: State, diffuse: float = 0.0)
         head = _filter_at_once(system.rows(slice(size)), u[:size], start)
         rest = filter_series(system.rows(slice(size, n)), u[size:], head.end)
         return Filtered(np.append(head[0], rest[0]), np.append(head[1], rest[1]), rest.end)
-    if compiled.is_worthwhile(n, size + system.q):
-        return Filtered(*compiled.filter_series(system, u, start, diffuse))
+    if runs_compiled(system):
+        return _filter_compiled(system, u, start, diffuse)
     return filter_stretches(system, u, np.array([0]), np.array([n]), start, diffuse)
 
 
@@ -128,6 +130,21 @@ def smooth_stretches(
         r[:count] = stepped_back(r_t, weights[t])
         N[:count] = stepped_back(stepped_back(N_t, weights[t]).swapaxes(1, 2), weights[t])
     return means, variances
+
+
+def runs_compiled(system: System) -> bool:
+    is_suited = len(system.sigma) >= _COMPILED_ROWS and system.p + system.q <= _COMPILED_STATE
+    return is_suited and _compiled.is_available()
+
+
+def _filter_compiled(system: System, u: Floats, start: State, diffuse: float) -> Filtered:
+    size, width = start.root.shape[1:]
+    mean, root = start.mean[0].copy(), np.zeros((size, max(width, size) + 2))
+    root[:, :width] = start.root[0]
+    means, variances = np.empty(len(u)), np.empty(len(u))
+    loop = _compiled.compiled(_compiled.filter_rows)
+    width = loop(*system, u, diffuse, system.order, mean, root, width, means, variances)
+    return Filtered(means, variances, State(mean[None], root[None, :, :width]))
 
 
 def _running(lengths: Ints) -> list[int]:
