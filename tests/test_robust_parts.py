@@ -4,7 +4,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import optimize, stats
 
 from skdrivenar import DrivenARRegressor
-from skdrivenar.datasets import load_seattle
+from skdrivenar.datasets import load_seattle, make_driven_ar
 
 
 @pytest.fixture
@@ -54,6 +54,15 @@ def test_a_strong_ridge_gives_the_plain_ar(series):
         shrunk.fit(*series).log_density(*series), plain.fit(*series).log_density(*series), atol=1e-6
     )
     assert_allclose(shrunk.aic_, plain.aic_)
+
+
+def test_the_fit_still_converges_when_df_stops_at_its_bound():
+    for seed in range(12):
+        X, y = make_driven_ar(300, random_state=seed)
+        model = DrivenARRegressor(2, distribution="t", max_df=8, tol=1e-13).fit(X, y)
+        q = model.residuals(X, y, standardize=True)[2:] ** 2 * model.df_ / (model.df_ - 2)
+        assert model.df_ <= 8
+        assert_allclose(np.mean((model.df_ + 1) * q / (model.df_ + q)), 1, atol=1e-6)
 
 
 def test_widen(series):

@@ -58,10 +58,11 @@ def _better_scale(likelihood: Likelihood, point: Point) -> Point:
 def _newton_step(point: Point) -> Floats:
     noise, n_scale = point.model.noise, len(point.model.scale_coef)
     step = _uphill(point.curvature, point.gradient)
-    if len(step) > n_scale and noise.with_shape(noise.shape + np.sign(step[n_scale:])) == noise:
-        # The shape is at a bound and pushes outward: move the scale alone.
-        step[:n_scale] = _uphill(point.curvature[:n_scale, :n_scale], point.gradient[:n_scale])
-        step[n_scale:] = 0.0
+    allowed = noise.with_shape(noise.shape + step[n_scale:]).shape - noise.shape
+    if np.abs(allowed - step[n_scale:]).sum() > 1e-12:
+        # The shape stops at its bound, and the scale does its best from there.
+        pull = point.gradient[:n_scale] - point.curvature[:n_scale, n_scale:] @ allowed
+        step = np.append(_uphill(point.curvature[:n_scale, :n_scale], pull), allowed)
     return step * (_LONGEST_STEP / max(float(np.linalg.norm(step)), _LONGEST_STEP))
 
 

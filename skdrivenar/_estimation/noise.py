@@ -96,7 +96,11 @@ class StudentT:
         return float(np.sqrt(self.df / (self.df - 2)))
 
     def with_shape(self, shape: Floats) -> "StudentT":
-        return replace(self, df=min(max(float(np.exp(min(shape[0], 50.0))), MIN_DF), self.max_df))
+        if shape[0] >= np.log(self.max_df) - 1e-12:
+            return replace(self, df=self.max_df)
+        return replace(
+            self, df=float(np.exp(shape[0])) if shape[0] > np.log(MIN_DF) + 1e-12 else MIN_DF
+        )
 
     def log_density(self, q: Floats) -> Floats:
         df = self.df

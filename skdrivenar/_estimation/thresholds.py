@@ -37,7 +37,8 @@ def profile(likelihood: Likelihood, model: Model, switches: Switches, cuts: Floa
     regimes, sizes = np.stack([everywhere - above, above]), np.stack([total - counts, counts])
     variances = np.ones_like(sizes)
     for _ in range(_ROUNDS):
-        coef = _regress((regimes / variances[..., None, None]).sum(axis=0))
+        weights = variances.min(axis=0) / variances
+        coef = _regress((regimes * weights[..., None, None]).sum(axis=0))
         variances = _squares(regimes, coef) / sizes
     return -0.5 * (sizes * np.log(variances)).sum(axis=0)
 

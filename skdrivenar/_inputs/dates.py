@@ -70,9 +70,9 @@ def _best_step(dates: Any) -> tuple[Any, Mask]:
     if isinstance(dates, pd.PeriodIndex):
         return 1, np.asarray(dates[:-1] + 1 == dates[1:])
     forward = np.asarray(dates[1:] > dates[:-1])
-    declared = dates.freq or (pd.infer_freq(dates) if len(dates) > 2 else None)
+    declared = dates.freq or pd.DatetimeIndex(dates, freq="infer").freq
     if declared is not None and forward.all():
-        return pd.tseries.frequencies.to_offset(declared), forward
+        return declared, forward
     tried = [(step, forward & follows) for step, follows in _steps(dates)]
     return max(tried, key=lambda pair: pair[1].sum())
 
@@ -82,7 +82,7 @@ def _steps(dates: Any) -> Iterator[tuple[Any, Mask]]:
 
     gaps = pd.Series(dates[1:] - dates[:-1])
     forward = gaps[gaps > pd.Timedelta(0)]
-    usual = forward.mode().iloc[0] if len(forward) else pd.Timedelta(days=1)
+    usual = forward.quantile(0.5, interpolation="lower") if len(forward) else pd.Timedelta(days=1)
     days = usual / pd.Timedelta(days=1)
     months, on_calendar = round(days / 30.44), []
     if days > 25:
@@ -90,11 +90,11 @@ def _steps(dates: Any) -> Iterator[tuple[Any, Mask]]:
         on_calendar += [pd.offsets.BMonthEnd(months), pd.offsets.BMonthBegin(months)]
     elif days > 0.9:
         on_calendar = [pd.DateOffset(days=round(days))]
-        on_calendar += [pd.offsets.BDay()] * bool(days < 3.5 and dates.dayofweek.max() < 5)
+        on_calendar += [pd.offsets.BDay()] * bool(days < 3.5 and dates.day_of_week.max() < 5)
     clock = dates.tz_localize(None)  # on the wall, a day is a day whatever daylight saving does
     for step in on_calendar:
         yield step, np.asarray(clock[:-1] + step == clock[1:])
-    yield usual, np.asarray(gaps == usual)
+    yield usual, np.asarray(abs(gaps - usual) <= usual / 100)  # a sampling clock may jitter
 
 
 @stored("calendar")

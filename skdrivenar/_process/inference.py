@@ -59,8 +59,10 @@ class Parameters(NamedTuple):
         sizes[model.n_level - len(exog.means) : model.n_level] /= np.maximum(
             np.abs(exog.means), 1.0
         )
+        sizes = np.maximum(sizes, np.abs(model.parameters()))
         if family is not None:
             widths = family.slopes ** (-0.5 if family.kind == "exponential" else -1.0)
+            widths = np.maximum(widths, 1e-8 * np.abs(family.locations))
             sizes = np.concatenate([widths, family.slopes, sizes])
         return 1e-5 * sizes
 

@@ -156,7 +156,7 @@ def _load(
     if as_frame:
         frame = frames.pandas_frame(columns, dates).rename_axis(times[0])
         frame = frame.tz_localize("UTC") if times[1].endswith("Z") else frame
-        frame = frame.asfreq(frame.index.inferred_freq)
+        frame = frame.set_axis(type(frame.index)(frame.index, freq="infer"))
         data, target = frame[names].copy(), frame[signal].copy()
     if return_X_y:
         return data, target

@@ -1,1 +1,19 @@
-"""Plots."""
+"""Pictures of a fit, in the manner of scikit-learn's displays. They need the `plot` extra.
+
+Each `from_…` method computes, draws on `ax` or on a new figure, and returns the display, whose
+`ax_` and `figure_` hold what it drew. None calls `show`.
+"""
+
+from ._coefficients import CoefficientDisplay
+from ._forecast import ForecastDisplay
+from ._residuals import ResidualDisplay
+from ._search import SearchDisplay
+from ._spectrum import SpectrumDisplay
+
+__all__ = [
+    "CoefficientDisplay",
+    "ForecastDisplay",
+    "ResidualDisplay",
+    "SearchDisplay",
+    "SpectrumDisplay",
+]

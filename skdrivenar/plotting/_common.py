@@ -1,0 +1,107 @@
+"""What the displays share: axes, and a model's drivers under the user's names."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from sklearn.utils.validation import check_is_fitted
+
+from .._estimators.base import Autoregressor
+from .._estimators.reading import read_rows
+from .._evaluation.wrappers import innermost
+from .._inputs import arrays, frames, parameters
+from .._types import Data, Floats
+
+GRID_SIZE = 200
+
+
+class Display:
+    ax_: Any
+    figure_: Any
+
+    def _axes(self, ax: Any, rows: int = 1, columns: int = 1) -> list[Any]:
+        """The given axes or new ones, which also become `ax_` and `figure_`."""
+        try:
+            import matplotlib.pyplot as plt
+        except ImportError as error:
+            raise ImportError(
+                "Plots need matplotlib, which comes with the extra skdrivenar[plot]. In a clone, "
+                'run: pip install ".[plot]"'
+            ) from error
+        if ax is None:
+            size = (7, 4) if columns == 1 else (5 * columns, 1 + 2.8 * rows)
+            ax = plt.subplots(rows, columns, figsize=size, layout="constrained")[1]
+        axes = list(np.ravel(ax))
+        if len(axes) != rows * columns:
+            raise ValueError(f"ax must hold {rows * columns} axes, and it holds {len(axes)}.")
+        self.ax_, self.figure_ = ax, axes[0].figure
+        return axes
+
+
+class Subject(NamedTuple):
+    """A fitted model and one of its drivers."""
+
+    model: Autoregressor
+    X: Data  # as it reaches the model
+    drivers: Floats  # (rows, drivers), likewise
+    column: int
+    name: str
+    shown: Floats  # the chosen driver in the user's units
+
+    @classmethod
+    def of(cls, estimator: Any, X: Data, driver: int | str) -> "Subject":
+        model, (inner,) = innermost(estimator, X)
+        if not isinstance(model, Autoregressor):
+            raise TypeError(f"Expected a driven autoregression, got {type(model).__name__}.")
+        check_is_fitted(model)
+        rows = read_rows(model, inner, None, model._fitted.layout)
+        drivers = rows.driver(0, slice(0, len(rows))).T
+        names = list(model._fitted.names[: drivers.shape[1]])
+        shown = drivers
+        if inner is not X and (original := _before_scaling(X, drivers)) is not None:
+            shown, names = original, (frames.feature_names(X) or names)[: len(names)]
+        if isinstance(driver, str):
+            driver = names.index(parameters.option("driver", driver, names))
+        column = parameters.integer("driver", driver, 0, len(names) - 1)
+        return cls(model, inner, drivers, column, names[column], shown[:, column])
+
+    def grid(self) -> tuple[Floats, Floats]:
+        """The driver's range in the user's units, and for the model with the others at median."""
+        values = self.drivers[:, self.column]
+        ends = [np.nanargmin(values), np.nanargmax(values)]
+        points = np.tile(np.nanmedian(self.drivers, axis=0), (GRID_SIZE, 1))
+        points[:, self.column] = np.linspace(*values[ends], GRID_SIZE)
+        return np.linspace(*self.shown[ends], GRID_SIZE), points
+
+
+def _before_scaling(X: Data, drivers: Floats) -> Floats | None:
+    """The first columns of X, if the steps in front of the model have only rescaled them."""
+    try:
+        original = arrays.as_matrix(X)[:, : drivers.shape[1]].astype(float)
+    except ValueError:  # the steps also encode text or dates
+        return None
+    if original.shape != drivers.shape:
+        return None
+    before, after = (v - np.nanmean(v, axis=0) for v in (original, drivers))
+    crossed = before * np.nanstd(after, axis=0), after * np.nanstd(before, axis=0)
+    tolerance = 1e-5 * np.nanmax(np.abs(crossed[0]))
+    return original if np.allclose(*crossed, rtol=0, atol=tolerance, equal_nan=True) else None
+
+
+def at_most(count: int, n: int) -> slice:
+    """Every so many of n points, so that a long series still draws quickly."""
+    return slice(None, None, -(-n // count))
+
+
+def time_axis(index: Any) -> Any:
+    return index.to_timestamp() if hasattr(index, "to_timestamp") else index
+
+
+def label_time(ax: Any, times: Any) -> None:
+    if np.asarray(times).dtype.kind in "iuf":
+        ax.set_xlabel("row")
+        return
+    from matplotlib import dates
+
+    zone = getattr(times, "tz", None)
+    ax.xaxis.set_major_locator(locator := dates.AutoDateLocator(tz=zone))
+    ax.xaxis.set_major_formatter(dates.ConciseDateFormatter(locator, tz=zone))

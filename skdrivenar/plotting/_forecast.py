@@ -1,0 +1,109 @@
+"""A forecast fan."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any, Self
+
+import numpy as np
+
+from .._inputs import arrays, dates, frames
+from .._process.forecast import Forecast
+from .._types import Data, Floats
+from ._common import Display, label_time, time_axis
+
+
+@dataclass(repr=False, eq=False)
+class ForecastDisplay(Display):
+    """A forecast's mean and intervals, after the series that it continues.
+
+    Attributes
+    ----------
+    times, mean : array of shape (horizon,)
+    intervals : dict
+        From each coverage to its bounds, of shape (horizon, 2).
+    ax_, figure_
+        The axes and their figure.
+
+    Examples
+    --------
+    >>> from skdrivenar import DrivenARRegressor
+    >>> from skdrivenar.datasets import make_driven_ar
+    >>> from skdrivenar.plotting import ForecastDisplay
+    >>> X, y = make_driven_ar(300, random_state=0)
+    >>> forecast = DrivenARRegressor(p=2).fit(X[:280], y[:280]).forecast(X[280:])
+    >>> list(ForecastDisplay.from_forecast(forecast, y[200:280], actual=y[280:]).intervals)
+    [0.5, 0.8, 0.95]
+    """
+
+    times: Any
+    mean: Floats
+    intervals: dict[float, Floats]
+    history_times: Any
+    history: Floats
+    actual: Floats | None
+    signal_name: str
+
+    @classmethod
+    def from_forecast(
+        cls,
+        forecast: Forecast,
+        history: Data = None,
+        *,
+        actual: Data = None,
+        coverages: Sequence[float] = (0.5, 0.8, 0.95),
+        ax: Any = None,
+    ) -> Self:
+        """Draw a forecast.
+
+        Parameters
+        ----------
+        forecast : Forecast
+        history : array-like, optional
+            The last values of y before it, as many as should be shown.
+        actual : array-like of shape (horizon,), optional
+            What happened.
+        coverages : list of float, default=(0.5, 0.8, 0.95)
+            One band for each.
+        ax : matplotlib axes, optional
+
+        Returns
+        -------
+        ForecastDisplay
+        """
+        past = (
+            np.empty(0) if history is None else arrays.as_vector(history, len(history), "history")
+        )
+        times, before = time_axis(forecast.index), time_axis(dates.dates_of(history))
+        if (before is None and len(past)) or isinstance(
+            times, np.ndarray
+        ):  # no dates on both sides
+            first = times[0] if isinstance(times, np.ndarray) else len(past)
+            times, before = first + np.arange(len(times)), first + np.arange(-len(past), 0)
+        happened = None if actual is None else arrays.as_vector(actual, len(times), "actual")
+        intervals = {coverage: forecast.interval(coverage) for coverage in coverages}
+        name = frames.signal_name(actual if history is None else history)
+        return cls(times, forecast.mean, intervals, before, past, happened, name).plot(ax)
+
+    def plot(self, ax: Any = None) -> Self:
+        """Draw again, on given axes or on a new figure."""
+        (axis,) = self._axes(ax)
+        if len(self.history):
+            axis.plot(self.history_times, self.history, color="0.2", lw=1, label="history")
+        for rank, coverage in enumerate(sorted(self.intervals, reverse=True), 1):
+            shade = {"color": "C0", "alpha": 0.35 * rank / len(self.intervals), "lw": 0}
+            axis.fill_between(
+                self.times, *self.intervals[coverage].T, label=f"{100 * coverage:g}%", **shade
+            )
+        axis.plot(
+            self.times,
+            self.mean,
+            color="C0",
+            marker="o" if len(self.mean) == 1 else "",
+            label="forecast",
+        )
+        if self.actual is not None:
+            axis.plot(self.times, self.actual, ".", color="C3", label="actual")
+        label_time(axis, self.times)
+        axis.set_ylabel(self.signal_name)
+        axis.legend(ncols=3)
+        return self

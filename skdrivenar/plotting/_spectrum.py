@@ -1,0 +1,111 @@
+"""The spectrum against a driver, or against its phase."""
+
+from dataclasses import dataclass
+from typing import Any, Self
+
+import numpy as np
+
+from .._types import Data, Floats
+from ._common import GRID_SIZE, Display, Subject
+
+
+@dataclass(repr=False, eq=False)
+class SpectrumDisplay(Display):
+    """The frozen model's spectrum, as an image over a driver and frequency.
+
+    Attributes
+    ----------
+    grid : ndarray of shape (n_points,)
+        Driver values, or phases in radians.
+    frequencies : ndarray of shape (n_frequencies,)
+    decibels : ndarray of shape (n_points, n_frequencies)
+    ax_, figure_, mesh_
+        The axes, their figure, and the image.
+
+    Examples
+    --------
+    >>> from skdrivenar import DrivenARRegressor
+    >>> from skdrivenar.datasets import make_driven_ar
+    >>> from skdrivenar.plotting import SpectrumDisplay
+    >>> X, y = make_driven_ar(random_state=0)
+    >>> SpectrumDisplay.from_estimator(DrivenARRegressor(p=2).fit(X, y), X).decibels.shape
+    (200, 256)
+    """
+
+    grid: Floats
+    frequencies: Floats
+    decibels: Floats
+    relative: bool
+    driver_name: str
+    signal_name: str
+
+    @classmethod
+    def from_estimator(
+        cls,
+        estimator: Any,
+        X: Data,
+        *,
+        fs: float = 1.0,
+        frequencies: Data = None,
+        driver: int | str = 0,
+        phase: bool = False,
+        relative: bool = False,
+        ax: Any = None,
+    ) -> Self:
+        """Draw a fitted model over the range of its driver.
+
+        Parameters
+        ----------
+        estimator : fitted estimator
+            Or a Pipeline or a search that ends in one.
+        X : array-like
+            Data whose drivers set the range.
+        fs : float, default=1.0
+            The sampling rate.
+        frequencies : array-like, optional
+            By default 256, from 0 to fs / 2.
+        driver : int or str, default=0
+            The one to vary. Any others stand at their median.
+        phase : bool, default=False
+            Take two drivers as a cosine and a sine, and go round at their median amplitude.
+        relative : bool, default=False
+            Subtract each frequency's mean, which leaves what the driver changes.
+        ax : matplotlib axes, optional
+
+        Returns
+        -------
+        SpectrumDisplay
+        """
+        subject = Subject.of(estimator, X, driver)
+        (grid, points), name = subject.grid(), subject.name
+        if phase:
+            if points.shape[1] != 2:
+                raise ValueError(
+                    f"phase=True needs two drivers in quadrature, not {points.shape[1]}. Use the "
+                    "real and imaginary parts of scipy.signal.hilbert(driver)."
+                )
+            grid, name = np.linspace(-np.pi, np.pi, GRID_SIZE), f"phase of {name} (rad)"
+            amplitude = np.nanmedian(np.linalg.norm(subject.drivers, axis=1))
+            points = amplitude * np.column_stack([np.cos(grid), np.sin(grid)])
+        frequencies = (
+            np.linspace(0, fs / 2, 256) if frequencies is None else np.asarray(frequencies)
+        )
+        decibels = 10 * np.log10(subject.model.process_.spectrum(points, frequencies, fs=fs))
+        if relative:
+            decibels -= decibels.mean(axis=0)
+        return cls(grid, frequencies, decibels, relative, name, subject.model._fitted.target).plot(
+            ax
+        )
+
+    def plot(self, ax: Any = None) -> Self:
+        """Draw again, on given axes or on a new figure."""
+        (axis,) = self._axes(ax)
+        limit = np.abs(self.decibels).max()
+        colours = {"cmap": "RdBu_r", "vmin": -limit, "vmax": limit} if self.relative else {}
+        self.mesh_ = axis.pcolormesh(
+            self.grid, self.frequencies, self.decibels.T, rasterized=True, **colours
+        )
+        unit = "dB from its mean" if self.relative else "dB"
+        self.figure_.colorbar(self.mesh_, ax=axis, label=f"power of {self.signal_name} ({unit})")
+        axis.set(xlabel=self.driver_name, ylabel="frequency")
+        return self
