@@ -127,6 +127,15 @@ def test_the_likelihood_equals_the_numpy_filter(name, gaps, monkeypatch):
     assert_allclose([fastest, without_numba], process.log_likelihood(x, y), rtol=1e-9)
 
 
+@pytest.mark.parametrize("init", exact.INITS)
+def test_systems_filtered_side_by_side_equal_each_alone(init):
+    process, x, y = hard_process("not invertible", 600)
+    system, u = system_on(process._model, process._rows(x, y), slice(0, 600))
+    systems = [system._replace(sigma=system.sigma * factor) for factor in (1, 2, 3)]
+    alone = [exact.log_likelihoods([one], u, init)[0] for one in systems]
+    assert_allclose(exact.log_likelihoods(systems, u, init), alone, rtol=1e-9)
+
+
 def test_banded_algebra_answers_when_it_can_and_declines_when_it_cannot(monkeypatch):
     deviance, answers = banded.deviance, []
     monkeypatch.setattr(banded, "deviance", lambda *a: answers.append(deviance(*a)) or answers[-1])
@@ -154,7 +163,7 @@ def test_the_scalar_loop_equals_the_numpy_filter(name, monkeypatch):
     system, u = system_on(process._model, process._rows(x, y), slice(0, 200))
     monkeypatch.setattr(_compiled, "compiled", lambda loop: loop)
     for init in exact.INITS:
-        start = exact.initial_state(system, u, init)
+        start = exact.initial_state(system.rows(slice(1)), u, init)
         assert_allclose(
             kalman._filter_compiled(system, u, *start)[:2],
             kalman.filter_series(system, u, *start)[:2],

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -9,7 +10,7 @@ from .._estimation.block import Block
 from .._estimation.design import fitted_design
 from .._estimation.fit import Fit, choose_basis, fit_on_basis, require_rows, too_few_rows
 from .._estimation.model import Model
-from .._estimation.quasi_newton import Objective, ascend
+from .._estimation.quasi_newton import ascend
 from .._estimation.sample import Sample
 from .._estimation.spec import Spec
 from .._lags import Layout, Rows
@@ -22,6 +23,14 @@ from .equations import frozen_polynomials, overflow_allowed, system_of
 _STEP = 1e-7  # of the numerical derivatives, where the curvature is about 1
 _ROUND = 25  # BFGS steps before the curvature is measured afresh
 _CONTENDS = 8.0  # a start this far below the best, in log-likelihood, may still overtake it
+_OUTRUN = 2.0  # the same, after a round on the exact likelihood
+
+
+class _Climb(NamedTuple):
+    value: float
+    model: Model
+    n_iter: int
+    converged: bool
 
 
 def fit_arma(rows: Rows, spec: Spec, q: int, init: str) -> Fit:
@@ -41,10 +50,9 @@ def fit_arma(rows: Rows, spec: Spec, q: int, init: str) -> Fit:
         starts = [likelihood.admissible(replace(s, scale_coef=scale), rows) for s in starts]
         size = np.abs(block.filled(0)).max()
         if conditional.sum_of_squares(starts[0]) <= n * (1e-12 * size) ** 2:
-            best = (likelihood.value(starts[0]), starts[0], 1, True)  # an exact fit has no maximum
+            best = _Climb(likelihood.values(starts[:1])[0], starts[0], 1, True)  # an exact fit
         else:
-            climbs = (likelihood.climb(start, spec.max_iter, spec.tol) for start in starts)
-            best = max(climbs, key=lambda climb: climb[0])
+            best = _race(likelihood, starts, spec)
     value, model, n_iter, converged = best
     if not np.isfinite(value):
         raise ValueError("No starting point has a finite likelihood. Lower p, q or M.")
@@ -52,6 +60,20 @@ def fit_arma(rows: Rows, spec: Spec, q: int, init: str) -> Fit:
     notes = too_few_rows(n, count) + notes + scale_notes
     model = _invertible(model) if init == "stationary" else model
     return Fit(model, value, n, count, max(n_iter, 1), converged, notes)
+
+
+def _race(likelihood: "_Exact", starts: list[Model], spec: Spec) -> _Climb:
+    """Climb from all starts in rounds, and drop those that fall behind."""
+    climbs = [_Climb(-np.inf, start, 0, False) for start in starts]
+    while True:
+        going = [not climb.converged and climb.n_iter < spec.max_iter for climb in climbs]
+        if not any(going):
+            return climbs[0]
+        climbs = [
+            likelihood.climb(c, spec) if on else c for c, on in zip(climbs, going, strict=True)
+        ]
+        climbs.sort(key=lambda climb: -climb.value)
+        climbs = climbs[:1] + [c for c in climbs[1:] if c.value > climbs[0].value - _OUTRUN]
 
 
 def _empty_model(rows: Rows, spec: Spec, q: int) -> tuple[Model, Sample, list[str]]:
@@ -102,12 +124,14 @@ class _Exact:
     init: str
     conditional: Conditional
 
-    def value(self, model: Model) -> float:
+    def values(self, models: list[Model]) -> Floats:
+        """-inf for all, if one of the models has no stationary start."""
+        systems = [system_of(model, self.block) for model in models]
         try:
-            value = exact.log_likelihood(system_of(model, self.block), self.u, self.init)
+            values = exact.log_likelihoods(systems, self.u, self.init)
         except NoStationaryLaw:
-            return -np.inf
-        return value if np.isfinite(value) else -np.inf
+            return np.full(len(models), -np.inf)
+        return np.where(np.isfinite(values), values, -np.inf)
 
     def admissible(self, model: Model, rows: Rows) -> Model:
         """Draw the AR roots inward until the stationary start exists."""
@@ -118,35 +142,34 @@ class _Exact:
             shrink **= 2
         return model
 
-    def climb(self, model: Model, max_iter: int, tol: float) -> tuple[float, Model, int, bool]:
-        """BFGS in rounds, until one with fresh curvature gains nothing."""
-        value, n_iter = -np.inf, 0
-        while True:
-            axes, origin = self._axes(model), model.parameters()
-            objective = self._objective(model, axes)
-            ascent = ascend(objective, len(origin), min(_ROUND, max_iter - n_iter), tol / 10)
-            model = model.with_parameters(origin + axes @ ascent.position)
-            gain, value, n_iter = ascent.value - value, ascent.value, n_iter + ascent.n_iter
-            converged = gain <= tol or (ascent.converged and ascent.n_iter <= 4)
-            if converged or n_iter >= max_iter or not np.isfinite(value):
-                return value * self.n, model, n_iter, converged
+    def climb(self, last: _Climb, spec: Spec) -> _Climb:
+        """A round of BFGS. It has converged when fresh curvature shows little left to gain."""
+        axes, origin = self._axes(last.model), last.model.parameters()
 
-    def _objective(self, model: Model, axes: Floats) -> Objective:
-        origin = model.parameters()
+        def at(*positions: Floats) -> Floats:
+            models = [last.model.with_parameters(origin + axes @ where) for where in positions]
+            return self.values(models) / self.n
 
-        def at(position: Floats) -> float:
-            return self.value(model.with_parameters(origin + axes @ position)) / self.n
+        def gradient(position: Floats) -> Floats:
+            for step in (_STEP, -_STEP):  # backwards, if forwards crosses a unit root
+                values = at(position, *(position + step * np.eye(len(origin))))
+                if np.isfinite(values).all():
+                    return (values[1:] - values[0]) / step
+            return np.full(len(origin), np.nan)
 
         def objective(position: Floats) -> tuple[float, Callable[[], Floats]]:
-            value = at(position)
+            return at(position)[0], lambda: gradient(position)
 
-            def slope(step: Floats) -> float:
-                change = at(position + step) - value
-                return (change if np.isfinite(change) else value - at(position - step)) / _STEP
-
-            return value, lambda: np.array([slope(step) for step in _STEP * np.eye(len(origin))])
-
-        return objective
+        ascent = ascend(
+            objective, len(origin), min(_ROUND, spec.max_iter - last.n_iter), spec.tol / 10
+        )
+        model, value = (
+            last.model.with_parameters(origin + axes @ ascent.position),
+            ascent.value * self.n,
+        )
+        is_flat = not value - last.value > spec.tol * self.n
+        converged = is_flat or (ascent.converged and ascent.n_iter <= 4)
+        return _Climb(value, model, last.n_iter + ascent.n_iter, converged)
 
     def _axes(self, model: Model) -> Floats:
         """Directions in which the conditional likelihood has unit curvature per row."""

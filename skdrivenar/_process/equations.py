@@ -46,9 +46,10 @@ def frozen_polynomials(model: Model, drivers: Floats) -> tuple[Floats, Floats]:
 def exact_log_likelihood(model: Model, rows: Rows, init: str) -> float:
     require_linear_gaussian(model, "The exact likelihood")
     with overflow_allowed():
-        value = exact.log_likelihood(*system_on(model, rows, slice(0, len(rows))), init)
-    require_finite("The likelihood", np.array(value))
-    return value
+        system, u = system_on(model, rows, slice(0, len(rows)))
+        values = exact.log_likelihoods([system], u, init)
+    require_finite("The likelihood", values)
+    return float(values[0])
 
 
 def require_linear_gaussian(model: Model, what: str) -> None:
