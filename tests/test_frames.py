@@ -188,10 +188,12 @@ def test_irregular_dates_are_named(series, name, rows, row, message):
         assert str(index[row]) in str(caught.value)
 
 
-def test_dates_as_objects_are_checked_too(series):
-    index = pd.Index(CALENDARS["days"].delete(5).date)
-    with pytest.raises(ValueError, match="in row 5"):
-        DrivenARRegressor(1).fit(*dated(series, index))
+def test_dates_as_objects_or_text_are_checked_too(series):
+    skipping = CALENDARS["days"].delete(5)
+    with_total = [*CALENDARS["days"][:5].astype(str), "Total"]
+    for index in (skipping.date, skipping.astype(str), with_total):
+        with pytest.raises(ValueError, match="row 5"):
+            DrivenARRegressor(1).fit(*dated(series, pd.Index(index)))
 
 
 def test_each_group_has_its_own_dates(series):

@@ -37,11 +37,16 @@ def triangle(blocks: Blocks) -> Floats:
 
 
 def triangle_by_qr(blocks: Blocks) -> Floats:
-    factor = None
+    factor: Floats | None = None
     for block in blocks():
         factor = np.zeros((len(block), len(block))) if factor is None else factor
-        factor = np.linalg.qr(np.concatenate([factor, block.T]), mode="r")
+        factor = reduced(np.concatenate([factor, block.T]))
     return np.asarray(factor)
+
+
+def reduced(rows: Floats) -> Floats:
+    """The R of a QR factorisation."""
+    return np.asarray(np.linalg.qr(rows, mode="r"))
 
 
 def with_ridge(factor: Floats, penalty: Floats, coef: Floats) -> Floats:
@@ -50,7 +55,7 @@ def with_ridge(factor: Floats, penalty: Floats, coef: Floats) -> Floats:
         return factor
     root = np.sqrt(penalty)
     rows = np.column_stack([np.diag(root), -root * coef])
-    return np.linalg.qr(np.concatenate([factor, rows]), mode="r")
+    return reduced(np.concatenate([factor, rows]))
 
 
 def solve(factor: Floats) -> Solution:

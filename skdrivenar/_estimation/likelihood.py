@@ -96,7 +96,7 @@ class Likelihood:
                 log_scale = model.scale_coef @ batch.scale
                 q, _ = self.squares(batch.residual(model), log_scale)
                 slopes = model.noise.slopes(q)
-                value += batch.weight @ (model.noise.log_density(q) - log_scale)
+                value += float(batch.weight @ (model.noise.log_density(q) - log_scale))
                 least = min(least, log_scale.min())
                 gradient[:n_scale] += batch.scale @ (batch.weight * (slopes.weight * q - 1))
                 gradient[n_scale:] += slopes.shape_score @ batch.weight

@@ -78,7 +78,8 @@ def _best_order(sample: Sample, spec: Spec, max_p: int, basis: Basis, criterion:
         squares = np.maximum(left[sizes], 1e-24 * left[0] + 1e-300)
         values, n = -sample.total / 2 * np.log(squares), sample.total
         criteria = [
-            information_criterion(criterion, *pair, n) for pair in zip(values, sizes, strict=True)
+            information_criterion(criterion, *pair, n)
+            for pair in zip(values, sizes.tolist(), strict=True)
         ]
         return np.argsort(criteria, kind="stable").tolist()
 

@@ -24,7 +24,8 @@ class Ascent(NamedTuple):
 
 def ascend(objective: Objective, size: int, max_iter: int, tol: float) -> Ascent:
     """Climb from the origin until the next step promises less than `tol`."""
-    position, inverse = np.zeros(size), np.eye(size)
+    position: Floats = np.zeros(size)
+    inverse: Floats = np.eye(size)
     value, slope = objective(position)
     if not np.isfinite(value):
         return Ascent(position, -np.inf, 0, False)

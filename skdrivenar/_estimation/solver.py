@@ -7,7 +7,7 @@ import numpy as np
 
 from . import large
 from .alternation import Climb, alternate
-from .least_squares import solve, with_ridge
+from .least_squares import reduced, solve, with_ridge
 from .likelihood import Likelihood, Point
 from .model import Model
 from .slices import slice_estimate
@@ -90,7 +90,7 @@ def _least_squares(likelihood: Likelihood, spec: Spec) -> tuple[Model, float, fl
     if likelihood.mean_penalty.any():
         # The penalty stands against squares in units of the variance: the undriven model's.
         free = np.append(likelihood.mean_penalty == 0, True)
-        variance = solve(np.linalg.qr(factor[:, free], mode="r")).sum_of_squares / total
+        variance = solve(reduced(factor[:, free])).sum_of_squares / total
         penalty = likelihood.mean_penalty * max(variance, (_EXACT * size) ** 2)
         coef, rank, sum_of_squares = solve(with_ridge(factor, penalty, np.zeros(len(coef))))
     notes = []

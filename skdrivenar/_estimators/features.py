@@ -126,7 +126,8 @@ class DrivenARFeatures(Storable, TransformerMixin, BaseEstimator):
         """
         check_is_fitted(self)
         if input_features is not None:
-            if list(input_features) != list(getattr(self, "feature_names_in_", input_features)):
+            known = vars(self).get("feature_names_in_", input_features)
+            if list(input_features) != list(known):
                 raise ValueError("input_features is not equal to feature_names_in_.")
             if len(input_features) != self.n_features_in_:
                 raise ValueError(

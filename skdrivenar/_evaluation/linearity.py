@@ -153,8 +153,8 @@ class _Null:
             added -= added @ self.directions.T @ self.directions
             added = added[np.linalg.norm(added, axis=1) > 1e-10 * sizes]
             # The robust form regresses 1 on the scores, whatever each row's variance.
-            pair = (added, e) if is_classical else (added * e, np.ones(n))
-            found.append(_explained(*pair, len(self.directions), is_classical))
+            scores, target = (added, e) if is_classical else (added * e, np.ones(n))
+            found.append(_explained(scores, target, len(self.directions), is_classical))
         if self.scale_terms is not None:
             added = np.roll(self.scale_terms, shift, axis=1)
             found.append(_explained(added, e**2 - np.mean(e**2), 1, is_classical))
@@ -167,7 +167,7 @@ def _explained(
 ) -> tuple[float, int, int]:
     """n R², or the F statistic times its first degrees of freedom."""
     _, df, left = solve(triangle(lambda: [np.vstack([added, target])]))
-    total, df_left = target @ target, len(target) - n_fitted - df
+    total, df_left = float(target @ target), len(target) - n_fitted - df
     variance = left / max(df_left, 1) if is_classical else total / len(target)
     return max(total - left, 0.0) / max(variance, 1e-300), df, df_left
 

@@ -3,6 +3,7 @@
 pandas is imported only once a caller has brought a pandas index.
 """
 
+import re
 from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
@@ -17,9 +18,9 @@ _KEPT = 64  # enough to tell business days from days
 
 
 def dates_of(*data: Data) -> Any:
-    """The first date or period index among `data`, or None."""
+    """The first date or period index among `data`, or None. Text counts if it is ISO 8601."""
     for index in map(index_of, data):
-        if index is None:
+        if index is None or not len(index):
             continue
         import pandas as pd
 
@@ -30,6 +31,9 @@ def dates_of(*data: Data) -> Any:
             return pd.DatetimeIndex(
                 pd.to_datetime(values, utc=len({getattr(v, "tzinfo", None) for v in values}) > 1)
             )
+        if index.inferred_type == "string" and re.match(r"\d{4}-\d\d-\d\d", str(index[0])):
+            is_zoned = re.search(r":\d\d(Z|[+-]\d\d:?\d\d)$", index[0]) is not None
+            return pd.to_datetime(index, format="ISO8601", errors="coerce", utc=is_zoned)
     return None
 
 
@@ -43,7 +47,9 @@ def check_regular(dates: Any) -> None:
     if dates is None or len(dates) < 2:
         return
     if dates.hasnans:
-        raise ValueError(f"The date of row {dates.isna().argmax()} is missing. Fill it in.")
+        raise ValueError(
+            f"The date of row {dates.isna().argmax()} is missing or is no date. Mend or drop it."
+        )
     step, follows = _best_step(dates)
     if follows.all():
         return

@@ -106,7 +106,7 @@ def likeness(signal: list[Floats]) -> Evidence | None:
     if n < 8 or not np.ptp(stacked, axis=1).all():
         return None
     present, past = stacked[:2]
-    correlations = np.corrcoef(stacked).diagonal(1)
+    correlations = np.diagonal(np.corrcoef(stacked), 1)
     strength = np.arctanh(correlations.clip(-0.999999, 0.999999)) * np.sqrt(n)
     if abs(strength[0]) < 3 or np.ptp(strength) > 6:
         return None

@@ -81,8 +81,8 @@ def examine_table(X: Numbers, y: Numbers, layout: Layout) -> tuple[Layout, bool 
         return rows.signal(lag, span)
 
     first = lag_check.repeated_values(signal(0), signal(1))
+    last = first
     if first is not None:
-        last = first
         if n_lags > 1:
             last = lag_check.repeated_values(signal(n_lags - 1), signal(n_lags))
     else:

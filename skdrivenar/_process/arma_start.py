@@ -100,8 +100,8 @@ class Conditional:
     @staticmethod
     def _moved(model: Model, step: Floats) -> Model:
         mean, ma = np.split(step, [len(model.mean_coef)])
-        ma = ma.reshape(model.ma.shape) if len(ma) else 0.0
-        return replace(model, mean_coef=model.mean_coef + mean, ma=model.ma + ma)
+        moved = model.ma + ma.reshape(model.ma.shape) if len(ma) else model.ma
+        return replace(model, mean_coef=model.mean_coef + mean, ma=moved)
 
 
 def _common_factors(order: int) -> list[list[float]]:

@@ -14,7 +14,7 @@ from .._statespace.system import State, System, after_complete_runs
 from .._types import Floats, Ints
 from .equations import overflow_allowed, require_finite, require_linear_gaussian, system_on
 
-_BATCH_CELLS = 2**21  # in the coefficients, and in the covariances, of one batch of stretches
+_BATCH_CELLS = 2**20  # in the coefficients, and in the covariances, of one batch of stretches
 
 
 class Moments(NamedTuple):

@@ -72,4 +72,4 @@ def _final_state(model: Model, rows: Rows) -> State:
             previous is not None and not np.abs(moments - previous).max() > _SETTLED * size
         ):
             return state
-        needed, previous = 2 * np.count_nonzero(~np.isnan(u)), moments
+        needed, previous = 2 * int(np.count_nonzero(~np.isnan(u))), moments

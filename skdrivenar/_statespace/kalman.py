@@ -159,7 +159,9 @@ def _narrowed(root: Floats) -> Floats:
         return root
     narrow = np.zeros((*root.shape[:2], uncertain.sum()))
     if uncertain.any():
-        narrow[:, uncertain] = np.linalg.qr(root[:, uncertain].swapaxes(1, 2), "r").swapaxes(1, 2)
+        narrow[:, uncertain] = np.swapaxes(
+            np.linalg.qr(root[:, uncertain].swapaxes(1, 2), "r"), 1, 2
+        )
     return narrow
 
 
@@ -167,6 +169,6 @@ def _filter_at_once(system: System, u: Floats, start: State) -> Filtered:
     """The first p rows, all observed, of a pure autoregression: a root of their covariance."""
     residuals = ar_residuals(system, u) - carried(system, start.mean[0])
     noises = np.concatenate([carried(system, start.root[0]).T, np.diag(system.sigma)])
-    factor = np.linalg.qr(noises, mode="r")
+    factor = np.asarray(np.linalg.qr(noises, mode="r"))
     innovations = solve_triangular(factor, residuals, trans="T") * factor.diagonal()
     return Filtered(u - innovations, factor.diagonal() ** 2, State.known(u[None, ::-1]))

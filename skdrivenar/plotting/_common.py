@@ -67,10 +67,10 @@ class Subject(NamedTuple):
     def grid(self) -> tuple[Floats, Floats]:
         """The driver's range in the user's units, and for the model with the others at median."""
         values = self.drivers[:, self.column]
-        ends = [np.nanargmin(values), np.nanargmax(values)]
+        low, high = np.nanargmin(values), np.nanargmax(values)
         points = np.tile(np.nanmedian(self.drivers, axis=0), (GRID_SIZE, 1))
-        points[:, self.column] = np.linspace(*values[ends], GRID_SIZE)
-        return np.linspace(*self.shown[ends], GRID_SIZE), points
+        points[:, self.column] = np.linspace(values[low], values[high], GRID_SIZE)
+        return np.linspace(self.shown[low], self.shown[high], GRID_SIZE), points
 
 
 def _before_scaling(X: Data, drivers: Floats) -> Floats | None:

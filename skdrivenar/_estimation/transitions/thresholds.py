@@ -8,11 +8,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._types import Floats, Ints
-from .likelihood import Likelihood
-from .model import Model
-from .sample import without_left_out
-from .terms import columns
+from ..._types import Floats, Ints
+from ..likelihood import Likelihood
+from ..model import Model
+from ..sample import without_left_out
+from ..terms import columns
 
 _ROUNDS = 8  # of the alternation between the mean and two variances
 

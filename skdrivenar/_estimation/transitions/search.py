@@ -6,16 +6,16 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.optimize import minimize
 
-from .._basis import Basis, Transitions
-from .._types import Floats, Ints
-from .design import dropped_terms, fitted_basis, fitted_design, with_basis, with_family
-from .likelihood import Likelihood
-from .model import Model
+from ..._basis import Basis, Transitions
+from ..._types import Floats, Ints
+from ..design import dropped_terms, fitted_basis, fitted_design, with_basis, with_family
+from ..likelihood import Likelihood
+from ..model import Model
+from ..sample import Sample
+from ..solver import maximise
+from ..spec import Spec
+from ..terms import Design
 from .regimes import LEAST_SHARE, Regimes
-from .sample import Sample
-from .solver import maximise
-from .spec import Spec
-from .terms import Design
 from .thresholds import Switches, profile
 
 _MAX_SWEEPS, _FINALISTS, _GRID_ROWS = 5, 3, 10_000

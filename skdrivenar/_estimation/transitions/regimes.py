@@ -5,11 +5,11 @@ from functools import partial
 
 import numpy as np
 
-from .._basis.orthonormal import clipped
-from .._types import Floats, Ints
-from .design import drivers_read
-from .sample import Sample
-from .spec import Spec
+from ..._basis.orthonormal import clipped
+from ..._types import Floats, Ints
+from ..design import drivers_read
+from ..sample import Sample
+from ..spec import Spec
 
 LEAST_SHARE = 0.15
 _ENOUGH = LEAST_SHARE - 1e-9
@@ -48,7 +48,7 @@ class Regimes:
         for step in (1 / (count + 1), LEAST_SHARE):
             indices, share = [], 0.0
             for _ in range(count):
-                index = min(self.shares.searchsorted(share + step - 1e-9), len(self.shares) - 1)
+                index = int(self.shares[:-1].searchsorted(share + step - 1e-9))
                 indices.append(index)
                 share = self.shares[index]
             if step >= _ENOUGH and 1 - share >= _ENOUGH:
