@@ -128,6 +128,18 @@ def test_first_rows_of_a_very_long_lag():
     )
 
 
+def test_a_forecast_with_a_very_long_lag_and_gaps():
+    ar = np.zeros((310, 1))
+    ar[[0, -1], 0] = -0.5, -0.3
+    process, x = DrivenARMA(ar, [0.0, 0.3]), np.linspace(-1, 1, 1300)
+    y = dense.with_gaps(process.simulate(x, random_state=0), 0.05)
+    y[1245:] = np.nan
+    forecast = process.forecast(x[1250:], history=(x[:1250], y[:1250]))
+    assert_allclose(
+        [forecast.mean, forecast.std], np.array(process.filter(x, y))[:, 1250:], atol=1e-8
+    )
+
+
 def test_spectrum_equals_freqz_and_integrates_to_the_variance():
     process = DrivenARMA([[-0.5, 0.2], [0.3, 0]], [0.1, 0.4], ma=[[0.4, 0.1]])
     frequencies = np.linspace(-50, 50, 400, endpoint=False)

@@ -60,7 +60,7 @@ class DrivenARMARegressor(Autoregressor):
     --------
     >>> import numpy as np
     >>> from skdrivenar import DrivenARMA, DrivenARMARegressor
-    >>> x = np.random.default_rng(0).uniform(-1, 1, 4000)
+    >>> x = np.random.default_rng(0).uniform(-1, 1, 20_000)
     >>> y = DrivenARMA([[-0.6, 0.2]], [0.0], ma=[[0.4, 0.3]]).simulate(x, random_state=1)
     >>> DrivenARMARegressor(p=1, q=1).fit(x[:, None], y).ma_coef_.round(1)
     array([[0.4, 0.3]])

@@ -220,7 +220,7 @@ class Autoregressor(Storable, RegressorMixin, BaseEstimator):
         X : array-like of shape (n, n_features)
             The training X. The residual tests need its rows in time order.
         y : array-like of shape (n,)
-            The training signal.
+            The training signal. Each row counts once, whatever weights the fit had.
         robust : bool, default=True
             Sandwich errors, which hold when the noise's law or its σ is misspecified.
 

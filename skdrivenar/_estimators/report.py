@@ -40,6 +40,14 @@ class Summary:
         standardised residuals, and in their squares.
     unstable_share : float
         The share of rows at whose driver the frozen model is unstable.
+
+    Examples
+    --------
+    >>> from skdrivenar import DrivenARRegressor
+    >>> from skdrivenar.datasets import load_seattle
+    >>> X, y = load_seattle(return_X_y=True, as_frame=True)
+    >>> DrivenARRegressor(p=1).fit(X, y).summary(X, y).names
+    ['ar[1]', 'ar[1]:wind', 'mean', 'log_sigma', 'log_sigma:wind']
     """
 
     title: str

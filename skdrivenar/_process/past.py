@@ -6,6 +6,7 @@ import numpy as np
 
 from .._estimation.model import Model
 from .._lags import Rows
+from .._statespace import long_lags
 from .._statespace.kalman import filter_series
 from .._statespace.stationary import stationary_state
 from .._statespace.system import State
@@ -14,6 +15,7 @@ from .._types import Floats
 from .equations import overflow_allowed, system_on
 
 _SETTLED = 1e-12  # of the state's own size
+_LONGEST_FILTERED = 300  # lag; the filter's first rows cost its cube
 
 
 @stored("past")
@@ -59,6 +61,8 @@ def _final_state(model: Model, rows: Rows) -> State:
         return State.known(np.zeros((1, 1)))
     if not model.q and len(recent) == p and not np.isnan(recent).any():
         return State.known(recent[None])
+    if not model.q and _LONGEST_FILTERED < p < n:
+        return long_lags.final_state(*system_on(model, rows, slice(0, n)))
 
     length, needed, previous = 0, 2 * (p + model.q) + 16, None
     while True:

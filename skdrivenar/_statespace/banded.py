@@ -15,7 +15,7 @@ import numpy as np
 from scipy.linalg import lapack
 
 from .._types import Floats, Ints
-from .system import State, System, ar_residuals, carried
+from .system import State, System, ar_residuals, carried, influence
 
 # The condition number, per row, up to which rounding stays near 1e-12 of the result.
 _TRUSTED = 1e4
@@ -56,18 +56,6 @@ def _interpolated(u: Floats, missing: Ints) -> Floats:
     return filled
 
 
-def _influence(system: System, missing: Ints) -> tuple[Ints, Floats]:
-    """The columns of B: the rows that each missing value enters, and its coefficient there."""
-    n = len(system.sigma)
-    rows = np.concatenate([[0], system.lags])[:, None] + missing
-    inside = rows < n
-    rows = np.minimum(rows, n - 1)
-    values = np.ones(rows.shape)
-    for i, phi in enumerate(system.phi, 1):
-        values[i] = -phi[rows[i]]
-    return rows, values * inside * (system.sigma[missing] / system.sigma[rows])
-
-
 def _covariance(system: System, start: State) -> Floats:
     """C[t + j, t] at [j, t], for w / σ."""
     q, sigma = system.q, system.sigma
@@ -91,7 +79,7 @@ def _moving_average(covariance: Floats, w: Floats) -> float | None:
 
 
 def _autoregression_with_gaps(system: System, w: Floats, missing: Ints) -> float | None:
-    rows, values = _influence(system, missing)
+    rows, values = influence(system, missing)
     lags = np.concatenate([[0], system.lags])
     span, count = int(lags[-1]), len(missing)
     # BᵀB is banded, since two missing values share a row only if they are close.
@@ -143,7 +131,7 @@ def _moving_average_with_gaps(
 ) -> float | None:
     """One system [[C, B], [Bᵀ, 0]], banded once each δ stands among the rows that it enters."""
     n, size = len(w), len(w) + len(missing)
-    rows, values = _influence(system, missing)
+    rows, values = influence(system, missing)
     of_delta = np.minimum(missing + system.p // 2, n - 1) + np.arange(1, len(missing) + 1)
     is_row = np.ones(size, bool)
     is_row[of_delta] = False

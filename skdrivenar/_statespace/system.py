@@ -77,6 +77,18 @@ def ar_residuals(system: System, u: Floats) -> Floats:
     return residuals
 
 
+def influence(system: System, missing: Ints) -> tuple[Ints, Floats]:
+    """The rows that each missing value enters, and its coefficient there, both scaled by σ."""
+    n = len(system.sigma)
+    rows = np.concatenate([[0], system.lags])[:, None] + missing
+    inside = rows < n
+    rows = np.minimum(rows, n - 1)
+    values = np.ones(rows.shape)
+    for i, phi in enumerate(system.phi, 1):
+        values[i] = -phi[rows[i]]
+    return rows, values * inside * (system.sigma[missing] / system.sigma[rows])
+
+
 def after_complete_runs(u: Floats, length: int) -> Ints:
     """For each stretch of at least `length` observed rows: where that many end, and its end."""
     gaps = np.concatenate([[-1], np.flatnonzero(np.isnan(u)), [len(u)]])

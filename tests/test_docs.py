@@ -1,0 +1,55 @@
+"""Every example, docstring example and snippet of the manual runs."""
+
+import doctest
+import re
+import runpy
+from pathlib import Path
+
+import matplotlib.pyplot as plt
+import pytest
+
+ROOT = Path(__file__).parent.parent
+PAGES = sorted([*ROOT.glob("*.md"), *ROOT.glob("docs/*.md")])
+API = runpy.run_path(str(ROOT / "docs" / "build_api.py"))
+OBJECTS = dict(API["public_objects"]())
+PRINTED = {
+    "boosting_features": "the driven AR alone",
+    "classify_trials": r"driven AR coefficients: 9\d%",
+    "day_ahead": r"humidity +3\.\d\d +9\d%",
+    "phase_coupling": r"\ncoupled: surrogate p = 0\.01",
+    "regimes": "Chosen: a delay of 0",
+    "search_orders": r"M = 1, p = 1\n.*\n  plain AR +-3\.4.*\n  driven AR +-3\.1",
+}
+
+
+@pytest.fixture(autouse=True)
+def scratch(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    yield
+    plt.close("all")
+
+
+@pytest.mark.parametrize("path", sorted(ROOT.glob("examples/*.py")), ids=lambda path: path.stem)
+def test_examples(path, capsys):
+    runpy.run_path(str(path))
+    assert re.search(PRINTED[path.stem], capsys.readouterr().out)
+
+
+@pytest.mark.parametrize("name", OBJECTS)
+def test_docstring_examples(name):
+    test = doctest.DocTestParser().get_doctest(OBJECTS[name].__doc__, {}, name, None, 0)
+    failed, attempted = doctest.DocTestRunner().run(test)
+    assert attempted and not failed
+
+
+@pytest.mark.parametrize("path", PAGES, ids=lambda path: path.name)
+def test_pages(path):
+    text, names = path.read_text(encoding="utf-8"), {}
+    for snippet in re.findall(r"^```python\n(.*?)^```", text, re.MULTILINE | re.DOTALL):
+        exec(snippet, names)
+    for link in re.findall(r"\]\(([\w./-]+)(?:#[\w-]+)?\)", text):
+        assert (path.parent / link).exists(), link
+
+
+def test_the_api_page_is_up_to_date():
+    assert API["PAGE"].read_text(encoding="utf-8") == API["page"](), "python docs/build_api.py"
