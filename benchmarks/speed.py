@@ -11,6 +11,7 @@ import tempfile
 import time
 import tracemalloc
 import warnings
+from functools import partial
 from importlib.util import find_spec
 
 import numpy as np
@@ -81,17 +82,14 @@ def cases():
         signal, values = process.simulate(X, random_state=0), np.r_[phi, theta, 1.0]
         for label, z in [(name, signal), (f"{name}, 5% missing", with_gaps(signal))]:
             peer = SARIMAX(z, order=(len(phi), 0, len(theta)))
-
-            def likelihood(process=process, z=z):
-                return process.log_likelihood(X, z, init="stationary")
-
-            np.testing.assert_allclose(likelihood(), peer.loglike(values), rtol=1e-9)
-            yield (
-                f"likelihood, {label}",
-                likelihood,
-                "SARIMAX",
-                lambda p=peer, v=values: p.loglike(v),
-            )
+            ours = partial(process.log_likelihood, X, z, init="stationary")
+            np.testing.assert_allclose(ours(), peer.loglike(values), rtol=1e-9)
+            yield f"likelihood, {label}", ours, "SARIMAX", partial(peer.loglike, values)
+        # The peer has no driven model, so it is timed on the plain one.
+        driven = DrivenARMA(-np.outer(phi, [1, 0.2]), [0.0, 0.5], ma=np.outer(theta, [1, 0.2]))
+        peer = SARIMAX(signal, order=(len(phi), 0, len(theta)))
+        ours = partial(driven.log_likelihood, X, signal, init="stationary")
+        yield f"likelihood, {name}, M=1", ours, "SARIMAX", partial(peer.loglike, values)
 
     for M in (0, 1):
         ar, ma = (
@@ -110,7 +108,10 @@ def table():
         times = []
         for threads in (1, 2):
             with threadpool_limits(threads):
-                times.append((best_time(ours), best_time(peer)))
+                # Taking turns spreads any drift of the machine over both sides.
+                times.append(
+                    np.min([(best_time(ours, 1), best_time(peer, 1)) for _ in range(5)], 0)
+                )
         (first, second), ratios = times[0], "".join(f"{b / a:10.1f}x" for a, b in times)
         print(f"{name:36}{peer_name:16}{1e3 * first:9.1f}{1e3 * second:9.1f}{ratios}", flush=True)
         if "1,000,000" in name:

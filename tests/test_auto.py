@@ -83,6 +83,12 @@ def test_regressors_groups_and_progress(series, rng, capsys):
     assert len(capsys.readouterr().out.splitlines()) == len(auto.results_["score"])
 
 
+def test_a_candidate_past_the_size_limit_is_recorded(series, monkeypatch):
+    monkeypatch.setattr("skdrivenar._limits.MAX_COEFFICIENTS", 15)
+    errors = AutoDrivenAR(2).fit(*series).results_["error"]
+    assert errors[0] is None and "limit" in errors[-1]
+
+
 def test_a_binary_driver_draws_no_warning(series):
     assert max(AutoDrivenAR().fit(series[0] > 0, series[1]).results_["M_mean"]) == 1
 

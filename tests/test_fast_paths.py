@@ -80,6 +80,12 @@ def test_the_fit_equals_the_alternation_by_qr(name, monkeypatch):
     assert np.mean(((fast.predict(X, y) - mean) / std)[30:] ** 2) < 1e-7
 
 
+def test_a_collapse_is_noticed_among_many_rows():
+    X, y = make_driven_ar(N, smoothness=0.999, random_state=0)
+    with pytest.warns(UserWarning, match="floored"):
+        DrivenARRegressor(1).fit(X, y * (X[:, 0] > np.quantile(X, 0.48)))
+
+
 def test_the_fast_fit_is_taken_on_easy_data(monkeypatch):
     refine, results = large.refine, []
     monkeypatch.setattr(large, "refine", lambda *a: results.append(refine(*a)) or results[-1])

@@ -17,15 +17,18 @@ from .model import Model
 from .quasi_newton import Ascent, ascend
 from .terms import columns, combine
 
-_ROWS_PER_COEFFICIENT, _FEWEST_ROWS = 200, 4000
+# The subsample is this share of the rows, within these counts for each coefficient.
+_SHARE, _FEWEST, _MOST = 1 / 32, 80, 200
+_FEWEST_ROWS = 2500
 _MAX_PASSES = 15  # a subsample that resembles the data needs about five
 
 
 def pilot_of(likelihood: Likelihood) -> Likelihood | None:
     """The same problem on a subsample, if that is much smaller."""
     sample, design = likelihood.sample, likelihood.design
-    size = max(_ROWS_PER_COEFFICIENT * (design.n_mean + design.n_scale), _FEWEST_ROWS)
-    if sample.size < 4 * size:
+    count = design.n_mean + design.n_scale
+    size = max(min(int(_SHARE * sample.size), _MOST * count), _FEWEST * count, _FEWEST_ROWS)
+    if sample.size < 6 * size:
         return None
     few = sample.thinned(size)
     share = few.total / sample.total

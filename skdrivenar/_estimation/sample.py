@@ -42,6 +42,8 @@ class Sample:
             where: Where = chosen  # type: ignore[assignment]
             if chosen.dtype != bool:
                 weight = np.ones(len(chosen))
+            elif chosen.all():
+                where, weight = span, np.ones(len(chosen))
             elif chosen.any():
                 where = slice(span.start + chosen.argmax(), span.stop - chosen[::-1].argmax())
                 weight = self.chosen[where].astype(float)

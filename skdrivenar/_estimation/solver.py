@@ -19,7 +19,7 @@ _COLLAPSED = 1e-9  # a σ this small is on its way to zero
 _FLOOR = 1e-3  # holds up a σ that collapsed
 _EXACT = 1e-12  # of the signal's own size: residuals below it are rounding
 
-_PILOT_TOL = 5e-3  # about what a subsample loses by chance
+_PILOT_TOL = 0.1  # the round after such a gain adds less than a subsample loses by chance
 
 
 class Maximum(NamedTuple):
@@ -140,5 +140,8 @@ def _maximise_from_pilot(likelihood: Likelihood, spec: Spec) -> Maximum | None:
     if refined is None or not refined[1].converged:
         return None
     model, ascent = refined
+    deviation = np.concatenate([batch.residual(model) for batch in pilot.batches()]).std()
+    if _has_collapsed(pilot, pilot.at(model), deviation):
+        return None
     value = ascent.value * likelihood.sample.total + likelihood.penalty(model)
     return Maximum(model, value, max(ascent.n_iter, 1), True, [])

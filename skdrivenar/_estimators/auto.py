@@ -27,7 +27,7 @@ from .regressor import DrivenARRegressor
 _PASSED_ON = ("K", "basis", "timing", "n_drivers", "n_exog", "fit_intercept", "max_iter", "tol")
 # What "auto" stands for: the robust recipe under validation, and plain maximum likelihood.
 _RECIPE = {"distribution": "t", "clip": 0.01, "mean_lags": 1, "variance_memory": 7}
-_RECIPE_EXTRAS = {"alpha_var": 100.0, "max_df": 10.0, "variance_level": True, "widen": True}
+_RECIPE_EXTRAS = {"alpha_var": 100.0, "max_df": 15.0, "variance_level": True, "widen": True}
 _PLAIN = {"distribution": "normal", "clip": 0.0, "mean_lags": 0, "variance_memory": 0}
 _FEWEST_ROWS = 25  # complete ones, below which there is nothing to validate on
 
@@ -222,7 +222,7 @@ class AutoDrivenAR(Autoregressor):
         if not folds:
             return None
         tried = [{"p": p, **params} for params in candidates.validation_candidates(max_M)]
-        outcomes = self._run(candidates.validate, training, shared, tried, folds)
+        outcomes = self._run(candidates.validate, plain, tried, folds)
         return tried, outcomes, candidates.validated_choice(outcomes, folds)
 
     def _compare(self, training: Training, shared: Params) -> Found | None:
@@ -239,7 +239,7 @@ class AutoDrivenAR(Autoregressor):
             tried += [
                 {"p": p, **candidates.DRIVERLESS, "M": M, "M_var": M} for p in range(highest + 1)
             ]
-        outcomes = self._run(candidates.judge, training, shared, tried, sample, self.criterion)
+        outcomes = self._run(candidates.judge, plain, tried, sample, self.criterion)
         return tried, outcomes, candidates.best_of(outcomes, sign=-1)
 
     def _simplest(self, training: Training) -> tuple[Params, Found]:
@@ -250,10 +250,11 @@ class AutoDrivenAR(Autoregressor):
         params = {"p": p, **candidates.DRIVERLESS}
         return {**shared, "widen": True}, ([params], [Outcome(np.nan)], 0)
 
-    def _run(
-        self, task: Any, training: Training, shared: Params, tried: list[Params], *data: Any
-    ) -> list[Outcome]:
-        specs = [suited_to(spec_from({**shared, **params}), training)[0] for params in tried]
+    def _run(self, task: Any, plain: Spec, tried: list[Params], *data: Any) -> list[Outcome]:
+        specs = [
+            replace(with_order(plain, params["p"]), **{k: params[k] for k in candidates.DRIVERLESS})
+            for params in tried
+        ]
         outcomes: list[Outcome] = []
         # Not every joblib backend hands over results as they come, so progress is shown in rounds.
         size = effective_n_jobs(self.n_jobs) if self.verbose else len(specs)

@@ -64,17 +64,15 @@ def _shuffled_map(present: Floats, past: Floats) -> Evidence | None:
             yield IDENTITY
         yield from _anchored_maps(values, images, on_grid)
 
-    alike = []
+    loose = []
     for gain, shift in maps():
         gap = distance(present, _snapped(gain * past + shift, values)) / _chance(present, past)
         found = Evidence(_tidied((gain, shift), values), len(values) >= 10 and gap < 0.3)
         if not on_grid or gap < 0.3:
             return found
-        alike += [(gap, found)] if gap < 1 else []
-    is_unscaled = [found.units == IDENTITY for _, found in alike]
-    return (
-        alike[is_unscaled.index(True)][1] if any(is_unscaled) else min(alike, default=(0, None))[1]
-    )
+        if gap < 1:
+            loose.append((found.units != IDENTITY, gap, found))  # unscaled is likelier
+    return min(loose)[-1] if loose else None
 
 
 def _anchored_maps(values: Floats, images: Floats, on_grid: bool) -> list[Map]:
