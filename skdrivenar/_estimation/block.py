@@ -42,8 +42,7 @@ class Window(Block):
         self.rows, self.where, self.reach = rows, where, reach
         wide = slice(where.start - reach, where.stop)
         self._signal = rows.signal(0, wide) - offset
-        is_constant = len(basis.kept) == 1  # then the drivers need not even be read
-        self.all_terms = basis(self._signal[None] if is_constant else rows.driver(0, wide))
+        self.all_terms = basis(rows.driver(0, wide))
 
     @cached_property
     def all_filled(self) -> Floats:

@@ -68,18 +68,16 @@ def _value_and_gradient(likelihood: Likelihood, model: Model) -> tuple[float, Fl
     with np.errstate(over="ignore", invalid="ignore"):
         for where, weight in sample.blocks():
             block, n = design.block(sample.rows, where), len(weight)
-            level, scale = (
-                columns(design.mean_parts[:-1], block),
-                columns(design.scale_parts, block),
-            )
+            level = columns(design.mean_parts[:-1], block)
+            scale = columns(design.scale_parts, block)
             log_scale = combine(scale, model.scale_coef, n)
-            precision = weight * np.exp(-2 * log_scale)
+            precision = np.exp(-2 * log_scale)
+            row_weight = weight * precision
             residual = block.filled(0) - combine(level, model.mean_coef, n)
-            lag_slopes = _subtract_lags(model, block, residual, precision)
-            pull = precision * residual
-            stretch = pull * residual  # weight · q
-            value -= weight @ log_scale + (stretch.sum() + weight.sum() * np.log(2 * np.pi)) / 2
-            stretch -= weight
+            lag_slopes = _subtract_lags(model, block, residual, row_weight)
+            q = residual**2 * precision
+            value += float(weight @ (model.noise.log_density(q) - log_scale))
+            pull, stretch = row_weight * residual, weight * (q - 1)
             slopes = [*(g @ pull for g in level), lag_slopes.ravel(), *(g @ stretch for g in scale)]
             gradient += np.concatenate(slopes)
     return (value if np.isfinite(value) else -np.inf), gradient

@@ -54,16 +54,17 @@ class Model:
 
     def level(self, block: Block) -> Floats:
         """The part of the mean that does not depend on u."""
-        groups, n_rows = columns(self.design.mean_parts[:-1], block), block.terms(0).shape[1]
+        n_rows = block.terms(0).shape[1]
         if self.design.level.width == 1 and not len(self.design.regressors.means):
             return np.broadcast_to(self.mean_coef[: self.n_level].sum(), n_rows)
-        return combine(groups, self.mean_coef, n_rows)
+        return combine(columns(self.design.mean_parts[:-1], block), self.mean_coef, n_rows)
 
     def sigma(self, block: Block) -> Floats:
-        groups, n_rows = columns(self.design.scale_parts, block), block.terms(0).shape[1]
+        n_rows = block.terms(0).shape[1]
         if len(self.scale_coef) == 1:
             return np.broadcast_to(np.exp(self.scale_coef) * self.noise.deviation, n_rows)
-        return np.exp(combine(groups, self.scale_coef, n_rows)) * self.noise.deviation
+        log_scale = combine(columns(self.design.scale_parts, block), self.scale_coef, n_rows)
+        return np.exp(log_scale) * self.noise.deviation
 
     def parameters(self) -> Floats:
         return np.concatenate([self.mean_coef, self.scale_coef, self.ma.ravel(), self.noise.shape])

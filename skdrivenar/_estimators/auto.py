@@ -26,8 +26,8 @@ from .regressor import DrivenARRegressor
 
 _PASSED_ON = ("K", "basis", "timing", "n_drivers", "n_exog", "fit_intercept", "max_iter", "tol")
 # What "auto" stands for: the robust recipe under validation, and plain maximum likelihood.
-_RECIPE = {"distribution": "t", "clip": 0.01, "mean_lags": 1, "variance_memory": 7}
-_RECIPE_EXTRAS = {"alpha_var": 100.0, "max_df": 15.0, "variance_level": True, "widen": True}
+_RECIPE = {"distribution": "t", "clip": 0.01, "alpha_var": 100.0, "max_df": 15.0, "widen": True}
+_RECIPE_REACH = 8  # lags, which hold a variance memory of 7
 _PLAIN = {"distribution": "normal", "clip": 0.0, "mean_lags": 0, "variance_memory": 0}
 _FEWEST_ROWS = 25  # complete ones, below which there is nothing to validate on
 
@@ -180,9 +180,9 @@ class AutoDrivenAR(Autoregressor):
         defaults: Params = dict(_PLAIN)
         if self.criterion == "cv":
             # The recipe's lags must leave most rows complete, in short or gappy data too.
-            reach = candidates.affordable_reach(training, 8 if n_lags is None else min(n_lags, 8))
-            defaults = {**_RECIPE, **_RECIPE_EXTRAS, "mean_lags": min(reach, 1)}
-            defaults["variance_memory"] = max(reach - 1, 0)
+            most = _RECIPE_REACH if n_lags is None else min(n_lags, _RECIPE_REACH)
+            reach = candidates.affordable_reach(training, most)
+            defaults = {**_RECIPE, "mean_lags": min(reach, 1), "variance_memory": max(reach - 1, 0)}
             defaults["variance_level"] = reach > 0 and self.variance_memory != 0
         given = {name: getattr(self, name) for name in (*_PASSED_ON, *_PLAIN)}
         return {**defaults, **{k: v for k, v in given.items() if k in _PASSED_ON or not is_auto(v)}}

@@ -80,12 +80,10 @@ def examine_table(X: Numbers, y: Numbers, layout: Layout) -> tuple[Layout, bool 
     def signal(lag: int) -> Floats:
         return rows.signal(lag, span)
 
-    first = lag_check.repeated_values(signal(0), signal(1))
-    last = first
-    if first is not None:
-        if n_lags > 1:
-            last = lag_check.repeated_values(signal(n_lags - 1), signal(n_lags))
-    else:
+    first = last = lag_check.repeated_values(signal(0), signal(1))
+    if first is not None and n_lags > 1:
+        last = lag_check.repeated_values(signal(n_lags - 1), signal(n_lags))
+    if first is None:
         # If the driver repeats its own values, rows do overlap, and y should have matched too.
         x, x_before = rows.driver(0, span)[0], rows.driver(1, span)[0]
         witness = lag_check.repeated_values(x, x_before)

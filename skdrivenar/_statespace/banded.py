@@ -64,9 +64,9 @@ def _covariance(system: System, start: State) -> Floats:
     d[0] = 1.0
     for j in range(1, min(q + 1, n)):
         np.multiply(system.ma[j - 1, j:], sigma[:-j] / sigma[j:], out=d[j, :-j])
-    covariance = d  # in place, once all the products are taken
-    for k, product in [(k, d[k:, :-k] * d[k, :-k]) for k in range(1, q + 1)]:
-        covariance[: q + 1 - k, k:] += product
+    covariance = d.copy()
+    for k in range(1, q + 1):
+        covariance[: q + 1 - k, k:] += d[k:, :-k] * d[k, :-k]
     head = carried(system, start.root[0])[:q] / sigma[:q, None]
     for j in range(len(head)):
         covariance[j, : len(head) - j] += (head[j:] * head[: len(head) - j]).sum(axis=1)

@@ -24,9 +24,15 @@ def initial_state(first_rows: System, u: Floats, init: str) -> tuple[State, floa
 
 def log_likelihoods(systems: Sequence[System], u: Floats, init: str) -> Floats:
     """Of one series under each system: all by banded algebra, or else all by the filter."""
+    # The systems differ only in their coefficients, so the gaps split the series alike for all.
+    first, n_seen = systems[0], int(np.count_nonzero(~np.isnan(u)))
+    runs = after_complete_runs(u, max(first.order, 1))
+    n_head = int(runs[0, 0]) if len(runs) else len(u)
+    if n_head == len(u) or (first.q and n_seen < len(u) and runs_compiled(first)):
+        return _by_filter(systems, u, init)
     values = []
     for system in systems:
-        if (value := _by_bands(system, u, init)) is None:
+        if (value := _by_bands(system, u, init, n_head, n_seen)) is None:
             return _by_filter(systems, u, init)
         values.append(value)
     return np.array(values)
@@ -44,20 +50,16 @@ def _by_filter(systems: Sequence[System], u: Floats, init: str) -> Floats:
     return _summed(filter_stretches(joined, np.tile(u, len(systems)), firsts, lengths, *start), u)
 
 
-def _by_bands(system: System, u: Floats, init: str) -> float | None:
-    """Filter until the past u are all known, then hand the rest to banded algebra."""
-    n, n_missing = len(u), np.count_nonzero(np.isnan(u))
-    runs = after_complete_runs(u, max(system.order, 1))
-    if not len(runs) or runs[0, 0] == n or (system.q and n_missing and runs_compiled(system)):
-        return None
-    head, rest = slice(runs[0, 0]), slice(runs[0, 0], n)
+def _by_bands(system: System, u: Floats, init: str, n_head: int, n_seen: int) -> float | None:
+    """Filter the first rows, until the past u are all known. Banded algebra takes the rest."""
+    head, rest = slice(n_head), slice(n_head, len(u))
     start = initial_state(system.rows(slice(1)), u, init)
     first = filter_series(system.rows(head), u[head], *start)
     deviance = banded.deviance(system.rows(rest), u[rest], first.end)
     if deviance is None:
         return None
-    n_seen = n - n_missing - np.count_nonzero(~np.isnan(u[head]))
-    return float(_summed(first, u[head])[0] - 0.5 * (deviance + n_seen * np.log(2 * np.pi)))
+    n_rest = n_seen - np.count_nonzero(~np.isnan(u[head]))
+    return float(_summed(first, u[head])[0] - 0.5 * (deviance + n_rest * np.log(2 * np.pi)))
 
 
 def _summed(filtered: Filtered, u: Floats) -> Floats:
