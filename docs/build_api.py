@@ -5,7 +5,6 @@ import re
 from pathlib import Path
 
 import skdrivenar
-from skdrivenar._estimators.report import Summary
 
 PAGE = Path(__file__).with_name("api.md")
 
@@ -14,7 +13,6 @@ def public_objects():
     for module in (skdrivenar, skdrivenar.datasets, skdrivenar.plotting):
         prefix = f"{module.__name__}.".removeprefix("skdrivenar.")
         yield from ((prefix + name, getattr(module, name)) for name in module.__all__)
-    yield "Summary", Summary
 
 
 def call(name, thing):
@@ -54,7 +52,7 @@ def page():
     parts = ["# API", "Built from the docstrings by `python docs/build_api.py`.", " · ".join(links)]
     described = {}
     for name, thing in objects:
-        is_called = not name.endswith(("Display", "Summary", "Forecast"))
+        is_called = not name.endswith(("Display", "Summary", "Forecast", "Test", "Moments", "Space"))
         parts += [f"## {name}", *[f"`{call(name, thing)}`"] * is_called, markdown(thing)]
         shared = []
         for short, method in methods(thing) if inspect.isclass(thing) else ():

@@ -1,63 +1,33 @@
 """scikit-learn estimators for autoregressions driven by an outside signal."""
 
+import sys as _sys
 from importlib import import_module as _import_module
 from typing import TYPE_CHECKING as _TYPE_CHECKING
 
 if _TYPE_CHECKING:
-    from ._estimators.arma import DrivenARMARegressor
-    from ._estimators.auto import AutoDrivenAR
-    from ._estimators.features import DrivenARFeatures
-    from ._estimators.regressor import DrivenARRegressor
-    from ._estimators.tables import make_lagged
-    from ._estimators.trials import TrialCoefficients
-    from ._estimators.variance import LogVarianceModel
-    from ._evaluation.backtest import backtest
-    from ._evaluation.linearity import linearity_test
-    from ._evaluation.scorer import log_density_scorer
-    from ._process.driven_arma import DrivenARMA
-    from ._process.forecast import Forecast
+    from ._public import *  # noqa: F403
 
 __version__ = "0.1.0"
+_PACKAGES = ("datasets", "plotting")
 
-# Names load on first use, because importing scikit-learn imports pandas where it is installed.
-_HOMES = {
-    "AutoDrivenAR": "_estimators.auto",
-    "DrivenARFeatures": "_estimators.features",
-    "DrivenARMA": "_process.driven_arma",
-    "DrivenARMARegressor": "_estimators.arma",
-    "DrivenARRegressor": "_estimators.regressor",
-    "Forecast": "_process.forecast",
-    "LogVarianceModel": "_estimators.variance",
-    "TrialCoefficients": "_estimators.trials",
-    "backtest": "_evaluation.backtest",
-    "linearity_test": "_evaluation.linearity",
-    "log_density_scorer": "_evaluation.scorer",
-    "make_lagged": "_estimators.tables",
-}
-
-__all__ = [
-    "AutoDrivenAR",
-    "DrivenARFeatures",
-    "DrivenARMA",
-    "DrivenARMARegressor",
-    "DrivenARRegressor",
-    "Forecast",
-    "LogVarianceModel",
-    "TrialCoefficients",
-    "backtest",
-    "linearity_test",
-    "log_density_scorer",
-    "make_lagged",
-]
+# Format 1 pickled Moments and StateSpace under these modules.
+for _name in ("_process", "_process.one_step", "_process.driven_arma"):
+    _sys.modules[f"{__name__}.{_name}"] = _sys.modules[__name__]
 
 
 def __getattr__(name: str) -> object:
-    if name in ("datasets", "plotting"):
+    """Names load on first use, because importing scikit-learn imports pandas if it is installed."""
+    if name in _PACKAGES:
         return _import_module(f"{__name__}.{name}")
-    if name not in _HOMES:
+    if name == "__all__" or not name.startswith("_"):
+        found = {
+            k: v for k, v in vars(_import_module(f"{__name__}._public")).items() if k[0] != "_"
+        }
+        globals().update(found, __all__=sorted(found))
+    if name not in globals():
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    return getattr(_import_module(f"{__name__}.{_HOMES[name]}"), name)
+    return globals()[name]
 
 
 def __dir__() -> list[str]:
-    return [*__all__, "__version__", "datasets", "plotting"]
+    return [*_sys.modules[__name__].__all__, *_PACKAGES, "__version__"]

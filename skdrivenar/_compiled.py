@@ -1,4 +1,4 @@
-"""Two loops in scalars, for numba. Without numba nothing here runs: NumPy does the same work."""
+"""Loops in scalars, for numba. Without numba nothing here runs: NumPy does the same work."""
 
 import warnings
 from collections.abc import Callable
@@ -32,13 +32,15 @@ def compiled(loop: Callable[..., Any]) -> Callable[..., Any]:
     numba = _numba()
     real, integer = numba.float64, numba.intp
     strided = [numba.types.Array(real, ndim, "A", readonly=True) for ndim in (2, 2, 1, 1, 1)]
-    dense = [numba.types.Array(real, ndim, "C", readonly=True) for ndim in (2, 2, 1, 1)]
+    dense = numba.types.Array(real, 2, "C", readonly=True)
     vector, matrix = real[::1], real[:, ::1]
     options: dict[str, Any] = {"nogil": True, "error_model": "numpy"}
-    if loop is filter_rows:
-        signature = (integer[:], *strided, real, integer, vector, matrix, integer, vector, vector)
-    else:
-        signature = (integer[:], *dense, vector, matrix)
+    signature = {
+        filter_rows: (integer[:], *strided, real, integer, vector, matrix, integer, vector, vector),
+        subtract_lags: (integer[:], dense, dense, vector),
+        correlate: (integer[:], dense, vector),
+    }[loop]
+    if loop is not filter_rows:
         options["fastmath"] = {"reassoc", "contract"}  # lets sums run in vector registers
     try:
         return numba.njit(signature, cache=True, **options)(loop)
@@ -46,47 +48,39 @@ def compiled(loop: Callable[..., Any]) -> Callable[..., Any]:
         return numba.njit(signature, **options)(loop)
 
 
-def subtract_lags(
-    lags: Ints,
-    phi: Floats,
-    terms: Floats,
-    u: Floats,
-    weight: Floats,
-    residual: Floats,
-    slopes: Floats,
-) -> None:
-    """Take Σ φ[i, m] f_m u at each lag from `residual`, and sum weight · residual · f_m u.
+def subtract_lags(lags: Ints, products: Floats, phi: Floats, residual: Floats) -> None:
+    """Take Σ φ[i, m] products[m] at each lag from `residual`.
 
     Lags go four at a time, which saves loads and stores, so their count is a multiple of four.
     """
-    reach, width = len(u) - len(residual), phi.shape[1]
-    products, pull = np.empty((width, reach + _CHUNK)), np.empty(_CHUNK)
+    reach = products.shape[1] - len(residual)
     for first in range(0, len(residual), _CHUNK):
-        left, weights = residual[first : first + _CHUNK], weight[first : first + _CHUNK]
-        n, signal = len(left), u[first:]
-        for m in range(width):
-            g, term = products[m], terms[m, first:]
-            for t in range(reach + n):
-                g[t] = term[t] * signal[t]
+        left, now = residual[first : first + _CHUNK], first + reach
+        for m in range(len(products)):
             for i in range(0, len(lags), 4):
-                a, b = g[reach - lags[i] :], g[reach - lags[i + 1] :]
-                c, d = g[reach - lags[i + 2] :], g[reach - lags[i + 3] :]
+                a, b = products[m, now - lags[i] :], products[m, now - lags[i + 1] :]
+                c, d = products[m, now - lags[i + 2] :], products[m, now - lags[i + 3] :]
                 ka, kb, kc, kd = phi[i, m], phi[i + 1, m], phi[i + 2, m], phi[i + 3, m]
-                for t in range(n):
+                for t in range(len(left)):
                     left[t] -= ka * a[t] + kb * b[t] + kc * c[t] + kd * d[t]
-        for t in range(n):
-            pull[t] = weights[t] * left[t]
-        for m in range(width):
-            g = products[m]
+
+
+def correlate(lags: Ints, products: Floats, pull: Floats) -> Floats:
+    """Σ_t pull[t] products[m, t - lag], at [lag's place, m]. Lags go four at a time here too."""
+    reach, sums = products.shape[1] - len(pull), np.zeros((len(lags), len(products)))
+    for first in range(0, len(pull), _CHUNK):
+        part, now = pull[first : first + _CHUNK], first + reach
+        for m in range(len(products)):
             for i in range(0, len(lags), 4):
-                a, b = g[reach - lags[i] :], g[reach - lags[i + 1] :]
-                c, d = g[reach - lags[i + 2] :], g[reach - lags[i + 3] :]
+                a, b = products[m, now - lags[i] :], products[m, now - lags[i + 1] :]
+                c, d = products[m, now - lags[i + 2] :], products[m, now - lags[i + 3] :]
                 ka = kb = kc = kd = 0.0
-                for t in range(n):
-                    ka, kb = ka + a[t] * pull[t], kb + b[t] * pull[t]
-                    kc, kd = kc + c[t] * pull[t], kd + d[t] * pull[t]
+                for t in range(len(part)):
+                    ka, kb = ka + a[t] * part[t], kb + b[t] * part[t]
+                    kc, kd = kc + c[t] * part[t], kd + d[t] * part[t]
                 for k, total in enumerate((ka, kb, kc, kd)):
-                    slopes[i + k, m] += total
+                    sums[i + k, m] += total
+    return sums
 
 
 def filter_rows(

@@ -29,6 +29,7 @@ def build(X, y):
         "dated": sk.DrivenARRegressor(2).fit(X, pd.Series(y, dates)),
         "table": sk.DrivenARRegressor(2, fit_intercept=False, timing="current").fit(*table),
         "threshold": sk.DrivenARRegressor(1, basis="threshold").fit(X, y),
+        "skewed": sk.DrivenARRegressor(1, distribution="skew-t").fit(X, y),
         "variance": sk.LogVarianceModel(2).fit(X, y),
         "arma": sk.DrivenARMARegressor(1, 1).fit(X, y),
         "auto": sk.AutoDrivenAR(3).fit(X, y),
@@ -37,6 +38,17 @@ def build(X, y):
         "process": sk.DrivenARMA([[-0.5, 0.2]], [0.0, 0.3], ma=[[0.4]], mean=[1.0], offset=2.0),
         "fitted_process": regressor.process_,
         "forecast": sk.DrivenARRegressor(2).fit(X, y).forecast(X[:5]),
+    }
+
+
+def results(X, y):
+    """What methods return, as format-1-results.pkl holds them."""
+    model = sk.DrivenARRegressor(2).fit(X, y)
+    return {
+        "summary": model.summary(X, y),
+        "test": sk.linearity_test(X, y, 2),
+        "filter": model.process_.filter(X[:5], y[:5]),
+        "state_space": model.process_.state_space(X[:5]),
     }
 
 

@@ -1,4 +1,4 @@
-"""Each fast path against the plain one, on the data that break such paths."""
+"""Each fast path against the reference one, on the data that break such paths."""
 
 import tracemalloc
 
@@ -9,12 +9,20 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import signal
 
 from skdrivenar import DrivenARMA, DrivenARRegressor, _compiled, make_lagged
-from skdrivenar._estimation import large, least_squares, likelihood
-from skdrivenar._process.equations import system_on
+from skdrivenar._fitting import least_squares, likelihood
+from skdrivenar._fitting.solvers import large
+from skdrivenar._prediction.equations import system_on
 from skdrivenar._statespace import banded, exact, kalman
 from skdrivenar.datasets import make_driven_ar
 
 N = 60_000
+
+
+def spy(monkeypatch, module, name):
+    """The list of what a function returns from now on."""
+    function, answers = getattr(module, name), []
+    monkeypatch.setattr(module, name, lambda *a: answers.append(function(*a)) or answers[-1])
+    return answers
 
 
 def hard_fit(name):
@@ -43,40 +51,38 @@ def hard_fit(name):
             "alpha": 1e4,
             "alpha_var": 1e3,
         }
+    elif name in ("t", "skew-t"):
+        e = rng.standard_t(5, N) + (name == "skew-t") * rng.exponential(size=N)
+        y = DrivenARMA([[-0.6, 0.3]], [0.0, 0.5]).simulate(X, innovations=e)
+        keywords["distribution"] = name
     elif name == "table":
         X, y = make_lagged(X, y, 3)
     return X, y, keywords
 
 
-@pytest.mark.parametrize(
-    "name",
-    [
-        "easy",
-        "band-passed",
-        "double unit root",
-        "rare driver",
-        "millionfold sigma",
-        "spikes",
-        "gaps",
-        "all parts",
-        "table",
-    ],
-)
+TAKEN = ["easy", "band-passed", "double unit root", "millionfold sigma", "gaps", "all parts"]
+TAKEN += ["table", "t", "skew-t"]
+HANDED_OVER = ["rare driver", "spikes"]
+
+
+@pytest.mark.parametrize("name", TAKEN + HANDED_OVER)
 def test_the_fit_equals_the_alternation_by_qr(name, monkeypatch):
     X, y, keywords = hard_fit(name)
+    answers = spy(monkeypatch, large, "maximise")
     fast = DrivenARRegressor(**keywords).fit(X, y)
+    assert [answer is not None for answer in answers] == [name in TAKEN]
     assert_array_equal(DrivenARRegressor(**keywords).fit(X, y).ar_coef_, fast.ar_coef_)
-    monkeypatch.setattr(large, "pilot_of", lambda _: None)
+    monkeypatch.setattr(large, "maximise", lambda *_: None)
     monkeypatch.setattr(likelihood, "triangle", least_squares.triangle_by_qr)
-    plain = DrivenARRegressor(**keywords).fit(X, y)
+    reference = DrivenARRegressor(**keywords).fit(X, y)
     # A penalised fit's own likelihood is not at a maximum, so it moves to first order.
     assert_allclose(
         fast.log_likelihood_,
-        plain.log_likelihood_,
+        reference.log_likelihood_,
         rtol=0,
         atol=0.1 if "alpha" in keywords else 3e-8 * N,
     )
-    mean, std = plain.predict(X, y, return_std=True)
+    mean, std = reference.predict(X, y, return_std=True)
     assert np.mean(((fast.predict(X, y) - mean) / std)[30:] ** 2) < 1e-7
 
 
@@ -86,11 +92,16 @@ def test_a_collapse_is_noticed_among_many_rows():
         DrivenARRegressor(1).fit(X, y * (X[:, 0] > np.quantile(X, 0.48)))
 
 
-def test_the_fast_fit_is_taken_on_easy_data(monkeypatch):
-    refine, results = large.refine, []
-    monkeypatch.setattr(large, "refine", lambda *a: results.append(refine(*a)) or results[-1])
-    DrivenARRegressor(3).fit(*hard_fit("easy")[:2])
-    assert results[0][1].converged
+def test_the_compiled_gradient_runs_and_equals_numpys(monkeypatch):
+    """Run as Python, so that it is tested without numba too."""
+    X, y = make_driven_ar(15_000, random_state=0)
+    monkeypatch.setattr(_compiled, "is_available", lambda: False)
+    expected = DrivenARRegressor([1, 3]).fit(X, y).ar_coef_
+    monkeypatch.setattr(_compiled, "is_available", lambda: True)
+    monkeypatch.setattr(_compiled, "compiled", lambda loop: loop)
+    calls = spy(monkeypatch, _compiled, "correlate")
+    assert_allclose(DrivenARRegressor([1, 3]).fit(X, y).ar_coef_, expected, atol=1e-12)
+    assert calls
 
 
 def hard_process(name, n=5200):
@@ -107,6 +118,9 @@ def hard_process(name, n=5200):
     }[name]
     x = np.sin(np.arange(n) / 90) if name == "not invertible" else x
     return process, x, process.simulate(x, random_state=0)
+
+
+DECLINED = set()
 
 
 @pytest.mark.parametrize("gaps", ["none", "scattered", "long"])
@@ -126,9 +140,14 @@ def test_the_likelihood_equals_the_numpy_filter(name, gaps, monkeypatch):
     process, x, y = hard_process(name)
     y = dense.with_gaps(y, 0.05) if gaps == "scattered" else y
     y[2000 : 2000 + 1000 * (gaps == "long")] = np.nan
-    fastest = process.log_likelihood(x, y)
+    compiled = spy(monkeypatch, kalman, "_filter_compiled")
+    fastest, has_numba = process.log_likelihood(x, y), _compiled.is_available()
     monkeypatch.setattr(_compiled, "is_available", lambda: False)
+    by_bands = spy(monkeypatch, banded, "deviance")
     without_numba = process.log_likelihood(x, y)
+    is_declined = (name, gaps) in DECLINED
+    assert [answer is None for answer in by_bands] == [is_declined]
+    assert bool(compiled) == (has_numba and (is_declined or (process._model.q > 0 and gaps != "none")))
     monkeypatch.setattr(banded, "deviance", lambda *_: None)
     assert_allclose([fastest, without_numba], process.log_likelihood(x, y), rtol=1e-9)
 
@@ -140,15 +159,6 @@ def test_systems_filtered_side_by_side_equal_each_alone(init):
     systems = [system._replace(sigma=system.sigma * factor) for factor in (1, 2, 3)]
     alone = [exact.log_likelihoods([one], u, init)[0] for one in systems]
     assert_allclose(exact.log_likelihoods(systems, u, init), alone, rtol=1e-9)
-
-
-def test_banded_algebra_answers_when_it_can_and_declines_when_it_cannot(monkeypatch):
-    deviance, answers = banded.deviance, []
-    monkeypatch.setattr(banded, "deviance", lambda *a: answers.append(deviance(*a)) or answers[-1])
-    for name in ("arma", "not invertible"):
-        process, x, y = hard_process(name, 1000)
-        process.log_likelihood(x, y)
-    assert [answer is None for answer in answers] == [False, True]
 
 
 def test_the_filter_holds_where_the_moving_average_is_not_invertible():
@@ -163,7 +173,7 @@ def test_the_filter_holds_where_the_moving_average_is_not_invertible():
 
 @pytest.mark.parametrize("name", ["arma", "narrow band"])
 def test_the_scalar_loop_equals_the_numpy_filter(name, monkeypatch):
-    """Run as plain Python, so that it is tested without numba too."""
+    """Run as reference Python, so that it is tested without numba too."""
     process, x, y = hard_process(name, 200)
     y = dense.with_gaps(y, 0.3)
     system, u = system_on(process._model, process._rows(x, y), slice(0, 200))

@@ -26,7 +26,7 @@ from skdrivenar import (
     log_density_scorer,
     make_lagged,
 )
-from skdrivenar._estimation import solver
+from skdrivenar._fitting.solvers import alternation
 
 
 @pytest.mark.parametrize(
@@ -41,7 +41,7 @@ def test_a_failed_fit_leaves_what_was_there(series, estimator, monkeypatch):
         raise KeyboardInterrupt
 
     with monkeypatch.context() as patch:
-        patch.setattr(solver, "alternate", interrupt)
+        patch.setattr(alternation, "alternate", interrupt)
         for model in (fresh, fitted):
             with pytest.raises(KeyboardInterrupt):
                 model.fit(X, 5 * y)
@@ -117,8 +117,21 @@ def test_no_global_state_is_touched(series):
 
 
 def test_importing_is_light():
-    code = "import sys, skdrivenar; print(*{'numba', 'matplotlib', 'pandas'} & set(sys.modules))"
-    assert not subprocess.check_output([sys.executable, "-c", code]).strip()
+    """Every public name and a small fit load no optional package, and need no pandas."""
+    code = """if True:
+        import sys
+        class NoPandas:
+            def find_spec(self, name, *_):
+                if name == "pandas":
+                    raise ModuleNotFoundError(name)
+        sys.meta_path.insert(0, NoPandas())
+        from skdrivenar import *
+        from skdrivenar import datasets, plotting
+        X, y = datasets.load_seattle(return_X_y=True)
+        DrivenARRegressor().fit(X, y).forecast(X[:3]).interval()
+        print(*sorted({"sklearn", "numba", "matplotlib", "pandas", "polars"} & set(sys.modules)))
+    """
+    assert subprocess.check_output([sys.executable, "-c", code]).split() == [b"sklearn"]
 
 
 # Dask's own shutdown leaves sockets to the garbage collector.

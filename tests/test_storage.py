@@ -1,5 +1,8 @@
-import io
 import pickle
+import pickletools
+import re
+import subprocess
+import sys
 
 import joblib
 import numpy as np
@@ -10,6 +13,7 @@ from sklearn.preprocessing import SplineTransformer
 
 import skdrivenar
 from skdrivenar import DrivenARMARegressor, DrivenARRegressor
+from skdrivenar.datasets import make_driven_ar
 
 FILES = sorted(stored_models.FOLDER.glob("*/*.pkl"))
 
@@ -34,18 +38,43 @@ def test_round_trips_are_exact(models, tmp_path):
 
 
 def test_a_pickle_names_only_public_classes(models):
-    named = set()
+    results = stored_models.results(*stored_models.data())
+    named = {
+        argument
+        for thing in [*models.values(), *results.values()]
+        for _, argument, _ in pickletools.genops(pickle.dumps(thing))
+        if re.match(r"skdrivenar\b(?! )", str(argument))
+    }
+    assert named == {f"skdrivenar:{name}" for name in skdrivenar.__all__ if name[0].isupper()}
 
-    class Recorder(pickle.Unpickler):
-        def find_class(self, module, name):
-            named.add((module, name))
-            return super().find_class(module, name)
 
-    for model in models.values():
-        assert model.__getstate__()["format_version"] == 1
-        Recorder(io.BytesIO(pickle.dumps(model))).load()
-    classes = {("skdrivenar", name) for name in skdrivenar.__all__ if name[0].isupper()}
-    assert {pair for pair in named if pair[0].startswith("skdrivenar")} == classes
+def test_results_that_format_1_stored_under_private_names_open_in_a_fresh_process():
+    path = stored_models.FOLDER / "format-1-results.pkl"
+    assert b"skdrivenar._process.one_step" in path.read_bytes()
+    code = "import pickle, sys; pickle.dump(pickle.load(sys.stdin.buffer), sys.stdout.buffer)"
+    opened = subprocess.check_output([sys.executable, "-c", code], input=path.read_bytes())
+    old, new = pickle.loads(opened), stored_models.results(*make_driven_ar(300, random_state=0))
+    assert [type(result) for result in old.values()] == [type(result) for result in new.values()]
+    assert_allclose(old.pop("summary").to_frame(), new["summary"].to_frame(), atol=1e-3)
+    for name, result in old.items():
+        for found, expected in zip(result, new[name], strict=True):
+            assert_allclose(found, expected, atol=1e-4)
+
+
+def test_a_keyword_added_later_gets_its_default(models):
+    state = models["regressor"].__getstate__()
+    del state["widen"], state["max_df"]
+    model = DrivenARRegressor.__new__(DrivenARRegressor)
+    model.__setstate__(state)
+    assert (vars(model)["widen"], vars(model)["max_df"], model.alpha) == (False, 200.0, 5.0)
+
+
+class Subclass(DrivenARRegressor):
+    pass
+
+
+def test_a_users_subclass_is_stored_as_itself():
+    assert type(pickle.loads(pickle.dumps(Subclass(2).fit(*stored_models.data())))) is Subclass
 
 
 @pytest.mark.parametrize("estimator", [DrivenARRegressor(5, 2), DrivenARMARegressor(1, 1, 0)])
@@ -71,6 +100,6 @@ def test_the_current_format_has_stored_models(models):
 
 
 def test_a_newer_format_is_refused(models):
-    state = {**models["regressor"].__getstate__(), "format_version": 2}
-    with pytest.raises(ValueError, match="format version 2.*Upgrade"):
+    state = {**models["regressor"].__getstate__(), "format_version": 99}
+    with pytest.raises(ValueError, match="format version 99.*Upgrade"):
         DrivenARRegressor().__setstate__(state)

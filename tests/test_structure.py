@@ -1,17 +1,24 @@
 import ast
+import inspect
+import pickle
+import re
 from pathlib import Path
+
+import pytest
 
 import skdrivenar
 
 ROOT = Path(skdrivenar.__file__).parent
 LAYERS = [
     {"_types", "_limits", "_storage", "_compiled"},
-    {"_lags", "_basis"},
-    {"_estimation", "_statespace", "_inputs"},
-    {"_process"},
+    {"_data", "_basis"},
+    {"_inputs", "_statespace"},
+    {"_model"},
+    {"_prediction"},
+    {"_fitting"},
     {"_estimators"},
     {"_evaluation"},
-    {"plotting", "datasets"},
+    {"plotting", "datasets", "_public"},
 ]
 LEVEL = {name: level for level, names in enumerate(LAYERS) for name in names}
 
@@ -43,6 +50,14 @@ def test_libraries_stay_in_their_layers():
     assert not users("skdrivenar")
 
 
-def test_every_public_name_has_its_public_address():
-    assert sorted(skdrivenar._HOMES) == sorted(skdrivenar.__all__)
-    assert {getattr(skdrivenar, name).__module__ for name in skdrivenar.__all__} == {"skdrivenar"}
+def test_the_numerical_layers_see_only_arrays():
+    readers = {a for a, b, ours in imports() if ours and b == "_inputs"}
+    assert "_estimators" in readers and not readers & {"_fitting", "_model", "_statespace"}
+
+
+@pytest.mark.parametrize("name", skdrivenar.__all__)
+def test_public_names_show_their_source_and_pickle_by_their_public_address(name):
+    thing = getattr(skdrivenar, name)
+    assert re.search(rf"^(class|def) {name}\(", inspect.getsource(thing), re.MULTILINE)
+    assert pickle.loads(stored := pickle.dumps(thing)) is thing
+    assert b"skdrivenar._" not in stored

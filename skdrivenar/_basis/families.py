@@ -1,11 +1,11 @@
 """Families of functions of the drivers. The first function is always the constant 1."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import combinations_with_replacement, groupby
 from math import comb
-from typing import Any, Protocol
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 from scipy import sparse
@@ -15,18 +15,33 @@ from .._storage import stored
 from .._types import Floats
 
 
-class Family(Protocol):
+class Family:
+    """The defaults are those of a family that has no parameter in the likelihood."""
+
+    n_redundant = 0  # functions that repeat the others by design
+    n_parameters = 0  # as an information criterion counts them
+    estimates: Mapping[str, float] = {}  # the parameters that have a standard error
+    units: Floats = np.empty(0)  # for each of those, the size of a large change
+    attributes: Mapping[str, Floats] = {}  # what an estimator reports of it
+
     def count(self, order: int) -> int:
         """How many of the functions a part of this order uses."""
+        raise NotImplementedError
 
     def __call__(self, x: Floats) -> Floats:
         """(functions, rows) from (drivers, rows). NaN where a needed driver is missing."""
-
-    def to_plain(self) -> Floats:
-        """Column m holds function m in terms of the functions that users read."""
+        raise NotImplementedError
 
     def names(self, drivers: Sequence[str]) -> list[str]:
         """The names of the functions that users read, after the constant."""
+        raise NotImplementedError
+
+    def to_user(self, count: int) -> Floats:
+        """Column m holds function m in terms of the functions that users read."""
+        return np.eye(count)
+
+    def with_parameters(self, values: Floats) -> Self:
+        return self
 
 
 def count_monomials(n_drivers: int, degree: int) -> int:
@@ -34,8 +49,8 @@ def count_monomials(n_drivers: int, degree: int) -> int:
 
 
 @stored("polynomial")
-@dataclass(frozen=True)
-class Polynomial:
+@dataclass
+class Polynomial(Family):
     """Monomials of the standardised drivers, in the order of `PolynomialFeatures`."""
 
     degree: int
@@ -65,18 +80,18 @@ class Polynomial:
                 np.multiply(lower, linear[monomial[-1]], out=values[place])
         return values
 
-    def to_plain(self) -> Floats:
+    def to_user(self, count: int) -> Floats:
         places = self._places
-        plain = np.zeros((len(places), len(places)))
-        plain[0, 0] = 1.0
+        matrix = np.zeros((len(places), len(places)))
+        matrix[0, 0] = 1.0
         monomials = list(places)
         for place, monomial in enumerate(monomials[1:], 1):
             last = monomial[-1]
-            lower = plain[:, places[monomial[:-1]]] / self.spread[last]
-            plain[:, place] = -self.centre[last] * lower
+            lower = matrix[:, places[monomial[:-1]]] / self.spread[last]
+            matrix[:, place] = -self.centre[last] * lower
             for term in np.flatnonzero(lower):
-                plain[places[tuple(sorted((*monomials[term], last)))], place] += lower[term]
-        return plain
+                matrix[places[tuple(sorted((*monomials[term], last)))], place] += lower[term]
+        return matrix[:count, :count]
 
     def names(self, drivers: Sequence[str]) -> list[str]:
         def name(monomial: tuple[int, ...]) -> str:
@@ -86,51 +101,68 @@ class Polynomial:
         return [name(monomial) for monomial in list(self._places)[1:]]
 
 
-# Each maps (x - location, slope) into [0, 1].
-TRANSITIONS: dict[str, Callable[[Floats, Floats], Floats]] = {
-    "threshold": lambda distance, slope: np.heaviside(distance, 0.0),
-    "logistic": lambda distance, slope: expit(slope * distance),
-    "exponential": lambda distance, slope: -np.expm1(-slope * distance**2),
-    "normal": lambda distance, slope: ndtr(slope * distance),
+class Transition(NamedTuple):
+    function: Callable[[Floats, Floats], Floats]  # from (x - location, slope) into [0, 1]
+    power: int = 1  # of the distance that the slope multiplies
+    # In units of the driver's width: the slopes tried first, and the range of all.
+    slopes: tuple[float, ...] = ()
+    limits: tuple[float, float] = (0.1, 130.0)
+
+
+TRANSITIONS = {
+    "threshold": Transition(lambda d, slope: np.heaviside(d, 0.0)),
+    "logistic": Transition(lambda d, slope: expit(slope * d), 1, (0.5, 1.5, 4.0, 12.0, 40.0)),
+    "exponential": Transition(
+        lambda d, slope: -np.expm1(-slope * d**2), 2, (0.1, 0.5, 2.0, 10.0, 60.0), (0.01, 1000.0)
+    ),
+    "normal": Transition(lambda d, slope: ndtr(slope * d), 1, (0.3, 1.0, 2.5, 8.0, 25.0)),
 }
 
 
 @stored("transitions")
-@dataclass(frozen=True)
-class Transitions:
+@dataclass
+class Transitions(Family):
     """Steps between the regimes of one driver (paper 1.2). Order k uses the first k."""
 
     kind: str
     locations: Floats
     slopes: Floats
 
-    @property
-    def n_parameters(self) -> int:
-        return len(self.locations) * (1 if self.kind == "threshold" else 2)
+    def __post_init__(self) -> None:
+        self.attributes = {"locations_": self.locations, "slopes_": self.slopes}
+        self.n_parameters = len(self.locations)
+        # A threshold converges too fast to matter to the other errors, so it counts as known.
+        if self.kind != "threshold":
+            named = {"location": self.locations, "slope": self.slopes}
+            self.estimates = {f"{k}[{m}]": v for k in named for m, v in enumerate(named[k], 1)}
+            widths = self.slopes ** (-1 / TRANSITIONS[self.kind].power)
+            self.units = np.append(np.maximum(widths, 1e-8 * np.abs(self.locations)), self.slopes)
+            self.n_parameters *= 2
 
     def count(self, order: int) -> int:
         return 1 + min(order, len(self.locations))
 
     def __call__(self, x: Floats) -> Floats:
-        steps = TRANSITIONS[self.kind](x - self.locations[:, None], self.slopes[:, None])
-        return _with_constant(steps)
-
-    def to_plain(self) -> Floats:
-        return np.eye(1 + len(self.locations))
+        function = TRANSITIONS[self.kind].function
+        return _with_constant(function(x - self.locations[:, None], self.slopes[:, None]))
 
     def names(self, drivers: Sequence[str]) -> list[str]:
         if self.kind == "threshold":
             return [f"({drivers[0]}>{location:.6g})" for location in self.locations]
         return [f"{self.kind}{m + 1}({drivers[0]})" for m in range(len(self.locations))]
 
+    def with_parameters(self, values: Floats) -> Self:
+        return type(self)(self.kind, *values.reshape(2, -1))
+
 
 @stored("transformed")
-@dataclass(frozen=True)
-class Transformed:
+@dataclass
+class Transformed(Family):
     """The columns of a fitted transformer. Every order above 0 uses all of them."""
 
     transformer: Any
     n_columns: int
+    n_redundant = 1  # splines and one-hot columns sum to the constant
 
     @classmethod
     def of(cls, transformer: Any, x: Floats) -> "Transformed":
@@ -145,9 +177,6 @@ class Transformed:
         if known.any():
             columns[:, known] = _transform(self.transformer, x[:, known])
         return _with_constant(columns)
-
-    def to_plain(self) -> Floats:
-        return np.eye(1 + self.n_columns)
 
     def names(self, drivers: Sequence[str]) -> list[str]:
         return [f"f{m + 1}({','.join(drivers)})" for m in range(self.n_columns)]

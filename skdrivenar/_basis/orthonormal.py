@@ -32,10 +32,10 @@ class Basis:
         """How many functions a part of this order uses."""
         return int(self.kept.searchsorted(self.family.count(order)))
 
-    def plain(self, order: int) -> Floats:
+    def to_user(self, order: int) -> Floats:
         """The matrix that turns coefficients on this basis into those that users read."""
         count = self.family.count(order)
-        return self.family.to_plain()[:count, :count] @ self.rotation[:count, : self.width(order)]
+        return self.family.to_user(count) @ self.rotation[:count, : self.width(order)]
 
     def __call__(self, x: Floats) -> Floats:
         """(functions, rows) from (drivers, rows)."""

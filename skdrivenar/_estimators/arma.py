@@ -1,13 +1,13 @@
 """The driven ARMA, by exact maximum likelihood."""
 
 from collections.abc import Sequence
+from dataclasses import KW_ONLY, dataclass
 from typing import Any, Self
 
-from .._basis import TRANSITIONS
+from .._fitting.arma.fit import fit_arma
+from .._fitting.bases import is_searched
 from .._inputs import frames, parameters
-from .._process.arma_fit import fit_arma
 from .._statespace.exact import INITS
-from .._storage import public
 from .._types import Data
 from .base import Autoregressor
 from .fitted import commit, fitted_attributes, warn_of
@@ -17,7 +17,7 @@ from .reading import Training, read_training
 _MAX_Q = 400
 
 
-@public
+@dataclass(eq=False, repr=False)
 class DrivenARMARegressor(Autoregressor):
     """A driven autoregression with moving-average terms, fitted by its exact likelihood.
 
@@ -66,42 +66,23 @@ class DrivenARMARegressor(Autoregressor):
     array([[0.4, 0.3]])
     """
 
-    def __init__(
-        self,
-        p: int | Sequence[int] = 1,
-        q: int = 0,
-        M: int = 1,
-        K: int | None = None,
-        *,
-        init: str = "stationary",
-        M_var: int | None = None,
-        M_mean: int = 0,
-        mean_lags: int = 0,
-        basis: Any = "polynomial",
-        timing: str = "lagged",
-        n_drivers: int | str = "auto",
-        n_exog: int = 0,
-        fit_intercept: bool = True,
-        clip: float | None = 0.0,
-        max_iter: int = 200,
-        tol: float = 1e-8,
-    ) -> None:
-        self.p = p
-        self.q = q
-        self.M = M
-        self.K = K
-        self.init = init
-        self.M_var = M_var
-        self.M_mean = M_mean
-        self.mean_lags = mean_lags
-        self.basis = basis
-        self.timing = timing
-        self.n_drivers = n_drivers
-        self.n_exog = n_exog
-        self.fit_intercept = fit_intercept
-        self.clip = clip
-        self.max_iter = max_iter
-        self.tol = tol
+    p: int | Sequence[int] = 1
+    q: int = 0
+    M: int = 1
+    K: int | None = None
+    _: KW_ONLY
+    init: str = "stationary"
+    M_var: int | None = None
+    M_mean: int = 0
+    mean_lags: int = 0
+    basis: Any = "polynomial"
+    timing: str = "lagged"
+    n_drivers: int | str = "auto"
+    n_exog: int = 0
+    fit_intercept: bool = True
+    clip: float | None = 0.0
+    max_iter: int = 200
+    tol: float = 1e-8
 
     def fit(self, X: Data, y: Data) -> Self:
         """Maximise the exact likelihood, from a Hannan-Rissanen start and a few others.
@@ -120,7 +101,7 @@ class DrivenARMARegressor(Autoregressor):
         q = parameters.integer("q", self.q, 0, _MAX_Q)
         init = parameters.option("init", self.init, INITS)
         spec = spec_from(vars(self))
-        if is_auto(self.p) or spec.basis in TRANSITIONS:
+        if is_auto(self.p) or is_searched(spec):
             raise ValueError(
                 "DrivenARMARegressor takes neither p='auto' nor a basis with fitted transitions. "
                 "Search p with GridSearchCV, and fix a threshold with basis=Binarizer(...)."

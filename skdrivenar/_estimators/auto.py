@@ -1,20 +1,18 @@
 """A driven autoregression that tunes itself."""
 
-from dataclasses import replace
+from dataclasses import KW_ONLY, dataclass, replace
 from typing import Any, Self
 
 import numpy as np
 from joblib import effective_n_jobs
 from sklearn.utils.parallel import Parallel, delayed
 
-from .._basis import TRANSITIONS
-from .._estimation.fit import choose_basis
-from .._estimation.orders import DEFAULT_MAX_P, affordable_order, choose_order, with_order
-from .._estimation.spec import Spec
+from .._data.rows import spans
+from .._fitting.bases import highest_order
+from .._fitting.orders import DEFAULT_MAX_P, affordable_order, choose_order, with_order
+from .._fitting.spec import Spec
 from .._inputs import parameters
-from .._lags import spans
 from .._limits import MAX_LAG
-from .._storage import public
 from .._types import Data
 from . import candidates
 from .base import Autoregressor
@@ -25,24 +23,24 @@ from .reading import Training, read_training, splitter
 from .regressor import DrivenARRegressor
 
 _PASSED_ON = ("K", "basis", "timing", "n_drivers", "n_exog", "fit_intercept", "max_iter", "tol")
-# What "auto" stands for: the robust recipe under validation, and plain maximum likelihood.
+# What "auto" stands for: the robust recipe under validation, and maximum likelihood.
 _RECIPE = {"distribution": "t", "clip": 0.01, "alpha_var": 100.0, "max_df": 15.0, "widen": True}
 _RECIPE_REACH = 8  # lags, which hold a variance memory of 7
-_PLAIN = {"distribution": "normal", "clip": 0.0, "mean_lags": 0, "variance_memory": 0}
+_UNTUNED = {"distribution": "normal", "clip": 0.0, "mean_lags": 0, "variance_memory": 0}
 _FEWEST_ROWS = 25  # complete ones, below which there is nothing to validate on
 
 Params = dict[str, Any]
 Found = tuple[list[Params], list[Outcome], int]  # the candidates, how they did, and the choice
 
 
-@public
+@dataclass(eq=False, repr=False)
 class AutoDrivenAR(Autoregressor):
     """A driven autoregression whose orders and shrinkage are chosen for you.
 
     By default it aims at the best one-step density. It takes p from a plain AR's AICc, and gives
     every candidate t noise, a σ that follows the signal's recent past, and a ridge. Validation on
     later rows then decides how much the driver does. The driver is given up unless it wins by
-    1.5 standard errors. With an information criterion, plain maximum-likelihood fits are compared
+    1.5 standard errors. With an information criterion, unpenalised fits are compared
     over p and M, on common rows.
 
     Parameters
@@ -87,58 +85,33 @@ class AutoDrivenAR(Autoregressor):
     (2, 1)
     """
 
-    def __init__(
-        self,
-        max_p: int | None = None,
-        max_M: int = 2,
-        *,
-        criterion: str = "cv",
-        cv: Any = None,
-        n_jobs: int | None = None,
-        verbose: int = 0,
-        distribution: str = "auto",
-        clip: float | str | None = "auto",
-        mean_lags: int | str = "auto",
-        variance_memory: int | str = "auto",
-        K: int | None = None,
-        basis: Any = "polynomial",
-        timing: str = "lagged",
-        n_drivers: int | str = "auto",
-        n_exog: int = 0,
-        fit_intercept: bool = True,
-        max_iter: int = 100,
-        tol: float = 1e-8,
-    ) -> None:
-        self.max_p = max_p
-        self.max_M = max_M
-        self.criterion = criterion
-        self.cv = cv
-        self.n_jobs = n_jobs
-        self.verbose = verbose
-        self.distribution = distribution
-        self.clip = clip
-        self.mean_lags = mean_lags
-        self.variance_memory = variance_memory
-        self.K = K
-        self.basis = basis
-        self.timing = timing
-        self.n_drivers = n_drivers
-        self.n_exog = n_exog
-        self.fit_intercept = fit_intercept
-        self.max_iter = max_iter
-        self.tol = tol
+    max_p: int | None = None
+    max_M: int = 2
+    _: KW_ONLY
+    criterion: str = "cv"
+    cv: Any = None
+    n_jobs: int | None = None
+    verbose: int = 0
+    distribution: str = "auto"
+    clip: float | str | None = "auto"
+    mean_lags: int | str = "auto"
+    variance_memory: int | str = "auto"
+    K: int | None = None
+    basis: Any = "polynomial"
+    timing: str = "lagged"
+    n_drivers: int | str = "auto"
+    n_exog: int = 0
+    fit_intercept: bool = True
+    max_iter: int = 100
+    tol: float = 1e-8
 
     def fit(self, X: Data, y: Data, sample_weight: Data = None, groups: Data = None) -> Self:
         """Judge the candidates, and refit the best on all rows.
 
         Parameters
         ----------
-        X : array-like of shape (n, n_features)
-            A series or a lag table.
-        y : array-like of shape (n,)
-            The signal.
-        sample_weight : array-like of shape (n,), optional
-            How often each row counts, in fitting and in scoring.
+        X, y, sample_weight : array-like
+            As in `DrivenARRegressor.fit`. The weights count in scoring too.
         groups : array-like of shape (n,), optional
             For a splitter that needs them.
 
@@ -177,39 +150,33 @@ class AutoDrivenAR(Autoregressor):
     def _shared_params(self, training: Training) -> Params:
         """The regressor's keywords that all candidates have in common."""
         n_lags = training.rows.layout.n_lags
-        defaults: Params = dict(_PLAIN)
+        defaults: Params = dict(_UNTUNED)
         if self.criterion == "cv":
             # The recipe's lags must leave most rows complete, in short or gappy data too.
             most = _RECIPE_REACH if n_lags is None else min(n_lags, _RECIPE_REACH)
             reach = candidates.affordable_reach(training, most)
             defaults = {**_RECIPE, "mean_lags": min(reach, 1), "variance_memory": max(reach - 1, 0)}
             defaults["variance_level"] = reach > 0 and self.variance_memory != 0
-        given = {name: getattr(self, name) for name in (*_PASSED_ON, *_PLAIN)}
+        given = {name: getattr(self, name) for name in (*_PASSED_ON, *_UNTUNED)}
         return {**defaults, **{k: v for k, v in given.items() if k in _PASSED_ON or not is_auto(v)}}
 
     def _limits(self, training: Training, shared: Params) -> tuple[Spec, int, int]:
-        """The plainest candidate, and the highest p and M that the data can serve."""
+        """The simplest candidate, and the highest p and M that the data can serve."""
         max_M, n_lags = parameters.integer("max_M", self.max_M), training.rows.layout.n_lags
         max_p = DEFAULT_MAX_P if n_lags is None else n_lags
         if self.max_p is not None:
             max_p = parameters.integer("max_p", self.max_p, 0, MAX_LAG)
-        plain = suited_to(spec_from({**shared, "p": max_p}), training)[0]
-        max_p, plain = len(plain.lags), replace(plain, lags=())
+        base = suited_to(spec_from({**shared, "p": max_p}), training)[0]
+        max_p, base = len(base.lags), replace(base, lags=())
         widest = suited_to(spec_from({**shared, "M_var": max_M}), training)[0]
-        sample = widest.sample(training.rows, training.weights)
-        if callable(plain.basis):
-            max_M = min(max_M, 1)
-        elif plain.basis not in TRANSITIONS and sample.size:
-            width = choose_basis(sample, widest)[0].width  # a 0/1 driver has no square
-            max_M = min(M for M in range(max_M + 1) if width(M) == width(max_M))
-        return plain, max_p, max_M
+        return base, max_p, highest_order(widest.sample(training.rows, training.weights), widest)
 
     def _validate(self, training: Training, shared: Params, groups: Data) -> Found | None:
         rows, weights = training.rows, training.weights
-        plain, max_p, max_M = self._limits(training, shared)
-        linear = Spec(lagged=plain.lagged, intercept=plain.intercept)
+        base, max_p, max_M = self._limits(training, shared)
+        linear = Spec(lagged=base.lagged, intercept=base.intercept)
         p = choose_order(rows, weights, linear, max_p, "aicc")  # BIC's orders predict worse
-        sample = with_order(plain, p).sample(rows, weights)
+        sample = with_order(base, p).sample(rows, weights)
         if sample.total < _FEWEST_ROWS:
             return None
         splits = (
@@ -222,24 +189,24 @@ class AutoDrivenAR(Autoregressor):
         if not folds:
             return None
         tried = [{"p": p, **params} for params in candidates.validation_candidates(max_M)]
-        outcomes = self._run(candidates.validate, plain, tried, folds)
+        outcomes = self._run(candidates.validate, base, tried, folds)
         return tried, outcomes, candidates.validated_choice(outcomes, folds)
 
     def _compare(self, training: Training, shared: Params) -> Found | None:
         rows, weights = training.rows, training.weights
-        plain, max_p, max_M = self._limits(training, shared)
-        max_p = affordable_order(rows, weights, plain, max_p)
-        sample = with_order(plain, max_p).sample(rows, weights)
+        base, max_p, max_M = self._limits(training, shared)
+        max_p = affordable_order(rows, weights, base, max_p)
+        sample = with_order(base, max_p).sample(rows, weights)
         if sample.total < _FEWEST_ROWS:
             return None
         tried = []
         for M in range(max_M + 1):
-            spec = replace(plain, M=M, M_var=M)
+            spec = replace(base, M=M, M_var=M)
             highest = min(affordable_order(rows, weights, spec, max_p), max_p)
             tried += [
                 {"p": p, **candidates.DRIVERLESS, "M": M, "M_var": M} for p in range(highest + 1)
             ]
-        outcomes = self._run(candidates.judge, plain, tried, sample, self.criterion)
+        outcomes = self._run(candidates.judge, base, tried, sample, self.criterion)
         return tried, outcomes, candidates.best_of(outcomes, sign=-1)
 
     def _simplest(self, training: Training) -> tuple[Params, Found]:
@@ -250,9 +217,9 @@ class AutoDrivenAR(Autoregressor):
         params = {"p": p, **candidates.DRIVERLESS}
         return {**shared, "widen": True}, ([params], [Outcome(np.nan)], 0)
 
-    def _run(self, task: Any, plain: Spec, tried: list[Params], *data: Any) -> list[Outcome]:
+    def _run(self, task: Any, base: Spec, tried: list[Params], *data: Any) -> list[Outcome]:
         specs = [
-            replace(with_order(plain, params["p"]), **{k: params[k] for k in candidates.DRIVERLESS})
+            replace(with_order(base, params["p"]), **{k: params[k] for k in candidates.DRIVERLESS})
             for params in tried
         ]
         outcomes: list[Outcome] = []

@@ -9,14 +9,14 @@ from sklearn.metrics import r2_score
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
-from .._estimation.noise import interval, log_density
+from .._data.rows import Rows
 from .._inputs import arrays, dates, parameters
-from .._lags import Rows
-from .._process.driven_arma import DrivenARMA, process_of, split_history
-from .._process.equations import exact_log_likelihood
-from .._process.forecast import Forecast, forecast
-from .._process.one_step import Moments, one_step
-from .._process.past import Past
+from .._prediction.continuation import forecast
+from .._prediction.driven_arma import DrivenARMA, process_of, split_history
+from .._prediction.equations import exact_log_likelihood
+from .._prediction.forecast import Forecast
+from .._prediction.history import History
+from .._prediction.one_step import Moments, one_step
 from .._statespace.exact import INITS
 from .._storage import Storable
 from .._types import Data, Floats, Mask
@@ -68,17 +68,15 @@ class Autoregressor(Storable, RegressorMixin, BaseEstimator):
         std : ndarray of shape (n,)
             Only if `return_std`.
         """
-        law = self._predictive(X, y)
-        return (law.mean, law.std) if return_std else law.mean
+        predicted = self._predictive(X, y)
+        return (predicted.mean, predicted.std) if return_std else predicted.mean
 
     def predict_interval(self, X: Data, y: Data = None, *, coverage: float = 0.95) -> Floats:
         """Central intervals around `predict`.
 
         Parameters
         ----------
-        X : array-like of shape (n, n_features)
-            In the layout of the training X.
-        y : array-like of shape (n,), optional
+        X, y : array-like
             As in `predict`.
         coverage : float, default=0.95
             The probability of each interval.
@@ -88,10 +86,10 @@ class Autoregressor(Storable, RegressorMixin, BaseEstimator):
         ndarray of shape (n, 2)
             Lower and upper bounds.
         """
-        level, law = parameters.upper_level(coverage), self._predictive(X, y)
-        if isinstance(law, Forecast):
-            return law.interval(coverage)
-        return interval(self._fitted.model.noise, *law, level)
+        probabilities, predicted = parameters.central(coverage), self._predictive(X, y)
+        if isinstance(predicted, Forecast):
+            return predicted.interval(coverage)
+        return self._fitted.model.noise.quantiles_of(predicted.mean, predicted.std, probabilities)
 
     def score(self, X: Data, y: Data, sample_weight: Data = None) -> float:
         """R² of the one-step predictions. It is blind to σ: see `log_density_scorer`.
@@ -100,10 +98,8 @@ class Autoregressor(Storable, RegressorMixin, BaseEstimator):
 
         Parameters
         ----------
-        X : array-like of shape (n, n_features)
-            In the layout of the training X. It need not continue it.
-        y : array-like of shape (n,)
-            The signal.
+        X, y : array-like
+            As in `fit`. They need not continue the training series.
         sample_weight : array-like of shape (n,), optional
             How often each row counts.
 
@@ -111,10 +107,10 @@ class Autoregressor(Storable, RegressorMixin, BaseEstimator):
         -------
         float
         """
-        rows, law = self._one_step(X, y)
+        rows, predicted = self._one_step(X, y)
         scored, weights = scored_rows(rows, sample_weight, skip_first=not rows.layout.is_table)
         return float(
-            r2_score(rows.y[scored].astype(float), law.mean[scored], sample_weight=weights)
+            r2_score(rows.y[scored].astype(float), predicted.mean[scored], sample_weight=weights)
         )
 
     def log_density(self, X: Data, y: Data) -> Floats:
@@ -122,28 +118,24 @@ class Autoregressor(Storable, RegressorMixin, BaseEstimator):
 
         Parameters
         ----------
-        X : array-like of shape (n, n_features)
-            In the layout of the training X.
-        y : array-like of shape (n,)
-            The signal.
+        X, y : array-like
+            As in `fit`.
 
         Returns
         -------
         ndarray of shape (n,)
             NaN where y is NaN.
         """
-        rows, law = self._one_step(X, y)
-        return log_density(self._fitted.model.noise, rows.y - law.mean, law.std)
+        rows, predicted = self._one_step(X, y)
+        return self._fitted.model.noise.log_density_of(rows.y - predicted.mean, predicted.std)
 
     def residuals(self, X: Data, y: Data, *, standardize: bool = False) -> Floats:
         """y minus its one-step prediction.
 
         Parameters
         ----------
-        X : array-like of shape (n, n_features)
-            In the layout of the training X.
-        y : array-like of shape (n,)
-            The signal.
+        X, y : array-like
+            As in `fit`.
         standardize : bool, default=False
             Divide by each prediction's standard deviation.
 
@@ -152,12 +144,12 @@ class Autoregressor(Storable, RegressorMixin, BaseEstimator):
         ndarray of shape (n,)
             NaN where y is NaN.
         """
-        rows, law = self._one_step(X, y)
-        residuals = np.subtract(rows.y, law.mean, dtype=float)
-        return residuals / law.std if standardize else residuals
+        rows, predicted = self._one_step(X, y)
+        residuals = np.subtract(rows.y, predicted.mean, dtype=float)
+        return residuals / predicted.std if standardize else residuals
 
     def forecast(self, X_future: Data, *, history: tuple[Data, Data] | None = None) -> Forecast:
-        """The law of the next values, for known future drivers.
+        """The distribution of the next values, for known future drivers.
 
         Parameters
         ----------
@@ -173,13 +165,15 @@ class Autoregressor(Storable, RegressorMixin, BaseEstimator):
         """
         fitted = self._in_own_units("forecast")
         future = read_series(self, X_future, None, fitted.layout, "X_future")
-        past, calendar = fitted.past, fitted.calendar
+        past, calendar = fitted.history, fitted.calendar
         if history is not None:
             X, y = split_history(history)
             if len(y) == len(X) == 0:
-                past, calendar = Past.unknown(fitted.model, future), None
+                past, calendar = History.unknown(fitted.model, future), None
             else:
-                past = Past.of(fitted.model, read_series(self, X, y, fitted.layout, "history's X"))
+                past = History.of(
+                    fitted.model, read_series(self, X, y, fitted.layout, "history's X")
+                )
                 calendar = dates.Calendar.of(dates.dates_of(X, y))
         if past is None:
             raise ValueError(
@@ -192,7 +186,7 @@ class Autoregressor(Storable, RegressorMixin, BaseEstimator):
     def exact_log_likelihood(self, X: Data, y: Data, *, init: str = "diffuse") -> float:
         """The exact log-likelihood of all observed rows of a series (paper section 4).
 
-        It is refused for t noise and for variance memory, where it would not be exact.
+        It is refused where it would not be exact: for other noise than normal, and for memory in σ.
 
         Parameters
         ----------
@@ -222,7 +216,7 @@ class Autoregressor(Storable, RegressorMixin, BaseEstimator):
         y : array-like of shape (n,)
             The training signal. Each row counts once, whatever weights the fit had.
         robust : bool, default=True
-            Sandwich errors, which hold when the noise's law or its σ is misspecified.
+            Sandwich errors, which hold when the noise's distribution or its σ is misspecified.
 
         Returns
         -------
@@ -246,10 +240,10 @@ class Autoregressor(Storable, RegressorMixin, BaseEstimator):
     def _predictive(self, X: Data, y: Data) -> Moments | Forecast:
         check_is_fitted(self)
         fitted = self._fitted
-        if fitted.past is not None and y is not None:
+        if fitted.history is not None and y is not None:
             return self._one_step(X, y)[1]
         rows = read_rows(self, X, None, fitted.layout)
-        if fitted.past is None:
+        if fitted.history is None:
             return one_step(fitted.model, rows)
 
         when = dates.regular_dates(X)
@@ -258,14 +252,14 @@ class Autoregressor(Storable, RegressorMixin, BaseEstimator):
         else:
             objection = fingerprint(rows.X) == fitted.fingerprint and "it is the training X"
         if not objection:
-            return forecast(fitted.model, fitted.past, rows)
+            return forecast(fitted.model, fitted.history, rows)
         warnings.warn(
             f"X does not continue the training series ({objection}), so it is predicted with no "
             "past. For one-step predictions pass y, as in predict(X, y), or use make_lagged.",
             UserWarning,
             stacklevel=3,
         )
-        return forecast(fitted.model, Past.unknown(fitted.model, rows), rows)
+        return forecast(fitted.model, History.unknown(fitted.model, rows), rows)
 
     def _in_own_units(self, what: str) -> Fitted:
         check_is_fitted(self)
@@ -277,9 +271,9 @@ class Autoregressor(Storable, RegressorMixin, BaseEstimator):
         return self._fitted
 
     def _mean_log_density(self, X: Data, y: Data, sample_weight: Data = None) -> float:
-        rows, law = self._one_step(X, y)
+        rows, predicted = self._one_step(X, y)
         scored, weights = scored_rows(rows, sample_weight, skip_first=not rows.layout.is_table)
-        values = log_density(self._fitted.model.noise, rows.y - law.mean, law.std)
+        values = self._fitted.model.noise.log_density_of(rows.y - predicted.mean, predicted.std)
         return float(np.average(values[scored], weights=weights))
 
 

@@ -6,11 +6,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._estimation.fit import fit
-from .._estimation.noise import log_density
-from .._estimation.orders import with_order
-from .._estimation.sample import Sample, without_left_out
-from .._estimation.spec import Spec
+from .._data.sample import Sample, without_left_out
+from .._fitting.fit import fit
+from .._fitting.orders import with_order
+from .._fitting.spec import Spec
 from .._types import Floats, Ints
 from .reading import Training
 
@@ -68,7 +67,7 @@ def validate(spec: Spec, folds: list[Fold]) -> Outcome:
                 block = model.design.block(test.rows, where)
                 with np.errstate(all="ignore"):
                     residual, std = block.filled(0) - model.mean(block), model.sigma(block)
-                    values = log_density(model.noise, residual, std)
+                    values = model.noise.log_density_of(residual, std)
                 densities.append(without_left_out(values, weight))
     except (ValueError, ArithmeticError) as error:
         return Outcome(np.nan, str(error))

@@ -1,6 +1,6 @@
 """A fitted model's view of each row, as features for another model."""
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from typing import Any, Self
 
 import numpy as np
@@ -8,10 +8,10 @@ from sklearn.base import BaseEstimator, TransformerMixin, clone
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
-from .._lags import Rows, as_rows
-from .._process.equations import system_on
-from .._process.one_step import one_step
-from .._storage import Storable, public
+from .._data.rows import Rows, as_rows
+from .._prediction.equations import system_on
+from .._prediction.one_step import one_step
+from .._storage import Storable
 from .._types import Data, Floats, Numbers
 from .base import Autoregressor
 from .fitted import commit
@@ -19,7 +19,7 @@ from .reading import read_rows
 from .regressor import DrivenARRegressor
 
 
-@public
+@dataclass(eq=False, repr=False)
 class DrivenARFeatures(Storable, TransformerMixin, BaseEstimator):
     """From a lag table to what a driven autoregression makes of each row.
 
@@ -48,8 +48,7 @@ class DrivenARFeatures(Storable, TransformerMixin, BaseEstimator):
     ['mean', 'sigma', 'ar_lag1', 'ar_lag2', 'residual_lag1']
     """
 
-    def __init__(self, estimator: Any = None) -> None:
-        self.estimator = estimator
+    estimator: Any = None
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
@@ -62,12 +61,8 @@ class DrivenARFeatures(Storable, TransformerMixin, BaseEstimator):
 
         Parameters
         ----------
-        X : array-like of shape (n, n_features)
-            A lag table.
-        y : array-like of shape (n,)
-            The signal.
-        sample_weight : array-like of shape (n,), optional
-            How often each row counts.
+        X, y, sample_weight : array-like
+            As in `DrivenARRegressor.fit`. X is a lag table.
 
         Returns
         -------

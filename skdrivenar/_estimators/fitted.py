@@ -1,21 +1,20 @@
 """What a fit leaves behind, and how it gets onto the estimator: all at once or not at all."""
 
 import warnings
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 from sklearn.exceptions import ConvergenceWarning
 
-from .._basis import Transitions
-from .._estimation.fit import Fit
-from .._estimation.model import Model
-from .._estimation.noise import StudentT
-from .._estimation.plain import plain_coefficients
-from .._estimation.spec import Spec
+from .._data.rows import Layout
+from .._fitting.bases import storable
+from .._fitting.result import Fit
+from .._fitting.spec import Spec
 from .._inputs.dates import Calendar
-from .._lags import Layout
-from .._process.past import Past
+from .._model.model import Model
+from .._model.units import coefficients
+from .._prediction.history import History
 from .._storage import stored
 from .reading import Training, fingerprint
 
@@ -30,7 +29,7 @@ class Fitted:
     target: str
     n_parameters: float
     init: str | None  # the start of the exact likelihood, if that is what was maximised
-    past: Past | None  # the rest describe a training series, and are None for a table
+    history: History | None  # the rest describe a training series, and are None for a table
     calendar: Calendar | None
     fingerprint: str | None
 
@@ -39,34 +38,24 @@ def fitted_attributes(
     fit: Fit, spec: Spec, training: Training, init: str | None = None
 ) -> dict[str, Any]:
     model, rows, is_series = fit.model, training.rows, not training.rows.layout.is_table
-    plain = plain_coefficients(model, spec)
-    feedback = dict(
-        zip((bool(f.depth) for f in model.design.feedback), plain.feedback, strict=True)
-    )
     fitted = Fitted(
         model=model,
-        spec=replace(spec, basis="transformer") if callable(spec.basis) else spec,
+        spec=storable(spec),
         layout=rows.layout,
         names=training.names,
         target=training.target,
         n_parameters=fit.n_parameters,
         init=init,
-        past=Past.of(model, rows) if is_series else None,
+        history=History.of(model, rows) if is_series else None,
         calendar=Calendar.of(training.dates),
         fingerprint=fingerprint(rows.X) if is_series else None,
     )
     return {
         **training.input_attributes,
         **solver_attributes(fit),
-        **({"df_": model.noise.df} if isinstance(model.noise, StudentT) else {}),
-        **({"ma_coef_": plain.ma} if init else {}),
-        **({"variance_level_coef_": float(feedback[False])} if False in feedback else {}),
+        "memory_coef_": 0.0,
+        **{f"{k}_coef_": v for k, v in coefficients(model).items() if k != "ma" or init},
         "_fitted": fitted,
-        "ar_coef_": plain.ar,
-        "mean_coef_": plain.mean,
-        "exog_coef_": plain.exog,
-        "log_sigma_coef_": plain.log_sigma,
-        "memory_coef_": float(feedback.get(True, 0.0)),
         "offset_": model.design.offset,
         "p_": model.p,
         "lags_": np.array(model.design.ar.lags, dtype=int),
@@ -74,21 +63,15 @@ def fitted_attributes(
 
 
 def solver_attributes(fit: Fit) -> dict[str, Any]:
-    attributes = {
+    return {
         "n_iter_": fit.n_iter,
         "converged_": bool(fit.converged),
         "log_likelihood_": float(fit.log_likelihood),
         "aic_": fit.criterion("aic"),
         "bic_": fit.criterion("bic"),
+        **{f"{name}_": value for name, value in fit.model.noise.estimates.items()},
+        **{name: v.copy() for name, v in fit.model.design.basis.family.attributes.items()},
     }
-    family = fit.model.design.basis.family
-    if isinstance(family, Transitions):
-        return {
-            **attributes,
-            "locations_": family.locations.copy(),
-            "slopes_": family.slopes.copy(),
-        }
-    return attributes
 
 
 def warn_of(notes: list[str], *fits: Fit) -> None:

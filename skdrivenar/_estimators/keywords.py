@@ -8,11 +8,12 @@ from typing import Any
 from sklearn.base import clone
 from sklearn.utils.validation import has_fit_parameter
 
-from .._basis import TRANSITIONS, count_monomials
-from .._estimation.noise import MIN_DF, Noise, Normal, StudentT
-from .._estimation.spec import Spec
+from .._fitting.bases import BASIS_NAMES, least_count
+from .._fitting.spec import Spec
 from .._inputs import parameters
-from .._limits import MAX_COEFFICIENTS, MAX_LAG, check_coefficient_count
+from .._limits import MAX_LAG, check_coefficient_count
+from .._model.noise import DISTRIBUTIONS, Noise
+from .._model.noise.student import MIN_DF
 from .._types import Floats
 from .reading import Training
 
@@ -56,16 +57,17 @@ def is_auto(value: Any) -> bool:
 
 def _noise(distribution: Any, max_df: Any) -> Noise:
     max_df = parameters.number("max_df", max_df, MIN_DF, 1e6)
-    noises: dict[str, Noise] = {"normal": Normal(), "t": StudentT(min(6.0, max_df), max_df)}
-    return noises[parameters.option("distribution", distribution, noises)]
+    return DISTRIBUTIONS[parameters.option("distribution", distribution, DISTRIBUTIONS)].initial(
+        max_df
+    )
 
 
 def _basis(basis: Any) -> str | Callable[[Floats, Floats], Any]:
-    if isinstance(basis, str) and basis in ("polynomial", *TRANSITIONS):
+    if isinstance(basis, str) and basis in BASIS_NAMES:
         return basis
     if isinstance(basis, type) or not (hasattr(basis, "fit") and hasattr(basis, "transform")):
         raise ValueError(
-            f"basis must be 'polynomial', {', '.join(map(repr, TRANSITIONS))} or a scikit-learn "
+            f"basis must be {', '.join(map(repr, BASIS_NAMES))} or a scikit-learn "
             f"transformer, got {basis!r}."
         )
     return partial(_fitted_transformer, basis)
@@ -99,10 +101,6 @@ def suited_to(spec: Spec, training: Training, q: int = 0) -> tuple[Spec, list[st
             variance_memory=min(spec.variance_memory, max(layout.n_lags - 1, 0)),
             variance_level=spec.variance_level and layout.n_lags > 0,
         )
-    if not callable(spec.basis):
-
-        def count(order: int) -> int:
-            return count_monomials(layout.n_drivers, min(order, MAX_COEFFICIENTS))
-
-        check_coefficient_count(spec.n_coefficients(count, layout.n_exog) + q * count(spec.M))
+    count = least_count(spec, layout.n_drivers)
+    check_coefficient_count(spec.n_coefficients(count, layout.n_exog) + q * count(spec.M))
     return spec, notes if training.is_true is None else []  # a false table has its own warning

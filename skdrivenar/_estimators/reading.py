@@ -9,10 +9,10 @@ import numpy as np
 from sklearn.model_selection import TimeSeriesSplit, check_cv
 from sklearn.utils.validation import column_or_1d, validate_data
 
+from .._data.rows import Layout, Rows, as_rows
 from .._inputs import arrays, dates, frames
 from .._inputs.layout import examine_table, false_table_note, read_layout
-from .._lags import Layout, Rows, as_rows
-from .._process.driven_arma import check_width
+from .._prediction.driven_arma import check_width
 from .._types import Data, Floats, Numbers
 
 

@@ -1,11 +1,12 @@
 """The driven autoregression, by conditional maximum likelihood."""
 
 from collections.abc import Sequence
+from dataclasses import KW_ONLY, dataclass
 from typing import Any, Self
 
-from .._estimation.fit import Fit, fit
-from .._estimation.orders import DEFAULT_MAX_P, choose_order, with_order
-from .._storage import public
+from .._fitting.fit import fit
+from .._fitting.orders import DEFAULT_MAX_P, choose_order, with_order
+from .._fitting.result import Fit
 from .._types import Data
 from .base import Autoregressor
 from .fitted import commit, fitted_attributes, warn_of
@@ -13,7 +14,7 @@ from .keywords import is_auto, spec_from, suited_to
 from .reading import Training, read_training
 
 
-@public
+@dataclass(eq=False, repr=False)
 class DrivenARRegressor(Autoregressor):
     """An autoregression whose coefficients and noise level depend on a driver.
 
@@ -77,7 +78,7 @@ class DrivenARRegressor(Autoregressor):
     Attributes
     ----------
     ar_coef_ : ndarray of shape (len(lags_), n_functions)
-        The a_i, on plain powers of the drivers in your units (in the order of
+        The a_i, on powers of the drivers in your units (in the order of
         `PolynomialFeatures`), or on 1 and the basis's functions. statsmodels' φ is -a.
     mean_coef_ : ndarray of shape (mean_lags + 1, n_functions)
         The c_l. The constant is in row 0.
@@ -119,52 +120,28 @@ class DrivenARRegressor(Autoregressor):
     (1, array([[-0.5,  0.2]]))
     """
 
-    def __init__(
-        self,
-        p: int | Sequence[int] | str = "auto",
-        M: int = 1,
-        K: int | None = None,
-        *,
-        M_var: int | None = None,
-        M_mean: int = 0,
-        mean_lags: int = 0,
-        variance_memory: int = 0,
-        variance_level: bool = False,
-        basis: Any = "polynomial",
-        timing: str = "lagged",
-        n_drivers: int | str = "auto",
-        n_exog: int = 0,
-        fit_intercept: bool = True,
-        clip: float | None = 0.0,
-        alpha: float = 0.0,
-        alpha_var: float = 0.0,
-        distribution: str = "normal",
-        max_df: float = 200.0,
-        widen: bool = False,
-        max_iter: int = 100,
-        tol: float = 1e-8,
-    ) -> None:
-        self.p = p
-        self.M = M
-        self.K = K
-        self.M_var = M_var
-        self.M_mean = M_mean
-        self.mean_lags = mean_lags
-        self.variance_memory = variance_memory
-        self.variance_level = variance_level
-        self.basis = basis
-        self.timing = timing
-        self.n_drivers = n_drivers
-        self.n_exog = n_exog
-        self.fit_intercept = fit_intercept
-        self.clip = clip
-        self.alpha = alpha
-        self.alpha_var = alpha_var
-        self.distribution = distribution
-        self.max_df = max_df
-        self.widen = widen
-        self.max_iter = max_iter
-        self.tol = tol
+    p: int | Sequence[int] | str = "auto"
+    M: int = 1
+    K: int | None = None
+    _: KW_ONLY
+    M_var: int | None = None
+    M_mean: int = 0
+    mean_lags: int = 0
+    variance_memory: int = 0
+    variance_level: bool = False
+    basis: Any = "polynomial"
+    timing: str = "lagged"
+    n_drivers: int | str = "auto"
+    n_exog: int = 0
+    fit_intercept: bool = True
+    clip: float | None = 0.0
+    alpha: float = 0.0
+    alpha_var: float = 0.0
+    distribution: str = "normal"
+    max_df: float = 200.0
+    widen: bool = False
+    max_iter: int = 100
+    tol: float = 1e-8
 
     def fit(self, X: Data, y: Data, sample_weight: Data = None) -> Self:
         """Maximise the conditional likelihood.
@@ -195,6 +172,4 @@ class DrivenARRegressor(Autoregressor):
             max_p = DEFAULT_MAX_P if rows.layout.n_lags is None else rows.layout.n_lags
             spec = with_order(spec, choose_order(rows, weights, spec, max_p))
         result = fit(spec.sample(rows, weights), spec)
-        return result._replace(notes=notes + result.notes), fitted_attributes(
-            result, spec, training
-        )
+        return result.noting(*notes), fitted_attributes(result, spec, training)

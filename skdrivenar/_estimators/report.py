@@ -8,19 +8,29 @@ import numpy as np
 from scipy.special import ndtr, ndtri
 
 from .._inputs import frames
+from .._storage import Public, Storable
 from .._types import Floats
 
+_Verdict = NamedTuple("_Verdict", [("statistic", float), ("pvalue", float), ("df", Any)])  # noqa: UP014
 
-class Test(NamedTuple):
-    """A test's statistic, its p-value and its degrees of freedom."""
 
-    statistic: float
-    pvalue: float
-    df: Any
+class HypothesisTest(_Verdict, metaclass=Public):
+    """A named tuple of a test's `statistic`, its `pvalue` and its degrees of freedom `df`.
+
+    Examples
+    --------
+    >>> from skdrivenar import linearity_test
+    >>> from skdrivenar.datasets import make_driven_ar
+    >>> linearity_test(*make_driven_ar(random_state=0), p=2).df
+    6
+    """
+
+
+Test = HypothesisTest  # format 1 pickled it, and Summary, under this module
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class Summary:
+class Summary(Storable):
     """What `summary` returns. Print it, or read its parts.
 
     Attributes
@@ -35,7 +45,7 @@ class Summary:
         The complete rows.
     log_likelihood, aic, aicc, bic : float
         On those rows.
-    ljung_box, mcleod_li : named tuple
+    ljung_box, mcleod_li : HypothesisTest
         `statistic`, `pvalue` and `df` of the tests for correlation that is left in the
         standardised residuals, and in their squares.
     unstable_share : float
@@ -60,8 +70,8 @@ class Summary:
     aic: float
     aicc: float
     bic: float
-    ljung_box: Test
-    mcleod_li: Test
+    ljung_box: HypothesisTest
+    mcleod_li: HypothesisTest
     unstable_share: float
 
     @property

@@ -4,9 +4,9 @@ from typing import Any
 
 import numpy as np
 
+from .._data.rows import Layout
 from .._inputs import arrays, dates, frames, parameters
 from .._inputs.layout import table_names
-from .._lags import Layout
 from .._limits import MAX_LAG, MAX_TABLE_CELLS
 from .._storage import public
 from .._types import Data, Floats, Ints

@@ -1,7 +1,8 @@
 """One row of coefficients for each trial of a recording."""
 
 from collections.abc import Sequence
-from typing import Self
+from dataclasses import KW_ONLY, dataclass
+from typing import ClassVar, Self
 
 import numpy as np
 from sklearn.base import BaseEstimator, TransformerMixin
@@ -9,19 +10,21 @@ from sklearn.utils import Tags
 from sklearn.utils.parallel import Parallel, delayed
 from sklearn.utils.validation import check_is_fitted
 
-from .._basis import Basis, count_monomials
-from .._estimation.fit import Fit, choose_basis, fit_on_basis, require_rows
-from .._estimation.spec import Spec
+from .._basis.orthonormal import Basis
+from .._data.rows import Layout, Rows
+from .._fitting.bases import learn_basis, least_count
+from .._fitting.fit import fit_on_basis
+from .._fitting.result import Fit
+from .._fitting.spec import Spec
 from .._inputs import arrays, parameters
-from .._lags import Layout, Rows
 from .._limits import check_coefficient_count
-from .._storage import Storable, public
+from .._storage import Storable
 from .._types import Data, Floats, Numbers
 from .fitted import commit, warn_of
 from .keywords import spec_from
 
 
-@public
+@dataclass(eq=False, repr=False)
 class TrialCoefficients(Storable, TransformerMixin, BaseEstimator):
     """From trials to the coefficients of a driven autoregression fitted on each.
 
@@ -54,33 +57,20 @@ class TrialCoefficients(Storable, TransformerMixin, BaseEstimator):
     (10, 6)
     """
 
-    _basis: Basis
-    _spec: Spec
+    _basis: ClassVar[Basis]
+    _spec: ClassVar[Spec]
 
-    def __init__(
-        self,
-        p: int | Sequence[int],
-        M: int = 1,
-        *,
-        M_var: int | None = None,
-        timing: str = "lagged",
-        clip: float | None = 0.0,
-        alpha: float = 0.0,
-        alpha_var: float = 0.0,
-        max_iter: int = 100,
-        tol: float = 1e-8,
-        n_jobs: int | None = None,
-    ) -> None:
-        self.p = p
-        self.M = M
-        self.M_var = M_var
-        self.timing = timing
-        self.clip = clip
-        self.alpha = alpha
-        self.alpha_var = alpha_var
-        self.max_iter = max_iter
-        self.tol = tol
-        self.n_jobs = n_jobs
+    p: int | Sequence[int]
+    M: int = 1
+    _: KW_ONLY
+    M_var: int | None = None
+    timing: str = "lagged"
+    clip: float | None = 0.0
+    alpha: float = 0.0
+    alpha_var: float = 0.0
+    max_iter: int = 100
+    tol: float = 1e-8
+    n_jobs: int | None = None
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
@@ -106,12 +96,11 @@ class TrialCoefficients(Storable, TransformerMixin, BaseEstimator):
         spec = spec_from({**vars(self), "p": parameters.lags(self.p) or 0})
         trials = _read_trials(X)
         n_drivers = trials[0].layout.n_drivers
-        check_coefficient_count(spec.n_coefficients(lambda k: count_monomials(n_drivers, k), 0))
+        check_coefficient_count(spec.n_coefficients(least_count(spec, n_drivers), 0))
         drivers = np.concatenate([trial.X for trial in trials])
         pooled = Spec(M_var=spec.order, clip=spec.clip)
         sample = pooled.sample(Rows(drivers, np.zeros(len(drivers)), Layout(n_drivers)))
-        require_rows(sample, pooled)
-        basis, notes = choose_basis(sample, pooled)
+        basis, notes = learn_basis(sample, pooled)
         warn_of(notes)
         commit(self, {"_basis": basis, "_spec": spec, "n_drivers_": n_drivers})
         return self
@@ -135,7 +124,8 @@ class TrialCoefficients(Storable, TransformerMixin, BaseEstimator):
             for number, trial in enumerate(trials)
         )
         warn_of([], *fits)
-        return np.array([np.append(-fit.model.phi, fit.model.scale_coef) for fit in fits])
+        models = (fit.model for fit in fits)
+        return np.array([[*-m.coef_of(m.design.ar), *m.coef_of(m.design.sigma)] for m in models])
 
     def get_feature_names_out(self, input_features: Data = None) -> Numbers:
         """The names of the features.
@@ -183,4 +173,4 @@ def _fit_trial(number: int, trial: Rows, spec: Spec, basis: Basis) -> Fit:
     if not sample.size:
         raise ValueError(f"Trial {number} has no complete row. Drop it, or lower p.")
     fit = fit_on_basis(sample, spec, basis)
-    return fit._replace(notes=[f"Trial {number}: {note}" for note in fit.notes])
+    return fit._replace(notes=tuple(f"Trial {number}: {note}" for note in fit.notes))

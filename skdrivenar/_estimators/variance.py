@@ -1,19 +1,20 @@
 """The variance model on its own (paper section 3)."""
 
-from typing import Any, Self
+from dataclasses import KW_ONLY, dataclass
+from typing import Any, ClassVar, Self
 
 import numpy as np
 from sklearn.base import BaseEstimator
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
-from .._estimation.fit import fit
-from .._estimation.model import Model
-from .._estimation.noise import log_density
-from .._estimation.slices import slice_estimate
-from .._lags import Layout, Rows
-from .._process.one_step import one_step
-from .._storage import Storable, public
+from .._data.rows import Layout, Rows
+from .._fitting.fit import fit
+from .._fitting.starts import slice_start
+from .._model.model import Model
+from .._model.units import coefficients
+from .._prediction.one_step import one_step
+from .._storage import Storable
 from .._types import Data, Floats
 from .base import scored_rows
 from .fitted import commit, solver_attributes, warn_of
@@ -21,7 +22,7 @@ from .keywords import spec_from, suited_to
 from .reading import read_rows, read_training, required
 
 
-@public
+@dataclass(eq=False, repr=False)
 class LogVarianceModel(Storable, BaseEstimator):
     """Centred normal noise whose log standard deviation is a function of the drivers.
 
@@ -47,7 +48,7 @@ class LogVarianceModel(Storable, BaseEstimator):
     Attributes
     ----------
     coef_ : ndarray of shape (n_functions,)
-        Log σ, on plain powers of the drivers or on 1 and the basis's functions.
+        Log σ, on powers of the drivers or on 1 and the basis's functions.
     initial_coef_ : ndarray of shape (n_functions,)
         The estimate from the slices.
     locations_, slopes_ : ndarray
@@ -67,24 +68,15 @@ class LogVarianceModel(Storable, BaseEstimator):
     array([1., 2.])
     """
 
-    _model: Model
+    _model: ClassVar[Model]
 
-    def __init__(
-        self,
-        M: int = 1,
-        K: int | None = None,
-        *,
-        basis: Any = "polynomial",
-        clip: float | None = 0.0,
-        max_iter: int = 100,
-        tol: float = 1e-8,
-    ) -> None:
-        self.M = M
-        self.K = K
-        self.basis = basis
-        self.clip = clip
-        self.max_iter = max_iter
-        self.tol = tol
+    M: int = 1
+    K: int | None = None
+    _: KW_ONLY
+    basis: Any = "polynomial"
+    clip: float | None = 0.0
+    max_iter: int = 100
+    tol: float = 1e-8
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
@@ -113,13 +105,9 @@ class LogVarianceModel(Storable, BaseEstimator):
         spec, _ = suited_to(spec_from(keywords), training)
         sample = spec.sample(training.rows, training.weights)
         result = fit(sample, spec)
-        model, start = result.model, slice_estimate(sample, result.model, spec.K)[0]
-        plain = model.design.basis.plain(spec.M)
-        attributes = {
-            "_model": model,
-            "coef_": plain @ model.scale_coef,
-            "initial_coef_": plain @ start,
-        }
+        model, start = result.model, slice_start(sample, result.model, spec.K)[0]
+        coef, initial = (coefficients(m)["log_sigma"] for m in (model, start))
+        attributes = {"_model": model, "coef_": coef, "initial_coef_": initial}
         warn_of([], result)
         commit(self, {**training.input_attributes, **solver_attributes(result), **attributes})
         return self
@@ -144,10 +132,8 @@ class LogVarianceModel(Storable, BaseEstimator):
 
         Parameters
         ----------
-        X : array-like of shape (n, n_drivers)
-            The drivers.
-        y : array-like of shape (n,)
-            The noise.
+        X, y : array-like
+            As in `fit`.
 
         Returns
         -------
@@ -161,12 +147,8 @@ class LogVarianceModel(Storable, BaseEstimator):
 
         Parameters
         ----------
-        X : array-like of shape (n, n_drivers)
-            The drivers.
-        y : array-like of shape (n,)
-            The noise.
-        sample_weight : array-like of shape (n,), optional
-            How often each row counts.
+        X, y, sample_weight : array-like
+            As in `fit`.
 
         Returns
         -------
@@ -183,4 +165,6 @@ class LogVarianceModel(Storable, BaseEstimator):
         return read_rows(self, X, y, Layout(self.n_features_in_))
 
     def _log_density(self, rows: Rows) -> Floats:
-        return log_density(self._model.noise, rows.y.astype(float), one_step(self._model, rows).std)
+        return self._model.noise.log_density_of(
+            rows.y.astype(float), one_step(self._model, rows).std
+        )

@@ -65,7 +65,7 @@ def backtest(
     >>> result["origin"].tolist(), result["step"].tolist()
     ([494, 494, 496, 496], [2, 3, 2, 3])
     """
-    parameters.upper_level(coverage)
+    parameters.central(coverage)
     signal = read_signal(X, y, len(X)).astype(float)
     dates.regular_dates(X, y)
     splits = [_checked(train, test, len(signal)) for train, test in splitter(cv).split(X, signal)]

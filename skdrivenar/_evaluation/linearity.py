@@ -7,14 +7,14 @@ import numpy as np
 from scipy.linalg import orth
 from scipy.special import chdtrc, fdtrc
 
-from .._estimation.fit import choose_basis, require_rows
-from .._estimation.least_squares import solve, triangle
-from .._estimation.sample import Sample
-from .._estimation.spec import Spec
+from .._data.sample import Sample
 from .._estimators.fitted import warn_of
 from .._estimators.keywords import spec_from, suited_to
 from .._estimators.reading import read_training
-from .._estimators.report import Test
+from .._estimators.report import HypothesisTest
+from .._fitting.bases import learn_basis
+from .._fitting.least_squares import solve, triangle
+from .._fitting.spec import Spec
 from .._inputs import parameters
 from .._storage import public
 from .._types import Data, Floats, Seed
@@ -34,7 +34,7 @@ def linearity_test(
     n_exog: int = 0,
     n_surrogates: int = 199,
     random_state: Seed = None,
-) -> Test:
+) -> HypothesisTest:
     """Test whether the driver moves the AR coefficients, the variance, or both.
 
     The residuals of a plain AR are regressed on each centred lag times powers of the driver
@@ -66,7 +66,7 @@ def linearity_test(
 
     Returns
     -------
-    named tuple
+    HypothesisTest
         `statistic`, `pvalue` and `df`, which is a pair for the F test.
 
     Examples
@@ -84,7 +84,7 @@ def linearity_test(
     training = read_training(X, y, None, n_drivers, n_exog)
     spec, notes = suited_to(spec_from(keywords), training)
     sample = spec.sample(training.rows)
-    require_rows(sample, spec)
+    spec.require_rows(sample)
     null = _Null.of(sample, spec, terms)
 
     statistic, df, df_left = null.statistic(is_classical=method == "f")
@@ -95,15 +95,17 @@ def linearity_test(
         )
     warn_of(training.notes + notes)
     if method == "f":
-        return Test(statistic / df, float(fdtrc(df, df_left, statistic / df)), (df, df_left))
+        return HypothesisTest(
+            statistic / df, float(fdtrc(df, df_left, statistic / df)), (df, df_left)
+        )
     if method == "robust":
-        return Test(statistic, float(chdtrc(df, statistic)), df)
+        return HypothesisTest(statistic, float(chdtrc(df, statistic)), df)
     margin = sample.size // 20 + 1  # a short shift would keep much of a slow driver's effect
     shifts = parameters.generator(random_state).integers(
         margin, sample.size - margin + 1, n_surrogates
     )
     n_as_large = sum(null.statistic(shift)[0] >= statistic for shift in shifts)
-    return Test(statistic, (1 + n_as_large) / (1 + n_surrogates), df)
+    return HypothesisTest(statistic, (1 + n_as_large) / (1 + n_surrogates), df)
 
 
 @dataclass(frozen=True)
@@ -119,7 +121,7 @@ class _Null:
     @classmethod
     def of(cls, sample: Sample, spec: Spec, terms: str) -> "_Null":
         rows, where = sample.rows, np.flatnonzero(sample.chosen)
-        basis = choose_basis(sample, spec)[0]
+        basis = learn_basis(sample, spec)[0]
         signal = np.array([rows.signal(lag, where) for lag in (0, *spec.lags)])
         signal -= _series_mean(signal)
         regressors = np.vstack([signal[1:], rows.exog(where), signal[:1]])

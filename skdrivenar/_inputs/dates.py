@@ -106,7 +106,7 @@ def _steps(dates: Any) -> Iterator[tuple[Any, Mask]]:
 @stored("calendar")
 @dataclass(frozen=True)
 class Calendar:
-    """The last few dates of a regular index, as plain values."""
+    """The last few dates of a regular index, as built-in values."""
 
     ticks: Numbers  # period ordinals, or datetime64 in UTC
     zone: str | None

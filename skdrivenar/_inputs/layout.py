@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from .._lags import Layout, as_rows
+from .._data.rows import Layout, as_rows
 from .._types import Floats, Numbers
 from . import lag_check, parameters
 

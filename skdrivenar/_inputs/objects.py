@@ -12,7 +12,7 @@ _DATES = (datetime.date, datetime.time, datetime.timedelta, np.datetime64, np.ti
 
 def from_objects(values: Numbers, name: str) -> Floats:
     if values.dtype.kind == "V":
-        raise ValueError(f"{name} is a structured array. Pass a plain array or a data frame.")
+        raise ValueError(f"{name} is a structured array. Pass an ordinary array or a data frame.")
     texts = [str(value) for value in values.flat if isinstance(value, str | bytes)]
     if texts:
         raise ValueError(f"{name} holds text, not numbers. {_text_remedy(texts)}")

@@ -1,4 +1,4 @@
-"""Checks of arguments. Each returns the value as a plain Python type."""
+"""Checks of arguments. Each returns the value as a built-in type."""
 
 from collections.abc import Collection
 from numbers import Integral, Real
@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from .._limits import MAX_LAG
-from .._types import Seed
+from .._types import Floats, Seed
 
 
 def integer(name: str, value: Any, least: int = 0, most: int | None = None) -> int:
@@ -52,11 +52,11 @@ def lags(p: Any) -> tuple[int, ...]:
     return tuple(listed)
 
 
-def upper_level(coverage: Any) -> float:
-    """The quantile level at the top of a central interval."""
+def central(coverage: Any) -> Floats:
+    """The probabilities of the quantiles that bound a central interval."""
     if isinstance(coverage, bool) or not isinstance(coverage, Real) or not 0 < float(coverage) < 1:
         raise ValueError(f"coverage must lie between 0 and 1, such as 0.95, got {coverage!r}.")
-    return 0.5 + float(coverage) / 2
+    return 0.5 + np.array([-0.5, 0.5]) * float(coverage)
 
 
 def generator(random_state: Seed) -> np.random.Generator:

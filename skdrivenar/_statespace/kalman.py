@@ -16,7 +16,7 @@ from .system import State, System, ar_residuals, carried
 
 # From this state size on, observed first rows are cheaper in one factorisation.
 _LARGE_STATE = 200
-# Below this many rows NumPy ends before numba has loaded. Past this state size it is as fast.
+# Below this many rows NumPy ends before numba has loaded. History this state size it is as fast.
 _COMPILED_ROWS, _COMPILED_STATE = 5_000, 32
 
 

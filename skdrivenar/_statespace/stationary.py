@@ -1,4 +1,4 @@
-"""The law of the state when the coefficients of one row have always held."""
+"""The distribution of the state when the coefficients of one row have always held."""
 
 from collections.abc import Iterator
 
@@ -8,24 +8,24 @@ from .._types import Floats, Mask
 from .system import State, System
 
 
-class NoStationaryLaw(ValueError):
+class NotStationary(ValueError):
     """The frozen process is unstable."""
 
 
 def stationary_state(frozen: System, *, strict: bool) -> State:
-    """One law for each row of `frozen`.
+    """One distribution for each row of `frozen`.
 
     An unstable row has none. Unless `strict`, its roots are drawn inside the unit circle,
-    which gives a wide law around u = 0.
+    which gives a wide distribution around u = 0.
     """
     p, q, n = frozen.p, frozen.q, len(frozen.sigma)
     a = np.zeros((n, p))
     a[:, frozen.lags - 1] = -frozen.phi.T
     stable = is_stable(a)
     if strict and not stable.all():
-        raise NoStationaryLaw(
+        raise NotStationary(
             "The process frozen at the first driver value is unstable, so it has no stationary "
-            "law. Use init='diffuse'."
+            "distribution. Use init='diffuse'."
         )
     centre = np.divide(frozen.level, 1 + a.sum(axis=1), out=np.zeros(n), where=stable)
     shrink = 0.99

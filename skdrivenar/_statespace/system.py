@@ -44,7 +44,7 @@ class System(NamedTuple):
 
 
 class State(NamedTuple):
-    """A batch of normal laws: state = mean + root @ white noise."""
+    """A batch of normal distributions: state = mean + root @ white noise."""
 
     mean: Floats  # (batch, p + q)
     root: Floats  # (batch, p + q, any)

@@ -5,7 +5,7 @@ from scipy.signal import lfilter
 from scipy.special import erf
 
 from .._inputs import parameters
-from .._process.driven_arma import DrivenARMA
+from .._prediction.driven_arma import DrivenARMA
 from .._types import Data, Floats, Seed
 
 

@@ -7,11 +7,11 @@ from typing import Any, Self
 import numpy as np
 from scipy.special import ndtri
 
-from .._estimation.model import Model
 from .._estimators.summary import fitted_sample, parameter_covariance
+from .._fitting.covariance import derivative
 from .._inputs import parameters
-from .._process.driven_arma import process_of
-from .._process.inference import Parameters
+from .._model.model import Model
+from .._prediction.driven_arma import process_of
 from .._types import Data, Floats
 from ._common import Display, Subject, at_most
 
@@ -98,9 +98,9 @@ class CoefficientDisplay(Display):
             return np.vstack([a, np.log(process.sigma(points))])
 
         sample = fitted_sample(fitted, subject.model._rows(subject.X, y))
-        slopes = Parameters(fitted.model).derivative(curves)
+        slopes = derivative(curves, fitted.model)
         spread = np.tensordot(parameter_covariance(fitted, sample, robust=True), slopes, 1)
-        half = ndtri(parameters.upper_level(coverage)) * np.sqrt(np.abs((slopes * spread).sum(0)))
+        half = ndtri(parameters.central(coverage)[1]) * np.sqrt(np.abs((slopes * spread).sum(0)))
         bands = curves(fitted.model)[:, None] + half[:, None] * np.array([[0], [-1], [1]])
         rug = subject.shown[at_most(1000, len(subject.shown))]
         return cls(

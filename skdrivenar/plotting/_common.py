@@ -9,12 +9,13 @@ from .._estimators.base import Autoregressor
 from .._estimators.reading import read_rows
 from .._evaluation.wrappers import innermost
 from .._inputs import arrays, frames, parameters
+from .._storage import Public
 from .._types import Data, Floats
 
 GRID_SIZE = 200
 
 
-class Display:
+class Display(metaclass=Public):
     ax_: Any
     figure_: Any
 

@@ -7,7 +7,7 @@ from typing import Any, Self
 import numpy as np
 
 from .._inputs import arrays, dates, frames
-from .._process.forecast import Forecast
+from .._prediction.forecast import Forecast
 from .._types import Data, Floats
 from ._common import Display, label_time, time_axis
 

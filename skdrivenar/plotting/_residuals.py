@@ -78,7 +78,7 @@ class ResidualDisplay(Display):
         correlations = np.array([autocorrelations(values, n_lags) for values in (z, z**2)])
         ordered = np.sort(z[~np.isnan(z)])
         ranks = np.unique(np.linspace(0, len(ordered) - 1, 5000).astype(int))
-        expected = [fitted.model.noise.quantile(level) for level in (ranks + 0.5) / len(ordered)]
+        expected = fitted.model.noise.quantile((ranks + 0.5) / len(ordered))
         when = dates.dates_of(X, y)
         times = np.arange(len(z)) if when is None else time_axis(when)
         quantiles = np.array([expected, ordered[ranks]])

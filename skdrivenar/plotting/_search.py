@@ -96,12 +96,13 @@ def _cross_validated(search: Any, metric: str | None) -> tuple[list[tuple[Any, .
     if None in keys:
         raise ValueError("The searched estimator has no parameters p and M to draw over.")
     points = [
-        tuple(_plain({**defaults, **params}[key]) for key in keys) for params in results["params"]
+        tuple(_built_in({**defaults, **params}[key]) for key in keys)
+        for params in results["params"]
     ]
     return points, results[f"mean_test_{metric}"], f"mean test {metric}"
 
 
-def _plain(value: Any) -> Any:
+def _built_in(value: Any) -> Any:
     return np.asarray(value).tolist()
 
 

@@ -1,0 +1,1 @@
+"""A driven ARMA by exact maximum likelihood."""

@@ -1,0 +1,82 @@
+"""Learning a basis. Only this file tells polynomials, transformers and transitions apart."""
+
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+
+from .._basis.families import TRANSITIONS, Family, Polynomial, Transformed, count_monomials
+from .._basis.orthonormal import Basis, clipped
+from .._data.sample import Sample
+from .._limits import MAX_COEFFICIENTS
+from .._types import Floats, Where
+from .design import driver_bounds, orthonormal_basis
+from .spec import Spec
+from .transitions.search import search_transitions
+
+BASIS_NAMES = ("polynomial", *TRANSITIONS)
+
+
+def learn_basis(sample: Sample, spec: Spec) -> tuple[Basis, list[str]]:
+    spec.require_rows(sample)
+    bounds = driver_bounds(sample, spec)
+    family, notes = _learn_family(sample, spec, bounds)
+    basis, count = orthonormal_basis(sample, spec, family, bounds), family.count(spec.order)
+    dropped = count - len(basis.kept)
+    if dropped > family.n_redundant * (len(basis.kept) > 1):
+        notes.append(
+            f"The drivers take too few distinct values, or repeat each other: {dropped} of the "
+            f"{count - 1} driven terms of the basis were dropped, and their coefficients are 0. "
+            "Lower M."
+        )
+    return basis, notes
+
+
+def _learn_family(sample: Sample, spec: Spec, bounds: Floats | None) -> tuple[Family, list[str]]:
+    def read(where: Where) -> Floats:
+        return clipped(sample.rows.driver(0, where), bounds)
+
+    if spec.order == 0:
+        n_drivers = sample.rows.layout.n_drivers
+        return Polynomial(0, np.zeros(n_drivers), np.ones(n_drivers)), []
+    if is_searched(spec):
+        return search_transitions(sample, spec, bounds)
+    if callable(spec.basis):
+        x, weights = sample.gather(read)
+        return Transformed.of(spec.basis(x.T, weights), x), []
+    centre, std = sample.moments(read)
+    return Polynomial(spec.order, centre, np.where(std > 0, std, 1.0)), []
+
+
+def is_searched(spec: Spec) -> bool:
+    """Whether the basis depends on y, and so on the rest of the model."""
+    return spec.basis in TRANSITIONS
+
+
+def storable(spec: Spec) -> Spec:
+    """Without the function that fits a transformer. The basis holds the fitted one."""
+    return replace(spec, basis="transformer") if callable(spec.basis) else spec
+
+
+def least_count(spec: Spec, n_drivers: int) -> Callable[[int], int]:
+    """From an order to its number of functions, as far as that is known before any is fitted."""
+    if callable(spec.basis):
+        return lambda order: 1
+    return lambda order: count_monomials(n_drivers, min(order, MAX_COEFFICIENTS))
+
+
+def learned_count(sample: Sample, spec: Spec) -> Callable[[int], int]:
+    """The same, with a transformer's columns counted by fitting it."""
+    if callable(spec.basis):
+        return learn_basis(sample, replace(spec, M_var=1))[0].width
+    return least_count(spec, sample.rows.layout.n_drivers)
+
+
+def highest_order(sample: Sample, spec: Spec) -> int:
+    """The order, up to the specification's, past which no function is added."""
+    if callable(spec.basis):
+        return min(spec.order, 1)
+    if is_searched(spec) or not sample.size:
+        return spec.order
+    width = learn_basis(sample, spec)[0].width  # a 0/1 driver has no square
+    return min(order for order in range(spec.order + 1) if width(order) == width(spec.order))

@@ -1,0 +1,107 @@
+"""Everything that a design learns from the data before any coefficient is fitted."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from .._basis.families import Family
+from .._basis.orthonormal import Basis, clipped, orthonormalise
+from .._data.sample import Sample, quantiles, without_left_out
+from .._limits import check_coefficient_count
+from .._model.block import Block
+from .._model.mean import Lags, Level, MovingAverage, Regressors
+from .._model.model import Design
+from .._model.variance import DrivenSigma, Memory
+from .._types import Floats, Where
+from .least_squares import triangle
+from .spec import Spec
+
+_MEMORY_CLIP = (0.01, 0.99)
+
+
+def driver_bounds(sample: Sample, spec: Spec) -> Floats | None:
+    """The range in which drivers are held: tail quantiles, or all that the fitted rows read."""
+    rows = sample.rows
+    if spec.clip is None or spec.order == 0:
+        return None
+    if spec.clip > 0:
+        x, weights = sample.gather(partial(rows.driver, 0))
+        bounds = np.array([quantiles(d, weights, [spec.clip, 1 - spec.clip]) for d in x]).T
+        # A rare 0/1 driver would be clipped to a constant, so it keeps its whole range.
+        return np.where(bounds[0] < bounds[1], bounds, [x.min(axis=1), x.max(axis=1)])
+    extremes = [(x.min(axis=1), x.max(axis=1)) for x in drivers_read(sample, spec)]
+    return np.array([np.min(extremes, axis=(0, 1)), np.max(extremes, axis=(0, 1))])
+
+
+def drivers_read(sample: Sample, spec: Spec) -> Iterator[Floats]:
+    """Blocks of all the driver values that the fitted rows read, at any lag."""
+    rows, lags = sample.rows, spec.driver_lags
+    for where, weight in sample.blocks():
+        is_run = isinstance(where, slice) and not rows.layout.is_table
+        if is_run and len(weight) > lags[-1] and weight.all():
+            yield rows.driver(0, slice(where.start - lags[-1], where.stop))  # type: ignore[union-attr]
+        else:
+            yield from (without_left_out(rows.driver(lag, where), weight) for lag in lags)
+
+
+def orthonormal_basis(sample: Sample, spec: Spec, family: Family, bounds: Floats | None) -> Basis:
+    if spec.order == 0:
+        return Basis.unfitted(family, 0)
+    check_coefficient_count(spec.n_coefficients(family.count, sample.rows.layout.n_exog))
+
+    def blocks() -> Iterator[Floats]:
+        for x, weights in sample.read(partial(sample.rows.driver, 0)):
+            values = family(clipped(x, bounds))
+            yield values if sample.weights is None else values * np.sqrt(weights)
+
+    return orthonormalise(family, bounds, triangle(blocks))
+
+
+def learn_design(sample: Sample, spec: Spec, basis: Basis) -> Design:
+    rows = sample.rows
+    centre, std = map(float, sample.moments(partial(rows.signal, (*spec.lags, 0)[0])))
+    offset = centre if spec.intercept else 0.0
+    means = sample.moments(rows.exog)[0] if rows.layout.n_exog else np.empty(0)
+    depths = [spec.variance_memory] * bool(spec.variance_memory) + [0] * spec.variance_level
+    design = Design(
+        basis=basis,
+        offset=offset,
+        level=Level(0, 1),
+        regressors=Regressors(means, means * spec.intercept),
+        ar=Lags(0, 1, spec.lags, spec.lagged, std**2 + (centre - offset) ** 2),
+        ma=MovingAverage(0, 1, (), spec.lagged),
+        sigma=DrivenSigma(0, 1),
+        memory=tuple(_learn_memory(sample, basis, offset, depth) for depth in depths),
+    )
+    return with_basis(design, spec, basis)
+
+
+def with_basis(design: Design, spec: Spec, basis: Basis) -> Design:
+    at_zero = None if spec.intercept else basis.to_user(spec.M_mean)[0]
+    width = basis.width(spec.M) if design.ar.lags or design.ma.lags else 1
+    return replace(
+        design,
+        basis=basis,
+        level=Level(spec.M_mean, basis.width(spec.M_mean), spec.mean_lags, at_zero),
+        ar=replace(design.ar, order=spec.M, width=width),
+        ma=replace(design.ma, order=spec.M, width=width),
+        sigma=DrivenSigma(spec.M_var, basis.width(spec.M_var)),
+    )
+
+
+def _learn_memory(sample: Sample, basis: Basis, offset: float, depth: int) -> Memory:
+    def block(where: Where) -> Block:
+        return Block(sample.rows, where, basis, offset)
+
+    part = Memory(depth)
+    if depth:
+        typical = float(sample.moments(lambda where: part.movement(block(where)))[0])
+        part = replace(part, typical=typical or 1.0)
+    values, weights = sample.gather(lambda where: part.columns(block(where))[0][0])
+    low, high = map(float, quantiles(values, weights, _MEMORY_CLIP))
+    values = values.clip(low, high)
+    centre = float(low + np.average(values - low, weights=weights))
+    std = float(np.sqrt(np.average((values - centre) ** 2, weights=weights)))
+    return replace(part, bounds=(low, high), centre=centre, spread=std or 1.0)

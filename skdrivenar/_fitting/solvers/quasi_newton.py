@@ -1,0 +1,53 @@
+"""BFGS for objectives whose Hessian is already close to minus the identity.
+
+SciPy's line searches spend evaluations that such a problem does not need, and each one is a
+pass over all the data.
+"""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from ..._model.model import Model
+from ..._types import Floats
+from ..result import Fit
+
+# A model's value, and a function for its gradient along the axes: a rejected step needs none.
+Objective = Callable[[Model], tuple[float, Callable[[], Floats]]]
+
+
+def ascend(
+    objective: Objective, model: Model, axes: Floats, n_rows: float, max_iter: int, tol: float
+) -> Fit:
+    """Climb along the columns of `axes` until the next step promises less than `tol` a row."""
+    value, slope = objective(model)
+    if not np.isfinite(value):
+        return Fit(model, -np.inf, 0, False)
+    gradient = slope() / n_rows
+    inverse: Floats = np.eye(len(gradient))
+    for n_iter in range(max_iter + 1):
+        step = inverse @ gradient
+        promise = gradient @ step / 2
+        if promise <= tol or n_iter == max_iter or not np.isfinite(promise):
+            break
+        step /= max(1.0, float(np.linalg.norm(step)))
+        for _ in range(25):
+            reached, slope = objective(moved := model.moved(axes @ step, model.in_solved))
+            if reached >= value + 1e-4 * n_rows * (gradient @ step):
+                break
+            step *= 0.4
+        else:
+            break
+        new_gradient = slope() / n_rows
+        inverse = _updated(inverse, step, gradient - new_gradient)
+        model, value, gradient = moved, reached, new_gradient
+    return Fit(model, value, n_iter, bool(promise <= tol))
+
+
+def _updated(inverse: Floats, step: Floats, change: Floats) -> Floats:
+    bend = step @ change
+    if not bend > 1e-10 * np.linalg.norm(step) * np.linalg.norm(change):
+        return 2 * inverse  # not concave along this step: stride out
+    moved = inverse @ change
+    cross = np.outer(step, moved)
+    return inverse + ((1 + change @ moved / bend) * np.outer(step, step) - cross - cross.T) / bend

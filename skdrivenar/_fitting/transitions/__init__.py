@@ -1,0 +1,1 @@
+"""Fitting where a threshold or a smooth transition lies."""

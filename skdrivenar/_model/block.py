@@ -1,0 +1,97 @@
+"""What the parts of a model read on a block of rows."""
+
+from functools import cached_property
+
+import numpy as np
+
+from .._basis.orthonormal import Basis
+from .._data.rows import Rows
+from .._types import Floats, Where
+
+
+class Block:
+    """Basis functions and the centred signal u at any lag, for any rows of either layout."""
+
+    def __init__(self, rows: Rows, where: Where, basis: Basis, offset: float) -> None:
+        self.rows, self.where, self._basis, self._offset = rows, where, basis, offset
+        self._terms: dict[int, Floats] = {}
+
+    def __len__(self) -> int:
+        where = self.where
+        return where.stop - where.start if isinstance(where, slice) else len(where)
+
+    def terms(self, lag: int) -> Floats:
+        """f_m(x[t - lag])."""
+        if lag not in self._terms:
+            self._terms[lag] = self._basis(self.rows.driver(lag, self.where))
+        return self._terms[lag]
+
+    def signal(self, lag: int) -> Floats:
+        """u[t - lag], NaN where it is missing."""
+        return self.rows.signal(lag, self.where) - self._offset
+
+    def filled(self, lag: int) -> Floats:
+        """u[t - lag], 0 where it is missing."""
+        return _zero_filled(self.signal(lag))
+
+    def product(self, lag: int, width: int) -> Floats:
+        """f_m(x[t - lag]) u[t - lag] for the first `width` functions."""
+        return self.terms(lag)[:width] * self.filled(lag) if width > 1 else self.filled(lag)[None]
+
+
+class Window(Block):
+    """A run of a series. Everything is computed once, and each lag is a shifted view."""
+
+    def __init__(self, rows: Rows, where: slice, basis: Basis, offset: float, reach: int) -> None:
+        self.rows, self.where, self.reach = rows, where, reach
+        wide = slice(where.start - reach, where.stop)
+        self._signal = rows.signal(0, wide) - offset
+        self.all_terms = basis(rows.driver(0, wide))
+
+    @cached_property
+    def all_filled(self) -> Floats:
+        return _zero_filled(self._signal)
+
+    @cached_property
+    def all_products(self) -> Floats:
+        return self.all_terms * self.all_filled
+
+    def _at(self, lag: int) -> slice:
+        return slice(self.reach - lag, len(self._signal) - lag)
+
+    def terms(self, lag: int) -> Floats:
+        return self.all_terms[:, self._at(lag)]
+
+    def signal(self, lag: int) -> Floats:
+        return self._signal[self._at(lag)]
+
+    def filled(self, lag: int) -> Floats:
+        return self.all_filled[self._at(lag)]
+
+    def product(self, lag: int, width: int) -> Floats:
+        return self.all_products[:width, self._at(lag)]
+
+
+class Step(Block):
+    """Row t of a block in a simulation. Its "rows" are the paths, each with its own recent u."""
+
+    def __init__(self, block: Block, t: int, recent: list[Floats]) -> None:
+        self._block, self._t, self._recent = block, slice(t, t + 1), recent
+
+    def __len__(self) -> int:
+        return len(self._recent[0])
+
+    def terms(self, lag: int) -> Floats:
+        return self._block.terms(lag)[:, self._t]
+
+    def signal(self, lag: int) -> Floats:
+        return self._recent[lag - 1]
+
+
+def delayed(values: Floats, lag: int) -> Floats:
+    return np.concatenate([np.zeros(lag), values])[: len(values)]
+
+
+def _zero_filled(values: Floats) -> Floats:
+    missing = np.isnan(values)
+    return np.where(missing, 0.0, values) if missing.any() else values

@@ -1,0 +1,212 @@
+"""The parts put together. Only this file knows how the parameter vector is laid out:
+
+level, regressors, lags | moving average | driven σ, memory | noise's shape | smooth transitions
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+
+import numpy as np
+
+from .._basis.families import Family
+from .._basis.orthonormal import Basis
+from .._data.rows import Rows
+from .._statespace.system import System
+from .._storage import stored
+from .._types import Floats, Where
+from .block import Block, Window
+from .mean import Lags, Level, MovingAverage, Regressors
+from .noise import Noise, Normal
+from .part import Part, columns, combine
+from .variance import DrivenSigma, Memory
+
+
+@stored("design")
+@dataclass(frozen=True)
+class Design:
+    """All the columns of a model, for any rows."""
+
+    basis: Basis
+    offset: float
+    level: Level
+    regressors: Regressors
+    ar: Lags
+    ma: MovingAverage
+    sigma: DrivenSigma
+    memory: tuple[Memory, ...] = ()
+
+    @property
+    def mean_parts(self) -> tuple[Part, ...]:
+        # The lags come last, so that each lower order is a prefix of the columns.
+        return self.level, self.regressors, self.ar
+
+    @property
+    def scale_parts(self) -> tuple[Part, ...]:
+        return self.sigma, *self.memory
+
+    @cached_property
+    def _slots(self) -> dict[Part, slice]:
+        slots, first = {}, 0
+        for part in (*self.mean_parts, self.ma, *self.scale_parts):
+            slots[part] = slice(first, first := first + len(part.ridge))
+        return slots
+
+    def span(self, *parts: Part) -> slice:
+        """Where these neighbouring parts are in the parameter vector."""
+        return slice(self._slots[parts[0]].start, self._slots[parts[-1]].stop)
+
+    @cached_property
+    def in_mean(self) -> slice:
+        return self.span(*self.mean_parts)
+
+    @cached_property
+    def in_scale(self) -> slice:
+        return self.span(*self.scale_parts)
+
+    @cached_property
+    def ridge(self) -> Floats:
+        return np.concatenate([part.ridge for part in self._slots])
+
+    @property
+    def n_mean(self) -> int:
+        return self.in_mean.stop
+
+    @cached_property
+    def reach(self) -> int:
+        return max(part.reach for part in self._slots)
+
+    def block(self, rows: Rows, where: Where) -> Block:
+        if isinstance(where, slice) and not rows.layout.is_table:
+            return Window(rows, where, self.basis, self.offset, self.reach)
+        return Block(rows, where, self.basis, self.offset)
+
+
+@stored("model")
+@dataclass(frozen=True)
+class Model:
+    """A design, coefficients on its columns, and a noise. σ is the scale times the noise's std."""
+
+    design: Design
+    coef: Floats
+    noise: Noise = field(default_factory=Normal)
+
+    @classmethod
+    def at_zero(cls, design: Design, noise: Noise) -> "Model":
+        return cls(design, np.zeros(len(design.ridge)), noise)
+
+    @property
+    def p(self) -> int:
+        return self.design.ar.reach
+
+    @property
+    def q(self) -> int:
+        return self.design.ma.reach
+
+    @property
+    def has_memory(self) -> bool:
+        """Whether σ follows the signal's own past."""
+        return bool(self.design.memory)
+
+    @property
+    def is_linear_gaussian(self) -> bool:
+        return self.noise.is_gaussian and not self.has_memory
+
+    @property
+    def has_constant_sigma(self) -> bool:
+        return self.design.sigma.width == 1 and not self.has_memory
+
+    @property
+    def is_least_squares(self) -> bool:
+        """Whether unweighted least squares maximises its conditional likelihood."""
+        return self.noise.is_gaussian and self.has_constant_sigma
+
+    def coef_of(self, *parts: Part) -> Floats:
+        return self.coef[self.design.span(*parts)]
+
+    def with_coef(self, values: Floats | float, *parts: Part) -> "Model":
+        coef = self.coef.copy()
+        coef[self.design.span(*parts)] = values
+        return replace(self, coef=coef)
+
+    def with_family(self, family: Family) -> "Model":
+        """Its transitions moved a little, and the coefficients' meaning kept."""
+        basis = replace(self.design.basis, family=family)
+        return replace(self, design=replace(self.design, basis=basis))
+
+    def rescaled(self, log_factor: float) -> "Model":
+        """σ times a factor. The first basis function is the constant 1."""
+        return self.moved(log_factor, self.design.in_scale.start)
+
+    @property
+    def in_shape(self) -> slice:
+        return slice(len(self.coef), len(self.coef) + len(self.noise.shape))
+
+    @property
+    def in_noise(self) -> slice:
+        """Log σ's coefficients and the noise's shape."""
+        return slice(self.design.in_scale.start, self.in_shape.stop)
+
+    @property
+    def in_solved(self) -> slice:
+        """All but the transitions, which are searched around the solver."""
+        return slice(0, self.in_shape.stop)
+
+    @property
+    def _transitions(self) -> list[float]:
+        return list(self.design.basis.family.estimates.values())
+
+    def parameters(self) -> Floats:
+        return np.concatenate([self.coef, self.noise.shape, self._transitions])
+
+    def moved(self, step: Floats | float, where: slice | int) -> "Model":
+        """With a step added to some parameters. The noise's shape stops at its bounds."""
+        values, family, shape = self.parameters(), self.design.basis.family, self.in_shape
+        values[where] += step
+        model = Model(self.design, values[: shape.start], self.noise.within_bounds(values[shape]))
+        if values[shape.stop :].tolist() == self._transitions:
+            return model
+        return model.with_family(family.with_parameters(values[shape.stop :]))
+
+    def units(self) -> Floats:
+        """For each parameter, the size of a large change."""
+        design, units = self.design, np.ones(self.in_shape.stop)
+        units[design.span(design.level, design.regressors)] = np.exp(self.coef_of(design.sigma)[0])
+        units[design.span(design.regressors)] /= np.maximum(np.abs(design.regressors.means), 1.0)
+        units = np.maximum(units, np.abs(self.parameters()[self.in_solved]))
+        return np.concatenate([units, design.basis.family.units])
+
+    def total(self, parts: Sequence[Part], block: Block) -> Floats:
+        return combine(columns(parts, block), self.coef_of(*parts), len(block))
+
+    def mean(self, block: Block) -> Floats:
+        """E u[t] given the past, where the lags are known and q = 0."""
+        return self.total(self.design.mean_parts, block)
+
+    def level(self, block: Block) -> Floats:
+        """The part of the mean that does not depend on u."""
+        parts = self.design.level, self.design.regressors
+        if parts[0].width == 1 and not len(parts[1].means):
+            return np.broadcast_to(self.coef_of(*parts).sum(), len(block))
+        return self.total(parts, block)
+
+    def log_scale(self, block: Block) -> Floats:
+        return self.total(self.design.scale_parts, block)
+
+    def sigma(self, block: Block) -> Floats:
+        if self.has_constant_sigma:
+            constant = np.exp(self.coef[self.design.in_scale]) * self.noise.std
+            return np.broadcast_to(constant, len(block))
+        return np.exp(self.log_scale(block)) * self.noise.std
+
+    def system(self, block: Block) -> System:
+        """The equations of these rows, in the form that the state space takes."""
+        ar, ma = self.design.ar, self.design.ma
+        weights = (part.on_rows(self.coef_of(part), block) for part in (ar, ma))
+        lags = np.array(ar.lags, dtype=np.intp)
+        return System(lags, next(weights), next(weights), self.level(block), self.sigma(block))
+
+    def frozen(self, drivers: Floats) -> tuple[Floats, Floats]:
+        """(a_1, …, a_p) and (d_1, …, d_q) for each column of `drivers`, held at that value."""
+        terms, ar, ma = self.design.basis(drivers), self.design.ar, self.design.ma
+        return ar.frozen(self.coef_of(ar), terms), ma.frozen(self.coef_of(ma), terms)

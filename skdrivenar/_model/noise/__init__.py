@@ -1,0 +1,6 @@
+"""Distributions of the noise. Importing one here makes it a value of `distribution=`."""
+
+from .base import DISTRIBUTIONS as DISTRIBUTIONS
+from .base import Noise as Noise
+from .normal import Normal as Normal
+from .student import StudentT as StudentT

@@ -1,0 +1,71 @@
+"""The future of a series under a model, for known future drivers."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from .._data.rows import Layout, Rows, as_rows, spans
+from .._data.sample import BLOCK_ROWS
+from .._model.model import Model
+from .._statespace.kalman import filter_series
+from .._storage import stored
+from .._types import Floats
+from .equations import require_finite, system_on
+from .forecast import Forecast, Source, forecast_from
+from .history import History
+from .paths import paths
+
+_SIGMA_PATHS = 2_000  # behind the mean σ², where σ follows the path
+
+
+@stored("continuation")
+@dataclass(frozen=True)
+class Continuation(Source):
+    model: Model
+    history: History
+    future: Floats  # the drivers and regressors
+
+    def paths(self, n: int, rng: np.random.Generator) -> Iterator[Floats]:
+        return (u + self.model.design.offset for u, _ in self._paths(n, rng))
+
+    def moments(self) -> Floats:
+        """The filter with nothing observed. It is linear in σ², so a mean σ² is all it needs."""
+        (rows, future), state, sigma = self._rows(), self.history.state, None
+        if self.model.has_memory:
+            blocks = self._paths(_SIGMA_PATHS, np.random.default_rng(0))
+            sigma = np.concatenate([np.sqrt((block**2).mean(axis=1)) for _, block in blocks])
+        mean, variance = np.empty((2, len(self.future)))
+        for span in spans(0, len(mean), BLOCK_ROWS):
+            where = slice(future.start + span.start, future.start + span.stop)
+            system, u = system_on(self.model, rows, where)
+            system = system if sigma is None else system._replace(sigma=sigma[span])
+            mean[span], variance[span], state, _ = filter_series(system, u, state)
+            require_finite("The forecast", mean[span], variance[span])
+        return np.array([mean + self.model.design.offset, np.sqrt(variance)])
+
+    def quantiles(self, probabilities: Floats, moments: Floats) -> Floats:
+        """The first step has the noise's own distribution, and so has every Gaussian one."""
+        exact = self.model.noise.quantiles_of(moments[0], moments[1], probabilities)
+        if not self.model.is_linear_gaussian and len(exact) > 1:
+            exact[1:] = super().quantiles(probabilities, moments)[1:]
+        return exact
+
+    def _rows(self) -> tuple[Rows, slice]:
+        n_exog = len(self.model.design.regressors.means)
+        layout = Layout(self.future.shape[1] - n_exog, n_exog)
+        return self.history.joined(as_rows(self.future, None, layout))
+
+    def _paths(self, n: int, rng: np.random.Generator) -> Iterator[tuple[Floats, Floats]]:
+        history, noise = self.history, self.model.noise
+        states = history.mean[:, None] + history.root @ noise.draw(rng, (history.root.shape[1], n))
+        rows, future = self._rows()
+        return paths(
+            self.model, rows, future, states, lambda t: noise.draw(rng, (t.stop - t.start, n))
+        )
+
+
+def forecast(model: Model, history: History, future: Rows, index: Any = None) -> Forecast:
+    index = history.length + np.arange(len(future)) if index is None else index
+    return forecast_from(Continuation(model, history, np.array(future.X, dtype=float)), index)

@@ -1,0 +1,131 @@
+"""Each row's distribution given the rows before it, or given all the others."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from .._data.rows import Rows, spans, unroll
+from .._data.sample import BLOCK_ROWS
+from .._model.model import Model
+from .._statespace.kalman import Filtered, filter_series, filter_stretches, smooth_stretches
+from .._statespace.stationary import stationary_state
+from .._statespace.system import State, System, after_complete_runs
+from .._storage import Public
+from .._types import Floats, Ints
+from .equations import overflow_allowed, require_finite, require_linear_gaussian, system_on
+
+_BATCH_CELLS = 2**20  # in the coefficients, and in the covariances, of one batch of stretches
+
+
+class Moments(NamedTuple("Moments", [("mean", Floats), ("std", Floats)]), metaclass=Public):
+    """A named tuple of the `mean` and the standard deviation `std` of each y[t].
+
+    Examples
+    --------
+    >>> from skdrivenar import DrivenARMA
+    >>> DrivenARMA(ar=[[-0.6]], log_sigma=[0.0]).filter([0, 0], [1, 2])
+    Moments(mean=array([0. , 0.6]), std=array([1.25, 1.  ]))
+    """
+
+
+class _Stretches(NamedTuple):
+    """Runs of rows whose past is uncertain, laid end to end, the longest first."""
+
+    positions: Ints
+    system: System
+    u: Floats
+    firsts: Ints
+    lengths: Ints
+    start: State
+
+    def filter(self, *, keep_links: bool = False) -> Filtered:
+        if len(self.lengths) == 1 and not keep_links:
+            return filter_series(self.system, self.u, self.start)
+        return filter_stretches(*self[1:], keep_links=keep_links)
+
+
+def one_step(model: Model, rows: Rows) -> Moments:
+    """Directly where all lags are known, and by the Kalman filter elsewhere."""
+    with overflow_allowed():
+        mean, std = _direct(model, rows)
+        if rows.layout.is_table:
+            _mend_table(model, rows, mean, std)
+        else:
+            for stretches in _uncertain_stretches(model, rows):
+                filtered, at = stretches.filter(), stretches.positions
+                mean[at], std[at] = filtered.mean, np.sqrt(filtered.variance)
+    require_finite("The prediction", mean, std)
+    mean += model.design.offset
+    return Moments(mean, std)
+
+
+def smoothed(model: Model, rows: Rows) -> Moments:
+    require_linear_gaussian(model, "Smoothing")
+    with overflow_allowed():
+        mean, std = _direct(model, rows)
+        for stretches in _uncertain_stretches(model, rows):
+            if np.isnan(stretches.u).any() or model.q:
+                at, filtered = stretches.positions, stretches.filter(keep_links=True)
+                mean[at], variance = smooth_stretches(*stretches[1:-1], filtered)
+                std[at] = np.sqrt(variance)
+    missing = np.isnan(rows.y)
+    require_finite("The smoother", mean[missing], std[missing])
+    return Moments(
+        np.where(missing, mean + model.design.offset, rows.y), np.where(missing, std, 0.0)
+    )
+
+
+def _direct(model: Model, rows: Rows) -> Moments:
+    mean, std = np.empty(len(rows)), np.empty(len(rows))
+    for span in spans(0, len(rows), BLOCK_ROWS):
+        block = model.design.block(rows, span)
+        mean[span], std[span] = model.mean(block), model.sigma(block)
+    return Moments(mean, std)
+
+
+def _uncertain_stretches(model: Model, rows: Rows) -> Iterator[_Stretches]:
+    """The first rows, then each gap, up to where p values in a row have been seen again."""
+    n, p = len(rows), model.p
+    if not p and not model.q:
+        return
+    runs = np.empty((0, 2), np.intp) if model.q else after_complete_runs(rows.y, p)
+    ends = np.append(runs[:, 0], n)
+    yield _gather(model, rows, np.array([0]), ends[:1], None)
+
+    firsts, lengths = runs[:, 1], ends[1:] - runs[:, 1]
+    order = np.argsort(-lengths, kind="stable")[: np.count_nonzero(lengths)]
+    cells = np.cumsum(np.maximum(lengths[order] * (len(model.design.ar.lags) + 4), 2 * p * p))
+    for batch in np.split(order, np.flatnonzero(np.diff(cells // _BATCH_CELLS)) + 1):
+        if len(batch):
+            before = firsts[batch, None] - np.arange(1, p + 1)
+            known = rows.signal(0, before.ravel()).reshape(before.shape) - model.design.offset
+            yield _gather(model, rows, firsts[batch], lengths[batch], State.known(known))
+
+
+def _gather(
+    model: Model, rows: Rows, firsts: Ints, lengths: Ints, start: State | None
+) -> _Stretches:
+    """Without a `start`, each stretch begins in its stationary distribution."""
+    packed = np.cumsum(lengths) - lengths
+    positions = np.repeat(firsts - packed, lengths) + np.arange(lengths.sum())
+    where = slice(firsts[0], firsts[0] + lengths[0]) if len(firsts) == 1 else positions
+    system, u = system_on(model, rows, where)
+    start = start or stationary_state(system.rows(packed), strict=False)
+    return _Stretches(positions, system, u, packed, lengths, start)
+
+
+def _mend_table(model: Model, table: Rows, mean: Floats, std: Floats) -> None:
+    """Predict each row that lacks a lag from the short series in its own columns."""
+    lacking = np.zeros(len(table), bool)
+    for lag in model.design.ar.lags:
+        lacking |= np.isnan(table.signal(lag, slice(0, len(table))))
+    incomplete, length = np.flatnonzero(lacking), (table.layout.n_lags or 0) + 1
+    size = max(_BATCH_CELLS // (length * (2 * model.p + 4)), 1)
+    for span in spans(0, len(incomplete), size):
+        chosen = incomplete[span]
+        firsts = model.design.reach + (model.design.reach + length) * np.arange(len(chosen))
+        series = unroll(table, chosen, model.design.reach)
+        filtered = _gather(model, series, firsts, np.full(len(chosen), length), None).filter()
+        last = slice(length - 1, None, length)
+        mean[chosen], std[chosen] = filtered.mean[last], np.sqrt(filtered.variance[last])

@@ -1,0 +1,18 @@
+"""The public names."""
+
+from ._estimators.arma import DrivenARMARegressor as DrivenARMARegressor
+from ._estimators.auto import AutoDrivenAR as AutoDrivenAR
+from ._estimators.features import DrivenARFeatures as DrivenARFeatures
+from ._estimators.regressor import DrivenARRegressor as DrivenARRegressor
+from ._estimators.report import HypothesisTest as HypothesisTest
+from ._estimators.report import Summary as Summary
+from ._estimators.tables import make_lagged as make_lagged
+from ._estimators.trials import TrialCoefficients as TrialCoefficients
+from ._estimators.variance import LogVarianceModel as LogVarianceModel
+from ._evaluation.backtest import backtest as backtest
+from ._evaluation.linearity import linearity_test as linearity_test
+from ._evaluation.scorer import log_density_scorer as log_density_scorer
+from ._prediction.driven_arma import DrivenARMA as DrivenARMA
+from ._prediction.driven_arma import StateSpace as StateSpace
+from ._prediction.forecast import Forecast as Forecast
+from ._prediction.one_step import Moments as Moments
