@@ -52,7 +52,9 @@ def page():
     parts = ["# API", "Built from the docstrings by `python docs/build_api.py`.", " · ".join(links)]
     described = {}
     for name, thing in objects:
-        is_called = not name.endswith(("Display", "Summary", "Forecast", "Test", "Moments", "Space"))
+        is_called = not name.endswith(
+            ("Display", "Summary", "Forecast", "Test", "Moments", "Space")
+        )
         parts += [f"## {name}", *[f"`{call(name, thing)}`"] * is_called, markdown(thing)]
         shared = []
         for short, method in methods(thing) if inspect.isclass(thing) else ():

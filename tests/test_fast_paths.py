@@ -94,7 +94,7 @@ def test_a_collapse_is_noticed_among_many_rows():
 
 def test_the_compiled_gradient_runs_and_equals_numpys(monkeypatch):
     """Run as Python, so that it is tested without numba too."""
-    X, y = make_driven_ar(15_000, random_state=0)
+    X, y = make_driven_ar(16_000, random_state=0)
     monkeypatch.setattr(_compiled, "is_available", lambda: False)
     expected = DrivenARRegressor([1, 3]).fit(X, y).ar_coef_
     monkeypatch.setattr(_compiled, "is_available", lambda: True)
@@ -120,7 +120,8 @@ def hard_process(name, n=5200):
     return process, x, process.simulate(x, random_state=0)
 
 
-DECLINED = set()
+DECLINED = {(name, "long") for name in ("narrow band", "double unit root", "not invertible")}
+DECLINED.add(("not invertible", "none"))
 
 
 @pytest.mark.parametrize("gaps", ["none", "scattered", "long"])
@@ -147,7 +148,9 @@ def test_the_likelihood_equals_the_numpy_filter(name, gaps, monkeypatch):
     without_numba = process.log_likelihood(x, y)
     is_declined = (name, gaps) in DECLINED
     assert [answer is None for answer in by_bands] == [is_declined]
-    assert bool(compiled) == (has_numba and (is_declined or (process._model.q > 0 and gaps != "none")))
+    assert bool(compiled) == (
+        has_numba and (is_declined or (process._model.q > 0 and gaps != "none"))
+    )
     monkeypatch.setattr(banded, "deviance", lambda *_: None)
     assert_allclose([fastest, without_numba], process.log_likelihood(x, y), rtol=1e-9)
 

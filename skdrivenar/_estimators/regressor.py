@@ -64,10 +64,10 @@ class DrivenARRegressor(Autoregressor):
     alpha, alpha_var : float, default=0.0
         A ridge, free of units, on the driven terms of the mean and of log σ. Each is about the
         number of rows' worth of evidence for a plain AR.
-    distribution : {"normal", "t"}, default="normal"
-        "t" fits the degrees of freedom. σ stays the standard deviation.
+    distribution : {"normal", "t", "skew-t"}, default="normal"
+        "t" fits the degrees of freedom, and "skew-t" Hansen's λ too. σ is the standard deviation.
     max_df : float, default=200.0
-        The most degrees of freedom of "t". The fewest are 2.05.
+        The most degrees of freedom of "t" and "skew-t". The fewest are 2.05.
     widen : bool, default=False
         Multiply σ by √((n + k) / (n - k)), for the error in k effective parameters.
     max_iter : int, default=100
@@ -98,8 +98,8 @@ class DrivenARRegressor(Autoregressor):
         The lags.
     locations_, slopes_ : ndarray
         Of the transitions, for those bases. A threshold's slope is infinite.
-    df_ : float
-        The degrees of freedom, for t noise.
+    df_, skew_ : float
+        The degrees of freedom of "t" and "skew-t", and λ, positive for a long right tail.
     log_likelihood_, aic_, bic_ : float
         Conditional on the first rows, and summed over the fitted ones. A ridge lowers the count
         of parameters to the effective one.

@@ -55,6 +55,6 @@ class Storable(metaclass=Public):
         for migrate in MIGRATIONS[version - 1 :]:
             state = migrate(state)
         # A keyword that was added since the estimator was stored gets its default.
-        for keyword in fields(self) if is_dataclass(self) else ():
-            state.setdefault(keyword.name, keyword.default)
+        if is_dataclass(self):
+            state = {keyword.name: keyword.default for keyword in fields(self)} | state
         vars(self).update({name: _decode(value) for name, value in state.items()})

@@ -79,17 +79,12 @@ def _better_noise(likelihood: Likelihood, point: Point) -> Point:
 
 def _newton(likelihood: Likelihood, point: Point) -> Point:
     """One step. A shape that would pass its bound stops there, and the rest do their best."""
-    model, (*_, gradient, information, _) = point.model, point
+    model, gradient, information = point.model, point.gradient, point.information
     n_mean = model.in_noise.start - point.where.start  # only these are in the user's units
-    units = np.ones(len(gradient))
-    units[:n_mean] = np.sqrt(
-        np.abs(information.diagonal()[:n_mean]) / likelihood.sample.total + 1e-300
-    )
-    step, free = _uphill(information, gradient, units), np.ones(len(gradient), bool)
-    shape, room = (
-        slice(len(step) - len(model.noise.shape), None),
-        model.noise.bounds - model.noise.shape,
-    )
+    units, free = np.ones(len(gradient)), np.ones(len(gradient), bool)
+    units[:n_mean] = np.sqrt(np.abs(information.diagonal()[:n_mean]) / likelihood.sample.total)
+    step, room = _uphill(information, gradient, units), model.noise.bounds - model.noise.shape
+    shape = slice(model.in_shape.start - point.where.start, None)
     while (stopped := np.abs(step[shape].clip(*room) - step[shape]) > 1e-12).any():
         step[shape], free[shape] = step[shape].clip(*room), free[shape] & ~stopped
         pull = gradient - information[:, ~free] @ step[~free]
@@ -101,6 +96,7 @@ def _newton(likelihood: Likelihood, point: Point) -> Point:
 
 def _uphill(information: Floats, gradient: Floats, units: Floats) -> Floats:
     """Newton's direction, kept uphill where the likelihood is flat or not concave."""
+    units = np.where(units > 0, units, 1.0)
     sizes, axes = np.linalg.eigh(information / units / units[:, None])
     sizes = np.maximum(np.abs(sizes), 1e-14 * np.abs(sizes).max() + 1e-100)
     return axes @ (gradient / units @ axes / sizes) / units
