@@ -12,7 +12,7 @@ from .._types import Data
 from .base import Autoregressor
 from .fitted import commit, fitted_attributes, warn_of
 from .keywords import is_auto, spec_from, suited_to
-from .reading import Training, read_training
+from .training import Training, read_training
 
 _MAX_Q = 400
 

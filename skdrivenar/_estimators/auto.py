@@ -19,8 +19,9 @@ from .base import Autoregressor
 from .candidates import Outcome
 from .fitted import commit, warn_of
 from .keywords import is_auto, spec_from, suited_to
-from .reading import Training, read_training, splitter
+from .reading import splitter
 from .regressor import DrivenARRegressor
+from .training import Training, read_training
 
 _PASSED_ON = ("K", "basis", "timing", "n_drivers", "n_exog", "fit_intercept", "max_iter", "tol")
 # What "auto" stands for: the robust recipe under validation, and maximum likelihood.

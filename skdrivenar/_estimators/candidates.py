@@ -11,7 +11,7 @@ from .._fitting.fit import fit
 from .._fitting.orders import with_order
 from .._fitting.spec import Spec
 from .._types import Floats, Ints
-from .reading import Training
+from .training import Training
 
 DRIVERLESS = {"M": 0, "M_var": 0, "M_mean": 0, "alpha": 0.0}
 # (M, M_var, M_mean) of the driven candidates, each under a strong and a weak ridge on the mean.

@@ -16,7 +16,8 @@ from .._model.model import Model
 from .._model.units import coefficients
 from .._prediction.history import History
 from .._storage import stored
-from .reading import Training, fingerprint
+from .reading import fingerprint
+from .training import Training
 
 
 @stored("fitted")

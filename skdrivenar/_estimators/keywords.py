@@ -15,7 +15,7 @@ from .._limits import MAX_LAG, check_coefficient_count
 from .._model.noise import DISTRIBUTIONS, Noise
 from .._model.noise.student import MIN_DF
 from .._types import Floats
-from .reading import Training
+from .training import Training
 
 
 def spec_from(keywords: Mapping[str, Any]) -> Spec:

@@ -1,7 +1,6 @@
 """From what an estimator is given to rows."""
 
 import hashlib
-from dataclasses import dataclass
 from numbers import Integral
 from typing import Any
 
@@ -11,53 +10,8 @@ from sklearn.utils.validation import column_or_1d, validate_data
 
 from .._data.rows import Layout, Rows, as_rows
 from .._inputs import arrays, dates, frames
-from .._inputs.layout import examine_table, false_table_note, read_layout
 from .._prediction.driven_arma import check_width
-from .._types import Data, Floats, Numbers
-
-
-@dataclass(frozen=True)
-class Training:
-    rows: Rows
-    weights: Floats | None
-    columns: list[str] | None
-    target: str
-    dates: Any
-    is_true: bool | None  # whether a table's columns are lags of y; None if that is unknown
-
-    @property
-    def notes(self) -> list[str]:
-        is_false = self.is_true is False
-        return [false_table_note(self.rows.layout, self.rows.X.shape[1])] if is_false else []
-
-    @property
-    def names(self) -> tuple[str, ...]:
-        """Of the drivers and the other regressors."""
-        count = self.rows.layout.n_present
-        return tuple(self.columns[:count] if self.columns else (f"x{i}" for i in range(count)))
-
-    @property
-    def input_attributes(self) -> dict[str, Any]:
-        names = {"feature_names_in_": np.array(self.columns, dtype=object)} if self.columns else {}
-        return {"n_features_in_": self.rows.X.shape[1], **names}
-
-
-def read_training(
-    X: Data, y: Data, sample_weight: Data, n_drivers: Any, n_exog: Any, *, in_time: bool = True
-) -> Training:
-    values = arrays.as_matrix(X)
-    signal = read_signal(X, y, len(values))
-    arrays.require_observed(signal)
-    weights = arrays.as_weights(sample_weight, len(values))
-    frames.check_same_index(X, sample_weight, "sample_weight")
-    columns = frames.feature_names(X)
-    layout, is_true, when = read_layout(values.shape[1], columns, n_drivers, n_exog), None, None
-    if layout.is_table:
-        layout, is_true = examine_table(values, signal, layout)
-    elif in_time:
-        when = dates.regular_dates(X, y)
-    rows = as_rows(values, signal, layout)
-    return Training(rows, weights, columns, frames.signal_name(y), when, is_true)
+from .._types import Data, Numbers
 
 
 def required(y: Data) -> Data:

@@ -19,7 +19,8 @@ from .._types import Data, Floats
 from .base import scored_rows
 from .fitted import commit, solver_attributes, warn_of
 from .keywords import spec_from, suited_to
-from .reading import read_rows, read_training, required
+from .reading import read_rows, required
+from .training import read_training
 
 
 @dataclass(eq=False, repr=False)
