@@ -21,8 +21,17 @@ def is_available() -> bool:
 def _numba() -> Any:
     if find_spec("numba") is None:
         return None
-    with warnings.catch_warnings():  # importing numba adds warning filters
-        import numba
+    try:
+        with warnings.catch_warnings():  # importing numba adds warning filters
+            import numba
+    except Exception as error:  # a mismatch with NumPy or LLVM raises many kinds
+        warnings.warn(
+            f"numba is installed but cannot be imported ({error}). NumPy does its work, with the "
+            "same results but more slowly. Upgrade or uninstall numba.",
+            RuntimeWarning,
+            stacklevel=2,
+        )
+        return None
     return numba
 
 

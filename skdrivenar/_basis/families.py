@@ -19,6 +19,7 @@ class Family:
     """The defaults are those of a family that has no parameter in the likelihood."""
 
     n_redundant = 0  # functions that repeat the others by design
+    has_tangents = False  # whether its slope at the drivers' edge says how it carries on
     n_parameters = 0  # as an information criterion counts them
     estimates: Mapping[str, float] = {}  # the parameters that have a standard error
     units: Floats = np.empty(0)  # for each of those, the size of a large change
@@ -56,6 +57,7 @@ class Polynomial(Family):
     degree: int
     centre: Floats
     spread: Floats
+    has_tangents = True
 
     @cached_property
     def _places(self) -> dict[tuple[int, ...], int]:

@@ -10,6 +10,7 @@ from .families import Family
 
 # A function is dropped when the earlier ones leave less than this share of its size.
 _DEPENDENT = 1e-9
+_SECANT = 1e-3  # the share of a driver's range over which the slope at its edge is measured
 
 
 @stored("basis")
@@ -50,6 +51,32 @@ class Basis:
                 )
             values = np.where(np.isnan(values), self.means[:, None], values)
         return self.rotation.T @ values
+
+    def beyond(self, x: Floats) -> Floats:
+        """What clipping takes from each function, if it carried on linearly from the edge."""
+        lost = np.zeros((len(self.kept), x.shape[1]))
+        if self.bounds is None or len(self.kept) == 1:
+            return lost
+        edge, span = clipped(x, self.bounds), np.ptp(self.bounds, axis=0)[:, None]
+        excess = np.where(span > 0, np.nan_to_num(x - edge), 0.0)
+        steps = np.abs(excess / np.where(span > 0, span, 1.0)).max(axis=0) / _SECANT
+        if (out := steps > 0).any():
+            edge, inward = edge[:, out], excess[:, out] / steps[out]
+            lost[:, out] = (self(edge) - self(edge - inward)) * steps[out]
+        return lost
+
+    def unknown_share(self, x: Floats, coef: Floats) -> Floats:
+        """The terms of coef · f that missing drivers hide, on the functions after the constant.
+
+        Those are orthonormal, so the squares of a row's entries sum to the terms' variance.
+        """
+        share, lacking = np.zeros((len(self.kept) - 1, x.shape[1])), np.isnan(x).any(axis=0)
+        if len(coef) > 1 and lacking.any():
+            rotation = self.rotation[self.kept]
+            is_hidden = np.isnan(self.family(clipped(x[:, lacking], self.bounds))[self.kept])
+            hidden = is_hidden * (rotation[:, : len(coef)] @ coef)
+            share[:, lacking] = np.linalg.solve(rotation, hidden)[1:]
+        return share
 
 
 def clipped(x: Floats, bounds: Floats | None) -> Floats:

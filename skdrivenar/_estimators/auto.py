@@ -1,6 +1,7 @@
 """A driven autoregression that tunes itself."""
 
 from dataclasses import KW_ONLY, dataclass, replace
+from itertools import chain
 from typing import Any, Self
 
 import numpy as np
@@ -10,8 +11,9 @@ from sklearn.utils.parallel import Parallel, delayed
 from .._data.rows import spans
 from .._fitting.bases import highest_order
 from .._fitting.orders import DEFAULT_MAX_P, affordable_order, choose_order, with_order
+from .._fitting.result import Fit
 from .._fitting.spec import Spec
-from .._inputs import parameters
+from .._inputs import frames, parameters
 from .._limits import MAX_LAG
 from .._types import Data
 from . import candidates
@@ -26,12 +28,13 @@ from .training import Training, read_training
 _PASSED_ON = ("K", "basis", "timing", "n_drivers", "n_exog", "fit_intercept", "max_iter", "tol")
 # What "auto" stands for: the robust recipe under validation, and maximum likelihood.
 _RECIPE = {"distribution": "t", "clip": 0.01, "alpha_var": 100.0, "max_df": 15.0, "widen": True}
+_RECIPE["extrapolate_level"] = True
 _RECIPE_REACH = 8  # lags, which hold a variance memory of 7
 _UNTUNED = {"distribution": "normal", "clip": 0.0, "mean_lags": 0, "variance_memory": 0}
 _FEWEST_ROWS = 25  # complete ones, below which there is nothing to validate on
 
 Params = dict[str, Any]
-Found = tuple[list[Params], list[Outcome], int]  # the candidates, how they did, and the choice
+Found = tuple[list[Params], list[Outcome], list[int]]  # candidates, how they did, the near best
 
 
 @dataclass(eq=False, repr=False)
@@ -41,8 +44,9 @@ class AutoDrivenAR(Autoregressor):
     By default it aims at the best one-step density. It takes p from a plain AR's AICc, and gives
     every candidate t noise, a σ that follows the signal's recent past, and a ridge. Validation on
     later rows then decides how much the driver does. The driver is given up unless it wins by
-    1.5 standard errors. With an information criterion, unpenalised fits are compared
-    over p and M, on common rows.
+    1.5 standard errors, and an explosive model gives way to a stable one that scores nearly as
+    well. Past the drivers' range the level carries on linearly. With an information criterion,
+    unpenalised fits are compared over p and M, on common rows.
 
     Parameters
     ----------
@@ -122,9 +126,10 @@ class AutoDrivenAR(Autoregressor):
         """
         parameters.option("criterion", self.criterion, ("cv", "bic", "aic", "aicc"))
         training = read_training(X, y, sample_weight, self.n_drivers, self.n_exog)
+        frames.check_same_index(X, groups, "groups", was_accepted=True)
         shared = self._shared_params(training)
         if self.criterion == "cv":
-            found = self._validate(training, shared, groups)
+            found = self._validate(training, shared, (X, y, groups))
         else:
             found = self._compare(training, shared)
         notes = training.notes
@@ -134,10 +139,16 @@ class AutoDrivenAR(Autoregressor):
                 "There are too few complete rows to compare models, so the simplest one is used: "
                 "a plain AR without the driver. Use more data, or a cv whose folds hold rows."
             ]
-        tried, outcomes, chosen = found
+        tried, outcomes, choices = found
 
-        best = DrivenARRegressor(**shared, **tried[chosen])
-        result, attributes = best._solve(training)
+        def refitted(number: int) -> tuple[int, DrivenARRegressor, Fit, dict[str, Any]]:
+            estimator = DrivenARRegressor(**shared, **tried[number])
+            return number, estimator, *estimator._solve(training)
+
+        first = refitted(choices[0])
+        fits = chain([first], map(refitted, choices[1:]))
+        stable = (fit for fit in fits if not candidates.is_explosive(fit[2].model, training.rows))
+        chosen, best, result, attributes = next(stable, first)
         commit(best, attributes)
         results = {name: [params[name] for params in tried] for name in tried[0]}
         results["score"] = [outcome.score for outcome in outcomes]
@@ -158,8 +169,11 @@ class AutoDrivenAR(Autoregressor):
             reach = candidates.affordable_reach(training, most)
             defaults = {**_RECIPE, "mean_lags": min(reach, 1), "variance_memory": max(reach - 1, 0)}
             defaults["variance_level"] = reach > 0 and self.variance_memory != 0
+        return {**defaults, **self._given_params()}
+
+    def _given_params(self) -> Params:
         given = {name: getattr(self, name) for name in (*_PASSED_ON, *_UNTUNED)}
-        return {**defaults, **{k: v for k, v in given.items() if k in _PASSED_ON or not is_auto(v)}}
+        return {name: v for name, v in given.items() if name in _PASSED_ON or not is_auto(v)}
 
     def _limits(self, training: Training, shared: Params) -> tuple[Spec, int, int]:
         """The simplest candidate, and the highest p and M that the data can serve."""
@@ -172,18 +186,16 @@ class AutoDrivenAR(Autoregressor):
         widest = suited_to(spec_from({**shared, "M_var": max_M}), training)[0]
         return base, max_p, highest_order(widest.sample(training.rows, training.weights), widest)
 
-    def _validate(self, training: Training, shared: Params, groups: Data) -> Found | None:
+    def _validate(self, training: Training, shared: Params, data: tuple[Data, ...]) -> Found | None:
         rows, weights = training.rows, training.weights
         base, max_p, max_M = self._limits(training, shared)
         linear = Spec(lagged=base.lagged, intercept=base.intercept)
         p = choose_order(rows, weights, linear, max_p, "aicc")  # BIC's orders predict worse
-        sample = with_order(base, p).sample(rows, weights)
+        sample = with_order(replace(base, M_mean=max_M), p).sample(rows, weights)
         if sample.total < _FEWEST_ROWS:
             return None
         splits = (
-            candidates.forward_folds(sample)
-            if self.cv is None
-            else splitter(self.cv).split(rows.X, rows.y, groups)
+            candidates.forward_folds(sample) if self.cv is None else splitter(self.cv).split(*data)
         )
         folds = [(sample.within(train), sample.within(test)) for train, test in splits]
         folds = [(train, test) for train, test in folds if train.size and test.size]
@@ -191,7 +203,7 @@ class AutoDrivenAR(Autoregressor):
             return None
         tried = [{"p": p, **params} for params in candidates.validation_candidates(max_M)]
         outcomes = self._run(candidates.validate, base, tried, folds)
-        return tried, outcomes, candidates.validated_choice(outcomes, folds)
+        return tried, outcomes, candidates.validated_choices(outcomes, folds)
 
     def _compare(self, training: Training, shared: Params) -> Found | None:
         rows, weights = training.rows, training.weights
@@ -208,15 +220,15 @@ class AutoDrivenAR(Autoregressor):
                 {"p": p, **candidates.DRIVERLESS, "M": M, "M_var": M} for p in range(highest + 1)
             ]
         outcomes = self._run(candidates.judge, base, tried, sample, self.criterion)
-        return tried, outcomes, candidates.best_of(outcomes, sign=-1)
+        return tried, outcomes, candidates.judged_choices(outcomes)
 
     def _simplest(self, training: Training) -> tuple[Params, Found]:
-        shared = {name: getattr(self, name) for name in _PASSED_ON}
+        shared = self._given_params()
         p = choose_order(
             training.rows, training.weights, Spec(), min(1, self._limits(training, shared)[1])
         )
         params = {"p": p, **candidates.DRIVERLESS}
-        return {**shared, "widen": True}, ([params], [Outcome(np.nan)], 0)
+        return {**shared, "widen": True}, ([params], [Outcome(np.nan)], [0])
 
     def _run(self, task: Any, base: Spec, tried: list[Params], *data: Any) -> list[Outcome]:
         specs = [

@@ -1,7 +1,7 @@
 """The methods that all the autoregressive estimators share."""
 
 import warnings
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 from sklearn.base import BaseEstimator, RegressorMixin
@@ -11,7 +11,8 @@ from sklearn.utils.validation import check_is_fitted
 
 from .._data.rows import Rows
 from .._inputs import arrays, dates, parameters
-from .._prediction.continuation import forecast
+from .._inputs.dates import Calendar
+from .._prediction.continuation import forecast, forecast_after, past_of
 from .._prediction.driven_arma import DrivenARMA, process_of, split_history
 from .._prediction.equations import exact_log_likelihood
 from .._prediction.forecast import Forecast
@@ -21,7 +22,7 @@ from .._statespace.exact import INITS
 from .._storage import Storable
 from .._types import Data, Floats, Mask
 from .fitted import Fitted
-from .reading import fingerprint, read_rows, read_series, required
+from .reading import fingerprint, read_rows, read_series, read_weights, repeats_itself, required
 from .report import Summary
 from .summary import summarise
 
@@ -34,6 +35,7 @@ class Autoregressor(Storable, RegressorMixin, BaseEstimator):
     """A subclass's `fit` provides `_fitted`."""
 
     _fitted: Fitted
+    __metadata_request__predict = {"y": True, "return_std": True}  # through Pipelines
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
@@ -45,13 +47,15 @@ class Autoregressor(Storable, RegressorMixin, BaseEstimator):
     def process_(self) -> DrivenARMA:
         """The fitted model as a `DrivenARMA`, with its basis and clipping."""
         fitted = self._in_own_units("process_")
-        return process_of(fitted.model, fitted.layout)
+        names = getattr(self, "feature_names_in_", ())
+        return process_of(fitted.model, fitted.layout, names[: fitted.layout.n_present])
 
     def predict(self, X: Data, y: Data = None, *, return_std: bool = False) -> Any:
         """Predict each row from what came before it.
 
         A lag table, or a series with its y, is predicted one step ahead. A series without y is
-        forecast as the continuation of the training series.
+        forecast as the continuation of the training series. Where its index shows that it follows
+        the training series, with or without a gap, that series is its past.
 
         Parameters
         ----------
@@ -94,7 +98,8 @@ class Autoregressor(Storable, RegressorMixin, BaseEstimator):
     def score(self, X: Data, y: Data, sample_weight: Data = None) -> float:
         """R² of the one-step predictions. It is blind to σ: see `log_density_scorer`.
 
-        Rows whose y is NaN are left out, and so is the first row of a series.
+        Rows whose y is NaN are left out, and so is the first row of a series, unless the index
+        shows that it follows the training series.
 
         Parameters
         ----------
@@ -107,8 +112,7 @@ class Autoregressor(Storable, RegressorMixin, BaseEstimator):
         -------
         float
         """
-        rows, predicted = self._one_step(X, y)
-        scored, weights = scored_rows(rows, sample_weight, skip_first=not rows.layout.is_table)
+        rows, predicted, scored, weights = self._scored(X, y, sample_weight)
         return float(
             r2_score(rows.y[scored].astype(float), predicted.mean[scored], sample_weight=weights)
         )
@@ -126,7 +130,7 @@ class Autoregressor(Storable, RegressorMixin, BaseEstimator):
         ndarray of shape (n,)
             NaN where y is NaN.
         """
-        rows, predicted = self._one_step(X, y)
+        rows, predicted, _ = self._one_step(X, y)
         return self._fitted.model.noise.log_density_of(rows.y - predicted.mean, predicted.std)
 
     def residuals(self, X: Data, y: Data, *, standardize: bool = False) -> Floats:
@@ -144,7 +148,7 @@ class Autoregressor(Storable, RegressorMixin, BaseEstimator):
         ndarray of shape (n,)
             NaN where y is NaN.
         """
-        rows, predicted = self._one_step(X, y)
+        rows, predicted, _ = self._one_step(X, y)
         residuals = np.subtract(rows.y, predicted.mean, dtype=float)
         return residuals / predicted.std if standardize else residuals
 
@@ -171,17 +175,14 @@ class Autoregressor(Storable, RegressorMixin, BaseEstimator):
             if len(y) == len(X) == 0:
                 past, calendar = History.unknown(fitted.model, future), None
             else:
-                past = History.of(
-                    fitted.model, read_series(self, X, y, fitted.layout, "history's X")
-                )
-                calendar = dates.Calendar.of(dates.dates_of(X, y))
+                rows = read_series(self, X, y, fitted.layout, "history's X")
+                past, calendar = History.of(fitted.model, rows), Calendar.of(dates.dates_of(X, y))
         if past is None:
             raise ValueError(
                 "This model was fitted on a lag table, whose last row need not be the latest. "
                 "Pass history=(X, y), the series that the forecast continues."
             )
-        index = dates.future_index(calendar, X_future, len(future))
-        return forecast(fitted.model, past, future, index)
+        return forecast_after(fitted.model, past, calendar, future, X_future)
 
     def exact_log_likelihood(self, X: Data, y: Data, *, init: str = "diffuse") -> float:
         """The exact log-likelihood of all observed rows of a series (paper section 4).
@@ -233,9 +234,18 @@ class Autoregressor(Storable, RegressorMixin, BaseEstimator):
             dates.regular_dates(X, y)
         return rows
 
-    def _one_step(self, X: Data, y: Data) -> tuple[Rows, Moments]:
-        rows = self._rows(X, y)
-        return rows, one_step(self._fitted.model, rows)
+    def _one_step(self, X: Data, y: Data) -> tuple[Rows, Moments, bool]:
+        """The rows, their predictions, and whether the first one has a past."""
+        rows, fitted = self._rows(X, y), self._fitted
+        if rows.layout.is_table:
+            return rows, one_step(fitted.model, rows), True
+        past = past_of(fitted.model, fitted.history, fitted.calendar, rows, dates.dates_of(X, y))
+        return rows, one_step(fitted.model, rows, past), past is not None
+
+    def _scored(self, X: Data, y: Data, sample_weight: Data) -> tuple[Rows, Moments, Mask, Any]:
+        rows, predicted, has_past = self._one_step(X, y)
+        weights = read_weights(X, y, sample_weight, len(rows))
+        return rows, predicted, *scored_rows(rows, weights, skip_first=not has_past)
 
     def _predictive(self, X: Data, y: Data) -> Moments | Forecast:
         check_is_fitted(self)
@@ -246,20 +256,20 @@ class Autoregressor(Storable, RegressorMixin, BaseEstimator):
         if fitted.history is None:
             return one_step(fitted.model, rows)
 
-        when = dates.regular_dates(X)
-        if when is not None and fitted.calendar is not None:
-            objection = not fitted.calendar.is_followed_by(when) and "its dates do not follow on"
-        else:
-            objection = fingerprint(rows.X) == fitted.fingerprint and "it is the training X"
-        if not objection:
-            return forecast(fitted.model, fitted.history, rows)
-        warnings.warn(
-            f"X does not continue the training series ({objection}), so it is predicted with no "
-            "past. For one-step predictions pass y, as in predict(X, y), or use make_lagged.",
-            UserWarning,
-            stacklevel=3,
-        )
-        return forecast(fitted.model, History.unknown(fitted.model, rows), rows)
+        when, past = dates.regular_dates(X), cast(History | None, fitted.history)
+        if dates.shows_time(when) and fitted.calendar is not None:
+            past = past_of(fitted.model, past, fitted.calendar, rows, when)
+            objection = "its dates do not follow on"
+        elif fingerprint(rows.X) == fitted.fingerprint and not repeats_itself(rows.X):
+            past, objection = None, "it is the training X"
+        if past is None:
+            warnings.warn(
+                f"X does not continue the training series ({objection}), so it is predicted with "
+                "no past. For one-step predictions pass y, as in predict(X, y), or use make_lagged.",
+                UserWarning,
+                stacklevel=3,
+            )
+        return forecast(fitted.model, past or History.unknown(fitted.model, rows), rows)
 
     def _in_own_units(self, what: str) -> Fitted:
         check_is_fitted(self)
@@ -271,19 +281,19 @@ class Autoregressor(Storable, RegressorMixin, BaseEstimator):
         return self._fitted
 
     def _mean_log_density(self, X: Data, y: Data, sample_weight: Data = None) -> float:
-        rows, predicted = self._one_step(X, y)
-        scored, weights = scored_rows(rows, sample_weight, skip_first=not rows.layout.is_table)
+        rows, predicted, scored, weights = self._scored(X, y, sample_weight)
         values = self._fitted.model.noise.log_density_of(rows.y - predicted.mean, predicted.std)
         return float(np.average(values[scored], weights=weights))
 
 
-def scored_rows(rows: Rows, sample_weight: Data, *, skip_first: bool) -> tuple[Mask, Floats | None]:
-    weights = arrays.as_weights(sample_weight, len(rows))
+def scored_rows(
+    rows: Rows, weights: Floats | None, *, skip_first: bool
+) -> tuple[Mask, Floats | None]:
     scored = ~np.isnan(rows.y) if weights is None else ~np.isnan(rows.y) & (weights > 0)
     scored[0] &= not skip_first
     if not scored.any():
         raise ValueError(
             "There is no row to score: y is missing or has no weight in all of them, and the "
-            "first row of a series never counts. Pass more rows."
+            "first row of a series with no past never counts. Pass more rows."
         )
     return scored, None if weights is None else weights[scored]

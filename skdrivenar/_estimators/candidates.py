@@ -6,10 +6,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from .._data.rows import Rows
 from .._data.sample import Sample, without_left_out
 from .._fitting.fit import fit
 from .._fitting.orders import with_order
 from .._fitting.spec import Spec
+from .._model.model import Model
+from .._statespace.stationary import is_stable
 from .._types import Floats, Ints
 from .training import Training
 
@@ -19,6 +22,8 @@ _ORDERS = ((0, 1, 2), (1, 1, 1), (2, 2, 2))
 _ALPHAS = (100.0, 1.0)
 _FOLD_EDGES = (0.4, 0.6, 0.8, 1.0)
 _EVIDENCE = 1.5  # standard errors by which the driver must win to be kept
+_NEAR_ERRORS, _NEAR_CRITERION = 2.0, 4.0  # how far behind a stable model may be, and still win
+_UNIT_ROOT = 1.01  # the modulus up to which a root is a unit root, not an explosive one
 _SEARCH_TOL = 1e-4  # far below the noise of a held-out score
 
 Fold = tuple[Sample, Sample]
@@ -27,7 +32,7 @@ Fold = tuple[Sample, Sample]
 class Outcome(NamedTuple):
     score: float  # a held-out mean log-density, or an information criterion
     error: str | None = None
-    densities: Floats | None = None  # of the held-out rows
+    densities: Floats = np.empty(0)  # of the held-out rows
 
 
 def validation_candidates(max_M: int) -> list[dict[str, Any]]:
@@ -84,21 +89,38 @@ def judge(spec: Spec, sample: Sample, criterion: str) -> Outcome:
         return Outcome(np.nan, str(error))
 
 
-def best_of(outcomes: list[Outcome], sign: int = 1) -> int:
-    if all(outcome.error for outcome in outcomes):
+def _ranked(outcomes: list[Outcome], sign: int) -> list[int]:
+    ranked = [i for i, outcome in enumerate(outcomes) if not outcome.error]
+    if not ranked:
         raise ValueError(f"Every candidate failed. The first said: {outcomes[0].error}")
-    return int(np.nanargmax([sign * outcome.score for outcome in outcomes]))
+    return sorted(ranked, key=lambda i: -sign * outcomes[i].score)
 
 
-def validated_choice(outcomes: list[Outcome], folds: list[Fold]) -> int:
-    """The best score, unless it leads the first, driverless candidate by no more than chance."""
-    best = best_of(outcomes)
-    held, challenger = outcomes[0], outcomes[best]
-    if held.densities is None or challenger.densities is None:
-        return best
-    weights, lead = _held_out_weights(folds), challenger.score - held.score
-    spread = np.sqrt(weights @ (challenger.densities - held.densities - lead) ** 2)
-    return best if lead > _EVIDENCE * spread / weights.sum() else 0
+def judged_choices(outcomes: list[Outcome]) -> list[int]:
+    """The least criterion, then those that are near it."""
+    ranked = _ranked(outcomes, -1)
+    return [i for i in ranked if outcomes[i].score <= outcomes[ranked[0]].score + _NEAR_CRITERION]
+
+
+def validated_choices(outcomes: list[Outcome], folds: list[Fold]) -> list[int]:
+    """Those that the best leads by no more than chance. The driverless one comes first."""
+    ranked, weights = _ranked(outcomes, 1), _held_out_weights(folds)
+
+    def is_near(number: int, errors: float) -> bool:
+        best, other = outcomes[ranked[0]], outcomes[number]
+        lead = best.score - other.score
+        spread = np.sqrt(weights @ (best.densities - other.densities - lead) ** 2)
+        return bool(lead <= errors * spread / weights.sum())
+
+    near = [number for number in ranked if is_near(number, _NEAR_ERRORS)]
+    return sorted(near, key=lambda number: not (number == 0 and is_near(0, _EVIDENCE)))
+
+
+def is_explosive(model: Model, rows: Rows) -> bool:
+    """Whether errors grow exponentially at some of the training drivers."""
+    drivers = rows.driver(0, np.linspace(0, len(rows) - 1, min(len(rows), 500)).astype(np.intp))
+    shrink = _UNIT_ROOT ** -np.arange(1.0, model.p + 1)
+    return not is_stable(model.frozen(drivers)[0] * shrink).all()
 
 
 def _held_out_weights(folds: list[Fold]) -> Floats:

@@ -5,6 +5,7 @@ from typing import Any, Self
 
 import numpy as np
 from sklearn.base import BaseEstimator, TransformerMixin, clone
+from sklearn.frozen import FrozenEstimator
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
@@ -31,7 +32,7 @@ class DrivenARFeatures(Storable, TransformerMixin, BaseEstimator):
     Parameters
     ----------
     estimator : DrivenARRegressor or AutoDrivenAR, optional
-        It is cloned. By default `DrivenARRegressor()`.
+        It is cloned, unless it is a `FrozenEstimator`. By default `DrivenARRegressor()`.
 
     Attributes
     ----------
@@ -69,12 +70,16 @@ class DrivenARFeatures(Storable, TransformerMixin, BaseEstimator):
         self
         """
         estimator = DrivenARRegressor() if self.estimator is None else self.estimator
-        if not isinstance(estimator, Autoregressor):
+        frozen = estimator.estimator if isinstance(estimator, FrozenEstimator) else None
+        if not isinstance(frozen or estimator, Autoregressor):
             raise ValueError(
                 f"estimator must be a DrivenARRegressor or an AutoDrivenAR, got {estimator!r}."
             )
         weights = {} if sample_weight is None else {"sample_weight": sample_weight}
-        fitted = clone(estimator).fit(X, y, **weights)
+        fitted = frozen or clone(estimator).fit(X, y, **weights)
+        check_is_fitted(fitted)
+        if frozen:
+            read_rows(frozen, X, None, frozen._fitted.layout)
         if not fitted._fitted.layout.is_table:
             raise ValueError(
                 f"X is a series (n_features={fitted.n_features_in_}), but transform is never given "

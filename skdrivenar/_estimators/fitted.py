@@ -9,6 +9,7 @@ from sklearn.exceptions import ConvergenceWarning
 
 from .._data.rows import Layout
 from .._fitting.bases import storable
+from .._fitting.first_rows import with_start
 from .._fitting.result import Fit
 from .._fitting.spec import Spec
 from .._inputs.dates import Calendar
@@ -38,7 +39,8 @@ class Fitted:
 def fitted_attributes(
     fit: Fit, spec: Spec, training: Training, init: str | None = None
 ) -> dict[str, Any]:
-    model, rows, is_series = fit.model, training.rows, not training.rows.layout.is_table
+    rows, is_series = training.rows, not training.rows.layout.is_table
+    model = with_start(fit.model, rows, training.weights)
     fitted = Fitted(
         model=model,
         spec=storable(spec),

@@ -1,11 +1,16 @@
 """From an estimator's keywords to a specification."""
 
+import warnings
 from collections.abc import Callable, Mapping
+from contextlib import suppress
 from dataclasses import replace
 from functools import partial
 from typing import Any
 
+from sklearn import config_context
 from sklearn.base import clone
+from sklearn.frozen import FrozenEstimator
+from sklearn.pipeline import Pipeline
 from sklearn.utils.validation import has_fit_parameter
 
 from .._fitting.bases import BASIS_NAMES, least_count
@@ -16,6 +21,8 @@ from .._model.noise import DISTRIBUTIONS, Noise
 from .._model.noise.student import MIN_DF
 from .._types import Floats
 from .training import Training
+
+_PROBED_ROWS = 256
 
 
 def spec_from(keywords: Mapping[str, Any]) -> Spec:
@@ -45,6 +52,7 @@ def spec_from(keywords: Mapping[str, Any]) -> Spec:
         alpha=parameters.number("alpha", get("alpha", 0.0)),
         alpha_var=parameters.number("alpha_var", get("alpha_var", 0.0)),
         noise=_noise(get("distribution", "normal"), get("max_df", 200.0)),
+        extrapolate_level=parameters.flag("extrapolate_level", get("extrapolate_level", False)),
         widen=parameters.flag("widen", get("widen", False)),
         max_iter=parameters.integer("max_iter", get("max_iter", 100), 1),
         tol=parameters.number("tol", get("tol", 1e-8)),
@@ -74,8 +82,25 @@ def _basis(basis: Any) -> str | Callable[[Floats, Floats], Any]:
 
 
 def _fitted_transformer(transformer: Any, x: Floats, weights: Floats) -> Any:
-    is_weighted = (weights != 1).any() and has_fit_parameter(transformer, "sample_weight")
-    return clone(transformer).fit(x.copy(), **({"sample_weight": weights} if is_weighted else {}))
+    if isinstance(transformer, Pipeline) and len(x) > _PROBED_ROWS:
+        check_coefficient_count(_probed_width(transformer, x[:: len(x) // _PROBED_ROWS]))
+    transformer = clone(transformer)
+    nested = [e for e in (transformer, *transformer.get_params().values()) if hasattr(e, "fit")]
+    frozen = [e for f in nested if isinstance(f, FrozenEstimator) for e in (f, f.estimator)]
+    weighted = [e for e in nested if e not in frozen and has_fit_parameter(e, "sample_weight")]
+    if not weighted or (weights == 1).all():
+        return transformer.fit(x.copy(), None)
+    with config_context(enable_metadata_routing=True):  # it reaches into Pipelines and unions
+        for step in weighted:
+            step.set_fit_request(sample_weight=True)
+        return transformer.fit(x.copy(), None, sample_weight=weights)
+
+
+def _probed_width(pipeline: Pipeline, few: Floats) -> int:
+    """Fitting a Pipeline transforms every row, so its columns are counted on a few first."""
+    with warnings.catch_warnings(action="ignore"), suppress(ValueError):  # if they are too few
+        return int(clone(pipeline).fit(few.copy(), None).transform(few[:1].copy()).shape[-1])
+    return 0
 
 
 def suited_to(spec: Spec, training: Training, q: int = 0) -> tuple[Spec, list[str]]:
@@ -93,7 +118,12 @@ def suited_to(spec: Spec, training: Training, q: int = 0) -> tuple[Spec, list[st
                 f"but the table has only {layout.n_lags}. Build it with make_lagged(X, y, "
                 f"max_lag={spec.reach}), or lower them."
             )
-        notes.append(f"X has only {layout.n_lags} whole lag(s), so the longer ones were dropped.")
+        kept = max((lag for lag in spec.lags if lag <= layout.n_lags), default=0)
+        notes.append(
+            f"The model reads lag {spec.reach}, but X is read as a table of only {layout.n_lags} "
+            f"whole lag(s). The longer ones were dropped, which leaves p_ = {kept} at most. If the "
+            "columns of X are all drivers, set n_drivers."
+        )
         spec = replace(
             spec,
             lags=tuple(lag for lag in spec.lags if lag <= layout.n_lags),
@@ -103,4 +133,4 @@ def suited_to(spec: Spec, training: Training, q: int = 0) -> tuple[Spec, list[st
         )
     count = least_count(spec, layout.n_drivers)
     check_coefficient_count(spec.n_coefficients(count, layout.n_exog) + q * count(spec.M))
-    return spec, notes if training.is_true is None else []  # a false table has its own warning
+    return spec, notes

@@ -1,17 +1,19 @@
 """From what an estimator is given to rows."""
 
 import hashlib
+import warnings
+from math import isqrt
 from numbers import Integral
 from typing import Any
 
 import numpy as np
 from sklearn.model_selection import TimeSeriesSplit, check_cv
-from sklearn.utils.validation import column_or_1d, validate_data
+from sklearn.utils.validation import column_or_1d
 
 from .._data.rows import Layout, Rows, as_rows
 from .._inputs import arrays, dates, frames
 from .._prediction.driven_arma import check_width
-from .._types import Data, Numbers
+from .._types import Data, Floats, Numbers
 
 
 def required(y: Data) -> Data:
@@ -31,28 +33,37 @@ def read_signal(X: Data, y: Data, length: int) -> Numbers:
 
 def read_rows(estimator: Any, X: Data, y: Data, layout: Layout) -> Rows:
     """X with the columns of the training X, and y if it is given."""
-    if frames.feature_names(X) is None:
-        values = arrays.as_matrix(X)
-        validate_data(estimator, values, reset=False, skip_check_array=True)
-    else:  # wrong names are the likelier cause of whatever else is wrong
-        validate_data(estimator, X, reset=False, skip_check_array=True)
-        values = arrays.as_matrix(X)
+    title, known = type(estimator).__name__, getattr(estimator, "feature_names_in_", ())
+    frames.check_names(X, known, "X")  # wrong names are the likelier cause of whatever else is
+    values = arrays.as_matrix(X)
+    if (has_names := frames.feature_names(X) is not None) != bool(len(known)):
+        has, fitted = ("has", "without") if has_names else ("does not have valid", "with")
+        message = f"X {has} feature names, but {title} was fitted {fitted} feature names"
+        warnings.warn(message, UserWarning, stacklevel=4)
+    if values.shape[1] != estimator.n_features_in_:
+        raise ValueError(
+            f"X has {values.shape[1]} features, but {title} is expecting "
+            f"{estimator.n_features_in_} features as input. Pass the columns of the training X."
+        )
     return as_rows(values, None if y is None else read_signal(X, y, len(values)), layout)
 
 
 def read_series(estimator: Any, X: Data, y: Data, layout: Layout, name: str) -> Rows:
     """The drivers and regressors alone, whatever layout the estimator was fitted on."""
-    values, names = arrays.as_matrix(X, name), frames.feature_names(X)
+    values = arrays.as_matrix(X, name)
     check_width(values, layout, name)
-    expected = list(getattr(estimator, "feature_names_in_", [])[: layout.n_present])
-    if names and expected and names != expected:
-        raise ValueError(
-            f"The feature names of {name} should match those that were passed during fit: it has "
-            f"{names}, not {expected}. Rename or reorder its columns."
-        )
+    frames.check_names(X, getattr(estimator, "feature_names_in_", ())[: layout.n_present], name)
     signal = None if y is None else read_signal(X, y, len(values))
     dates.regular_dates(X, y)
     return as_rows(values, signal, layout.as_series())
+
+
+def read_weights(X: Data, y: Data, sample_weight: Data, length: int) -> Floats | None:
+    """The weights of a score."""
+    weights = arrays.as_weights(sample_weight, length)
+    labelled = y if frames.index_of(X) is None else X
+    frames.check_same_index(labelled, sample_weight, "sample_weight", was_accepted=True)
+    return weights
 
 
 def splitter(cv: Any) -> Any:
@@ -64,3 +75,12 @@ def fingerprint(X: Numbers) -> str:
     """Enough of X to recognise it again."""
     picks = np.linspace(0, len(X) - 1, min(len(X), 4096)).astype(np.intp)
     return f"{len(X)}:{hashlib.sha256(X[picks].astype(float).tobytes()).hexdigest()[:16]}"
+
+
+def repeats_itself(X: Numbers) -> bool:
+    """Whether X is whole turns of a cycle, or constant, so that it is also its own future."""
+    n = len(X)
+    divisors = [d for d in range(1, isqrt(n) + 1) if n % d == 0]
+    periods = {*divisors, *(n // d for d in divisors)} - {n}
+    early = [p for p in periods if np.allclose(X[0], X[p], equal_nan=True)]
+    return n == 1 or any(np.allclose(X[p:], X[:-p], equal_nan=True) for p in early)

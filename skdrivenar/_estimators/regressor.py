@@ -61,6 +61,8 @@ class DrivenARRegressor(Autoregressor):
     clip : float or None, default=0.0
         Hold the drivers inside the training range (0.0), or inside these tail quantiles, in
         fitting too (0.01). None extrapolates.
+    extrapolate_level : bool, default=False
+        Where `clip` holds the drivers, a polynomial level carries on along its tangent.
     alpha, alpha_var : float, default=0.0
         A ridge, free of units, on the driven terms of the mean and of log σ. Each is about the
         number of rows' worth of evidence for a plain AR.
@@ -135,6 +137,7 @@ class DrivenARRegressor(Autoregressor):
     n_exog: int = 0
     fit_intercept: bool = True
     clip: float | None = 0.0
+    extrapolate_level: bool = False
     alpha: float = 0.0
     alpha_var: float = 0.0
     distribution: str = "normal"

@@ -19,7 +19,7 @@ from .._types import Data, Floats
 from .base import scored_rows
 from .fitted import commit, solver_attributes, warn_of
 from .keywords import spec_from, suited_to
-from .reading import read_rows, required
+from .reading import read_rows, read_weights, required
 from .training import read_training
 
 
@@ -156,7 +156,9 @@ class LogVarianceModel(Storable, BaseEstimator):
         float
         """
         rows = self._rows(X, required(y))
-        scored, weights = scored_rows(rows, sample_weight, skip_first=False)
+        scored, weights = scored_rows(
+            rows, read_weights(X, y, sample_weight, len(rows)), skip_first=False
+        )
         return float(np.average(self._log_density(rows)[scored], weights=weights))
 
     _mean_log_density = score

@@ -4,12 +4,11 @@ from typing import Any
 
 import numpy as np
 from sklearn.base import clone
-from sklearn.utils import _safe_indexing
 from sklearn.utils.parallel import Parallel, delayed
 
 from .._estimators.base import Autoregressor
 from .._estimators.reading import read_signal, splitter
-from .._inputs import dates, parameters
+from .._inputs import dates, frames, parameters
 from .._storage import public
 from .._types import Data, Floats, Ints, Numbers
 from .wrappers import innermost
@@ -68,7 +67,7 @@ def backtest(
     parameters.central(coverage)
     signal = read_signal(X, y, len(X)).astype(float)
     dates.regular_dates(X, y)
-    splits = [_checked(train, test, len(signal)) for train, test in splitter(cv).split(X, signal)]
+    splits = [_checked(train, test, len(signal)) for train, test in splitter(cv).split(X, y)]
     if not splits:
         raise ValueError("cv gave no split. Pass a splitter such as TimeSeriesSplit.")
     fitted = None
@@ -95,7 +94,9 @@ def _checked(train: Data, test: Data, n: int) -> tuple[Ints, Ints]:
 def _window(X: Data, y: Floats, train: Ints) -> tuple[Data, Floats]:
     """The training rows as a series, with a gap wherever the splitter skipped some."""
     rows = np.arange(train[0], train[-1] + 1)
-    return _safe_indexing(X, rows), np.where(np.isin(rows, train), y[rows], np.nan)
+    return frames.take(X, slice(train[0], train[-1] + 1)), np.where(
+        np.isin(rows, train), y[rows], np.nan
+    )
 
 
 def _fold(
@@ -105,7 +106,7 @@ def _fold(
     fitted = clone(estimator).fit(past_X, past_y) if fitted is None else fitted
     origin = train[-1]
     model, (past_X, future) = innermost(
-        fitted, past_X, _safe_indexing(X, np.arange(origin + 1, test[-1] + 1))
+        fitted, past_X, frames.take(X, slice(origin + 1, test[-1] + 1))
     )
     if not isinstance(model, Autoregressor):
         raise TypeError(

@@ -79,7 +79,7 @@ def linearity_test(
     """
     parameters.option("terms", terms, ("ar", "sigma", "both"))
     parameters.option("method", method, ("robust", "f", "surrogate"))
-    n_surrogates = parameters.integer("n_surrogates", n_surrogates, 1)
+    n_surrogates = parameters.integer("n_surrogates", n_surrogates, 1, 1_000_000)
     keywords = {"p": parameters.lags(p) or 0, "M": parameters.integer("M", M, 1), "timing": timing}
     training = read_training(X, y, None, n_drivers, n_exog)
     spec, notes = suited_to(spec_from(keywords), training)

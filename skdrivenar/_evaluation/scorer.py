@@ -13,8 +13,8 @@ from .wrappers import innermost
 def log_density_scorer(estimator: Any, X: Data, y: Data, sample_weight: Data = None) -> float:
     """The mean one-step log-density, for `scoring=`. Unlike R², it judges σ as well.
 
-    Rows whose y is NaN are left out, and so is the first row of a series. With metadata routing
-    on, it asks for `sample_weight`.
+    Rows whose y is NaN are left out, and so is the first row of a series that has no past. With
+    metadata routing on, it asks for `sample_weight`.
 
     Parameters
     ----------
@@ -59,4 +59,5 @@ def _routing() -> MetadataRequest:
     return request
 
 
-vars(log_density_scorer)["get_metadata_routing"] = _routing
+# Among several scorers, and without routing, scikit-learn asks each one the second question.
+vars(log_density_scorer).update(get_metadata_routing=_routing, _accept_sample_weight=lambda: True)

@@ -8,7 +8,7 @@ import numpy as np
 from .._basis.families import TRANSITIONS, Family, Polynomial, Transformed, count_monomials
 from .._basis.orthonormal import Basis, clipped
 from .._data.sample import Sample
-from .._limits import MAX_COEFFICIENTS
+from .._limits import MAX_COEFFICIENTS, check_coefficient_count
 from .._types import Floats, Where
 from .design import driver_bounds, orthonormal_basis
 from .spec import Spec
@@ -17,10 +17,13 @@ from .transitions.search import search_transitions
 BASIS_NAMES = ("polynomial", *TRANSITIONS)
 
 
-def learn_basis(sample: Sample, spec: Spec) -> tuple[Basis, list[str]]:
+def learn_basis(sample: Sample, spec: Spec, n_more: int = 0) -> tuple[Basis, list[str]]:
+    """`n_more` counts driven coefficients that the specification does not show."""
     spec.require_rows(sample)
     bounds = driver_bounds(sample, spec)
     family, notes = _learn_family(sample, spec, bounds)
+    size = spec.n_coefficients(family.count, sample.rows.layout.n_exog)
+    check_coefficient_count(size + n_more * family.count(spec.M))
     basis, count = orthonormal_basis(sample, spec, family, bounds), family.count(spec.order)
     dropped = count - len(basis.kept)
     if dropped > family.n_redundant * (len(basis.kept) > 1):
@@ -68,7 +71,8 @@ def least_count(spec: Spec, n_drivers: int) -> Callable[[int], int]:
 def learned_count(sample: Sample, spec: Spec) -> Callable[[int], int]:
     """The same, with a transformer's columns counted by fitting it."""
     if callable(spec.basis):
-        return learn_basis(sample, replace(spec, M_var=1))[0].width
+        # With one lag at least, so that too many columns are refused before they are computed.
+        return learn_basis(sample, replace(spec, lags=spec.lags or (1,), M_var=1))[0].width
     return least_count(spec, sample.rows.layout.n_drivers)
 
 

@@ -1,6 +1,7 @@
 """The covariance of a fitted model's parameters."""
 
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 
 import numpy as np
 
@@ -22,7 +23,7 @@ def covariance(model: Model, spec: Spec, sample: Sample, *, robust: bool, exact:
     """The inverse of the information, or its sandwich around the scores' covariance."""
     unit = np.eye(len(model.parameters()))
     if exact:
-        pieces, fold = _filtered(model, sample), np.vstack([unit, unit])
+        pieces, fold = _filtered(replace(model, start=None), sample), np.vstack([unit, unit])
     else:  # a smooth transition moves both the mean and the scale
         mean, scale = unit[model.design.in_mean], unit[model.design.in_scale]
         both, pieces = unit[model.in_solved.stop :], _conditional(model, sample)

@@ -9,7 +9,6 @@ import numpy as np
 from .._basis.families import Family
 from .._basis.orthonormal import Basis, clipped, orthonormalise
 from .._data.sample import Sample, quantiles, without_left_out
-from .._limits import check_coefficient_count
 from .._model.block import Block
 from .._model.mean import Lags, Level, MovingAverage, Regressors
 from .._model.model import Design
@@ -49,7 +48,6 @@ def drivers_read(sample: Sample, spec: Spec) -> Iterator[Floats]:
 def orthonormal_basis(sample: Sample, spec: Spec, family: Family, bounds: Floats | None) -> Basis:
     if spec.order == 0:
         return Basis.unfitted(family, 0)
-    check_coefficient_count(spec.n_coefficients(family.count, sample.rows.layout.n_exog))
 
     def blocks() -> Iterator[Floats]:
         for x, weights in sample.read(partial(sample.rows.driver, 0)):
@@ -63,32 +61,53 @@ def learn_design(sample: Sample, spec: Spec, basis: Basis) -> Design:
     rows = sample.rows
     centre, std = map(float, sample.moments(partial(rows.signal, (*spec.lags, 0)[0])))
     offset = centre if spec.intercept else 0.0
-    means = sample.moments(rows.exog)[0] if rows.layout.n_exog else np.empty(0)
     depths = [spec.variance_memory] * bool(spec.variance_memory) + [0] * spec.variance_level
     design = Design(
         basis=basis,
         offset=offset,
         level=Level(0, 1),
-        regressors=Regressors(means, means * spec.intercept),
+        regressors=_learn_regressors(sample, spec),
         ar=Lags(0, 1, spec.lags, spec.lagged, std**2 + (centre - offset) ** 2),
         ma=MovingAverage(0, 1, (), spec.lagged),
         sigma=DrivenSigma(0, 1),
         memory=tuple(_learn_memory(sample, basis, offset, depth) for depth in depths),
+        persistence=_persistence(sample) if spec.order and spec.driver_lags[-1] else 0.0,
     )
     return with_basis(design, spec, basis)
 
 
 def with_basis(design: Design, spec: Spec, basis: Basis) -> Design:
     at_zero = None if spec.intercept else basis.to_user(spec.M_mean)[0]
+    extrapolates = spec.extrapolate_level and basis.family.has_tangents
     width = basis.width(spec.M) if design.ar.lags or design.ma.lags else 1
     return replace(
         design,
         basis=basis,
-        level=Level(spec.M_mean, basis.width(spec.M_mean), spec.mean_lags, at_zero),
+        level=Level(spec.M_mean, basis.width(spec.M_mean), spec.mean_lags, at_zero, extrapolates),
         ar=replace(design.ar, order=spec.M, width=width),
         ma=replace(design.ma, order=spec.M, width=width),
         sigma=DrivenSigma(spec.M_var, basis.width(spec.M_var)),
     )
+
+
+def _learn_regressors(sample: Sample, spec: Spec) -> Regressors:
+    if not sample.rows.layout.n_exog:
+        return Regressors(np.empty(0), np.empty(0))
+    means = sample.moments(sample.rows.exog)[0]
+    blocks = ((z - means[:, None], weight) for z, weight in sample.read(sample.rows.exog))
+    covariance = np.sum([z * weight @ z.T for z, weight in blocks], axis=0) / sample.total
+    return Regressors(means, means * spec.intercept, covariance)
+
+
+def _persistence(sample: Sample) -> float:
+    """From the first block of rows, which is enough for what it is used for."""
+    where, weight = next(sample.blocks())
+    now, before = (sample.rows.driver(lag, where) for lag in (0, 1))
+    weight = weight * ~np.isnan((now + before).sum(axis=0))
+    now, before = (np.where(weight > 0, x, 0.0) for x in (now, before))
+    centred = now - (now @ weight / (weight.sum() or 1.0))[:, None]
+    changes, squares = (now - before) ** 2 @ weight, centred**2 @ weight
+    return float(np.clip(1 - changes / (2 * squares + 1e-300), -1, 1).mean())
 
 
 def _learn_memory(sample: Sample, basis: Basis, offset: float, depth: int) -> Memory:

@@ -33,6 +33,7 @@ class Spec:
     widen: bool = False
     max_iter: int = 100
     tol: float = 1e-8
+    extrapolate_level: bool = False
 
     @property
     def order(self) -> int:
@@ -45,7 +46,8 @@ class Spec:
 
     @property
     def driver_lags(self) -> list[int]:
-        return sorted({*range(self.mean_lags + 1), *(self.lags if self.lagged else ())})
+        level = range(self.mean_lags + 1 if self.M_mean else 1)
+        return sorted({*level, *(self.lags if self.lagged else ())})
 
     @property
     def reach(self) -> int:

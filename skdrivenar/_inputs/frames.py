@@ -1,5 +1,7 @@
 """Data frames of any library, through narwhals."""
 
+import warnings
+from collections.abc import Sequence
 from typing import Any
 
 import narwhals.stable.v2 as nw
@@ -73,17 +75,50 @@ def index_of(data: Data) -> Any:
     return None if frame is None else nw.maybe_get_index(frame)
 
 
-def check_same_index(X: Data, other: Data, name: str) -> None:
+def check_same_index(X: Data, other: Data, name: str, *, was_accepted: bool = False) -> None:
+    """`was_accepted` marks a call that has always taken other labels, so that those only warn."""
     first, second = index_of(X), index_of(other)
     if first is None or second is None or first.equals(second):
         return
     differs = [i for i, (a, b) in enumerate(zip(first, second, strict=False)) if a != b][:1]
     if differs:
         row = differs[0]
-        raise ValueError(
+        _object(
             f"The indexes of X and {name} disagree, first in row {row}: {first[row]} and "
-            f"{second[row]}. Align them, or pass {name}.to_numpy() to pair rows by position."
+            f"{second[row]}. Align them, or pass {name}.to_numpy() to pair rows by position.",
+            only_warn=was_accepted and set(first) != set(second),
         )
+
+
+def check_names(X: Data, expected: Sequence[str], name: str, *, was_accepted: bool = False) -> None:
+    """In scikit-learn's words, for every library of frames: it sees only some of them."""
+    names = feature_names(X)
+    if not names or not len(expected) or names == list(expected):
+        return
+    lines = ["The feature names should match those that were passed during fit."]
+    for title, odd in (
+        ("unseen at fit time", {*names} - {*expected}),
+        ("seen at fit time, yet now missing", {*expected} - {*names}),
+    ):
+        listed = [f"- {column}" for column in sorted(odd)]
+        lines += [f"Feature names {title}:", *listed[:5], *["- ..."] * (len(odd) > 5)] * bool(odd)
+    if len(lines) == 1:
+        lines.append("Feature names must be in the same order as they were in fit.")
+    lines.append(f"Rename or reorder the columns of {name}.")
+    is_misplaced = any(a != b and a in expected for a, b in zip(names, expected, strict=False))
+    _object("\n".join(lines), only_warn=was_accepted and not is_misplaced)
+
+
+def _object(message: str, *, only_warn: bool) -> None:
+    if not only_warn:
+        raise ValueError(message)
+    warnings.warn(message, UserWarning, stacklevel=5)
+
+
+def take(data: Data, rows: slice) -> Data:
+    """Consecutive rows, in the container that they came in."""
+    frame = wrap(data)
+    return data[rows] if frame is None else frame[rows].to_native()
 
 
 def like(template: Data, values: Floats, names: list[str], rows: Ints) -> Data:

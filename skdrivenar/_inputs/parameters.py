@@ -14,9 +14,7 @@ def integer(name: str, value: Any, least: int = 0, most: int | None = None) -> i
     if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < least:
         raise ValueError(f"{name} must be an integer of at least {least}, got {value!r}.")
     if most is not None and int(value) > most:
-        raise ValueError(
-            f"{name}={int(value):,} is past the limit of {most:,}. Use a smaller {name}."
-        )
+        raise ValueError(f"{name} must not pass the limit of {most:,}, got {int(value):,}.")
     return int(value)
 
 

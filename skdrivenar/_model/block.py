@@ -4,9 +4,9 @@ from functools import cached_property
 
 import numpy as np
 
-from .._basis.orthonormal import Basis
+from .._basis.orthonormal import Basis, clipped
 from .._data.rows import Rows
-from .._types import Floats, Where
+from .._types import Floats, Numbers, Where
 
 
 class Block:
@@ -26,6 +26,21 @@ class Block:
             self._terms[lag] = self._basis(self.rows.driver(lag, self.where))
         return self._terms[lag]
 
+    def beyond(self, lag: int) -> Floats:
+        """What clipping takes from f_m(x[t - lag])."""
+        return self._basis.beyond(self.rows.driver(lag, self.where))
+
+    def inputs(self) -> Numbers:
+        """At least the rows of X that the block reads."""
+        return self.rows.X[self.where] if self.rows.layout.is_table else self.rows.X
+
+    def lacks_inputs(self) -> bool:
+        return bool(np.isnan(self.inputs().min()))
+
+    def is_clipped(self) -> bool:
+        x = self.inputs()[:, : self.rows.layout.n_drivers].T.astype(float)
+        return bool((np.abs(clipped(x, self._basis.bounds) - x) > 0).any())
+
     def signal(self, lag: int) -> Floats:
         """u[t - lag], NaN where it is missing."""
         return self.rows.signal(lag, self.where) - self._offset
@@ -43,7 +58,7 @@ class Window(Block):
     """A run of a series. Everything is computed once, and each lag is a shifted view."""
 
     def __init__(self, rows: Rows, where: slice, basis: Basis, offset: float, reach: int) -> None:
-        self.rows, self.where, self.reach = rows, where, reach
+        self.rows, self.where, self._basis, self.reach = rows, where, basis, reach
         wide = slice(where.start - reach, where.stop)
         self._signal = rows.signal(0, wide) - offset
         self.all_terms = basis(rows.driver(0, wide))
@@ -55,6 +70,9 @@ class Window(Block):
     @cached_property
     def all_products(self) -> Floats:
         return self.all_terms * self.all_filled
+
+    def inputs(self) -> Numbers:
+        return self.rows.X[max(self.where.start - self.reach, 0) : self.where.stop]  # type: ignore[union-attr]
 
     def _at(self, lag: int) -> slice:
         return slice(self.reach - lag, len(self._signal) - lag)

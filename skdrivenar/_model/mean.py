@@ -20,27 +20,34 @@ class Level(Part):
     width: int  # the number of basis functions that this order uses
     n_lags: int = 0
     at_zero: Floats | None = None  # without an intercept, the constant inside each function
+    extrapolates: bool = False  # it carries on linearly where the drivers are clipped
     label = "mean"
 
     def __post_init__(self) -> None:
         driven = [1.0] * (self.width - 1) * (self.n_lags + 1)
-        self.reach, self.ridge = self.n_lags, np.array([0.0] * (self.at_zero is None) + driven)
+        self.reach = self.n_lags if self.width > 1 else 0
+        self.ridge = np.array([0.0] * (self.at_zero is None) + driven)
 
     def columns(self, block: Block) -> list[Floats]:
-        lags = range(self.n_lags + 1) if self.width > 1 else ()
-        driven = [block.terms(lag)[1 : self.width] for lag in lags]
+        terms = [block.terms(lag)[: self.width] for lag in range(self.reach + 1)]
+        if self.extrapolates and self.width > 1:
+            terms = [f + block.beyond(lag)[: self.width] for lag, f in enumerate(terms)]
         if self.at_zero is None:
-            return [block.terms(0)[: self.width], *driven[1:]]
-        return [terms - self.at_zero[1:, None] for terms in driven]
+            return [terms[0], *(f[1:] for f in terms[1:])]
+        return [f[1:] - self.at_zero[1:, None] for f in terms if self.width > 1]
 
-    def to_user(self, coef: Floats, basis: Basis) -> Floats:
+    def by_lag(self, coef: Floats) -> Floats:
+        """The coefficients on the basis, a row for each lag."""
         intercept = int(self.at_zero is None)
         by_lag = np.zeros((self.n_lags + 1, self.width))
         by_lag[0, :intercept] = coef[:intercept]
         by_lag[:, 1:] = coef[intercept:].reshape(len(by_lag), self.width - 1)
-        values = by_lag @ basis.to_user(self.order).T
+        return by_lag
+
+    def to_user(self, coef: Floats, basis: Basis) -> Floats:
+        values = self.by_lag(coef) @ basis.to_user(self.order).T
         constant, values[:, 0] = values[:, 0].sum(), 0.0
-        values[0, :intercept] = constant
+        values[0, 0] = constant if self.at_zero is None else 0.0
         return values
 
     def names(self, basis: Basis, names: Names) -> list[str]:
@@ -59,6 +66,7 @@ class Regressors(Part):
 
     means: Floats
     origin: Floats  # the means again, when an intercept can absorb them
+    covariance: Floats | None = None  # format 1 did not keep it
     label = "exog"
 
     def __post_init__(self) -> None:
@@ -69,6 +77,12 @@ class Regressors(Part):
             return []
         z = block.rows.exog(block.where)
         return [np.where(np.isnan(z), self.means[:, None], z) - self.origin[:, None]]
+
+    def unknown_variance(self, coef: Floats, block: Block) -> Floats:
+        if self.covariance is None:
+            return np.zeros(len(block))
+        hidden = np.isnan(block.rows.exog(block.where)) * coef[:, None]
+        return (hidden * (self.covariance @ hidden)).sum(axis=0).clip(0)
 
     def names(self, basis: Basis, names: Names) -> list[str]:
         return list(names.regressors)

@@ -12,13 +12,16 @@ import numpy as np
 from .._basis.families import Family
 from .._basis.orthonormal import Basis
 from .._data.rows import Rows
-from .._statespace.system import System
+from .._statespace.stationary import stationary_state
+from .._statespace.system import State, System
 from .._storage import stored
 from .._types import Floats, Where
 from .block import Block, Window
 from .mean import Lags, Level, MovingAverage, Regressors
 from .noise import Noise, Normal
 from .part import Part, columns, combine
+from .start import Start
+from .unknown import level_variance, widened
 from .variance import DrivenSigma, Memory
 
 
@@ -35,6 +38,7 @@ class Design:
     ma: MovingAverage
     sigma: DrivenSigma
     memory: tuple[Memory, ...] = ()
+    persistence: float = 0.0  # the correlation of the drivers in consecutive rows
 
     @property
     def mean_parts(self) -> tuple[Part, ...]:
@@ -90,6 +94,7 @@ class Model:
     design: Design
     coef: Floats
     noise: Noise = field(default_factory=Normal)
+    start: Start | None = None  # without one, a series starts as if its first row had always held
 
     @classmethod
     def at_zero(cls, design: Design, noise: Noise) -> "Model":
@@ -199,12 +204,24 @@ class Model:
             return np.broadcast_to(constant, len(block))
         return np.exp(self.log_scale(block)) * self.noise.std
 
+    def std(self, block: Block) -> Floats:
+        """Of u[t] given its lags: σ, and what missing drivers and regressors add."""
+        return widened(self, block, self.sigma(block))
+
     def system(self, block: Block) -> System:
         """The equations of these rows, in the form that the state space takes."""
         ar, ma = self.design.ar, self.design.ma
         weights = (part.on_rows(self.coef_of(part), block) for part in (ar, ma))
         lags = np.array(ar.lags, dtype=np.intp)
-        return System(lags, next(weights), next(weights), self.level(block), self.sigma(block))
+        return System(lags, next(weights), next(weights), self.level(block), self.std(block))
+
+    def state_before(self, block: Block) -> State:
+        """For each row, the distribution of the state if nothing is known of its past."""
+        system = self.system(block)
+        frozen = stationary_state(system, strict=False)
+        if self.start is None:
+            return frozen
+        return self.start.state(frozen, system.level, level_variance(self, block))
 
     def frozen(self, drivers: Floats) -> tuple[Floats, Floats]:
         """(a_1, …, a_p) and (d_1, …, d_q) for each column of `drivers`, held at that value."""

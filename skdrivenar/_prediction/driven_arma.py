@@ -1,5 +1,6 @@
 """The public face of a model with known parameters."""
 
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -8,7 +9,7 @@ from .._basis.families import Polynomial
 from .._basis.orthonormal import Basis
 from .._data.rows import Layout, Rows, as_rows, spans
 from .._inputs import arrays, dates, frames, parameters
-from .._limits import MAX_LAG
+from .._limits import MAX_LAG, check_cells
 from .._model.mean import Lags, Level, MovingAverage, Regressors
 from .._model.model import Design, Model
 from .._model.noise import Normal
@@ -17,7 +18,7 @@ from .._statespace.exact import INITS
 from .._statespace.system import companion_form
 from .._storage import Public, Storable
 from .._types import Data, Floats, Seed
-from .continuation import forecast
+from .continuation import forecast_after
 from .equations import exact_log_likelihood, overflow_allowed, require_finite
 from .forecast import Forecast
 from .history import History
@@ -75,6 +76,7 @@ class DrivenARMA(Storable):
 
     _model: Model
     _layout: Layout
+    _names: tuple[str, ...] = ()  # of the training columns, if they had names
 
     def __init__(
         self,
@@ -127,6 +129,7 @@ class DrivenARMA(Storable):
             noise = model.noise.draw(parameters.generator(random_state), (len(rows),))
         else:
             noise = arrays.as_vector(innovations, len(rows), "innovations").astype(float)
+            frames.check_same_index(x, innovations, "innovations", was_accepted=True)
             if np.isnan(noise).any():
                 raise ValueError("innovations has missing values. Give a number for each row.")
         at_rest = np.zeros((max(model.p, 1) + model.q, 1))
@@ -158,7 +161,7 @@ class DrivenARMA(Storable):
         return exact_log_likelihood(self._model, rows, parameters.option("init", init, INITS))
 
     def filter(self, x: Data, y: Data) -> Moments:
-        """The distribution of each y[t] given the earlier ones, from the stationary start.
+        """The distribution of each y[t] given the earlier ones.
 
         Parameters
         ----------
@@ -203,8 +206,10 @@ class DrivenARMA(Storable):
         """
         x, y = split_history(history)
         future, past = self._rows(x_future, name="x_future"), self._rows(x, y)
-        index = dates.future_index(dates.Calendar.of(dates.dates_of(x, y)), x_future, len(future))
-        return forecast(self._model, History.of(self._model, past), future, index)
+        calendar = dates.Calendar.of(dates.dates_of(x, y))
+        return forecast_after(
+            self._model, History.of(self._model, past), calendar, future, x_future
+        )
 
     def state_space(self, x: Data) -> StateSpace:
         """The paper's state equations (3) and (4), for the part of u that the noise causes.
@@ -221,6 +226,7 @@ class DrivenARMA(Storable):
         """
         model, sigma = self._model, self.sigma(x)
         order, n = max(model.p, model.q), len(sigma)
+        check_cells("F", n * order**2, "Pass fewer driver values at a time")
         a, d = (np.pad(c, [(0, 0), (0, order - c.shape[1])]) for c in self._polynomials(x))
         if not model.design.ar.lagged:  # u[t] meets its lag-i coefficient at t + i
             later = np.minimum(np.arange(n)[:, None] + np.arange(1, order + 1), n - 1)
@@ -279,6 +285,8 @@ class DrivenARMA(Storable):
         """
         fs = parameters.number("fs", fs, np.finfo(float).tiny)
         angles = 2 * np.pi * _coefficients("frequencies", frequencies, 1) / fs
+        size = max(len(self.sigma(x)), self._model.design.reach) * len(angles)
+        check_cells("The spectra", size, "Pass fewer driver values or frequencies at a time")
         a, d = (
             np.abs(1 + c @ np.exp(-1j * np.outer(np.arange(1, c.shape[1] + 1), angles))) ** 2
             for c in self._polynomials(x)
@@ -306,26 +314,32 @@ class DrivenARMA(Storable):
         return radius[inverse.ravel()]
 
     def _polynomials(self, x: Data) -> tuple[Floats, Floats]:
-        return self._model.frozen(self._drivers(x))
+        drivers, order = self._drivers(x), max(self._model.p, self._model.q)
+        check_cells(
+            "The coefficients", drivers.shape[1] * order, "Pass fewer driver values at a time"
+        )
+        return self._model.frozen(drivers)
 
     def _drivers(self, x: Data) -> Floats:
         values, n_drivers = arrays.as_matrix(x, "x", allow_vector=True), self._layout.n_drivers
         if values.shape[1] != n_drivers:
             check_width(values, self._layout, "x")
+        frames.check_names(x, self._names[: values.shape[1]], "x", was_accepted=True)
         return values[:, :n_drivers].T.astype(float)
 
     def _rows(self, x: Data, y: Data = None, name: str = "x") -> Rows:
         values = arrays.as_matrix(x, name, allow_vector=True)
         check_width(values, self._layout, name)
+        frames.check_names(x, self._names, name, was_accepted=True)
         signal = None if y is None else arrays.as_vector(y, len(values))
         frames.check_same_index(x, y, "y")
         dates.regular_dates(x, y)
         return as_rows(values, signal, self._layout)
 
 
-def process_of(model: Model, layout: Layout) -> DrivenARMA:
+def process_of(model: Model, layout: Layout, names: Sequence[str] = ()) -> DrivenARMA:
     process = DrivenARMA.__new__(DrivenARMA)
-    vars(process).update(_model=model, _layout=layout.as_series())
+    vars(process).update(_model=model, _layout=layout.as_series(), _names=tuple(names))
     return process
 
 

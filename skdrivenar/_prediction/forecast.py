@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from .._inputs import frames, parameters
+from .._limits import check_cells
 from .._storage import Storable
 from .._types import Floats, Seed
 from .equations import overflow_allowed, require_finite
@@ -97,6 +98,7 @@ class Forecast(Storable):
         ndarray of shape (n, horizon)
         """
         n, rng = parameters.integer("n", n, 1), parameters.generator(random_state)
+        check_cells("The sample", n * len(self.mean), "Draw fewer paths at a time")
         with overflow_allowed():
             values = np.concatenate(list(self._source.paths(n, rng))).T
         require_finite("The forecast", values)

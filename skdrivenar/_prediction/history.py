@@ -4,16 +4,17 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._data.rows import Rows
+from .._data.rows import Layout, Rows, as_rows
+from .._limits import LARGEST_VALUE
 from .._model.model import Model
 from .._statespace import long_lags
 from .._statespace.kalman import filter_series
-from .._statespace.stationary import stationary_state
 from .._statespace.system import State
 from .._storage import stored
 from .._types import Floats
 from .equations import overflow_allowed, system_on
 
+_LONGEST_GAP = 100_000  # rows, which the filter crosses in a few seconds
 _SETTLED = 1e-12  # of the state's own size
 _LONGEST_FILTERED = 300  # lag; the filter's first rows cost its cube
 
@@ -37,10 +38,22 @@ class History:
 
     @classmethod
     def unknown(cls, model: Model, future: Rows) -> "History":
-        """No past at all: the stationary distribution at the first future row."""
+        """No past at all: the state is what the first future row suggests."""
         with overflow_allowed():
-            mean, root = stationary_state(system_on(model, future, slice(0, 1))[0], strict=False)
+            mean, root = model.state_before(model.design.block(future, slice(0, 1)))
         return cls(np.empty((0, future.X.shape[1])), np.empty(0), mean[0], root[0], 0)
+
+    def after_gap(self, model: Model, n_rows: int, layout: Layout) -> "History | None":
+        """Once rows have passed of which nothing is known. None if that leaves nothing of it."""
+        if not 0 < n_rows <= _LONGEST_GAP:
+            return None if n_rows else self
+        rows, gap = self.joined(as_rows(np.full((n_rows, layout.n_present), np.nan), None, layout))
+        with overflow_allowed():
+            mean, root = filter_series(*system_on(model, rows, gap), self.state).end
+        if not np.abs(root).max() < LARGEST_VALUE:
+            return None
+        last = slice(-max(model.design.reach, 1), None)
+        return History(rows.X[last], rows.y[last], mean[0], root[0], self.length + n_rows)
 
     @property
     def state(self) -> State:
@@ -48,7 +61,7 @@ class History:
 
     def joined(self, future: Rows) -> tuple[Rows, slice]:
         """These rows and then the future's, and where the future is among them."""
-        y = np.concatenate([self.y, np.full(len(future), np.nan)])
+        y = np.concatenate([self.y, future.y])
         rows = Rows(np.concatenate([self.X, future.X]), y, future.layout)
         return rows, slice(len(self.y), len(y))
 
@@ -69,7 +82,8 @@ def _final_state(model: Model, rows: Rows) -> State:
         while length < n and np.count_nonzero(~np.isnan(rows.y[n - length :])) < needed:
             length = min(max(2 * length, needed), n)
         system, u = system_on(model, rows, slice(n - length, n))
-        state = filter_series(system, u, stationary_state(system.rows(slice(1)), strict=False)).end
+        start = model.state_before(model.design.block(rows, np.array([n - length])))
+        state = filter_series(system, u, start).end
         moments = np.concatenate([state.mean[0], np.linalg.norm(state.root[0], axis=1)])
         size = max(np.abs(moments).max(), system.sigma[-1])
         if length == n or (

@@ -9,11 +9,11 @@ from .._data.rows import Rows, spans, unroll
 from .._data.sample import BLOCK_ROWS
 from .._model.model import Model
 from .._statespace.kalman import Filtered, filter_series, filter_stretches, smooth_stretches
-from .._statespace.stationary import stationary_state
 from .._statespace.system import State, System, after_complete_runs
 from .._storage import Public
 from .._types import Floats, Ints
 from .equations import overflow_allowed, require_finite, require_linear_gaussian, system_on
+from .history import History
 
 _BATCH_CELLS = 2**20  # in the coefficients, and in the covariances, of one batch of stretches
 
@@ -45,19 +45,19 @@ class _Stretches(NamedTuple):
         return filter_stretches(*self[1:], keep_links=keep_links)
 
 
-def one_step(model: Model, rows: Rows) -> Moments:
+def one_step(model: Model, rows: Rows, history: History | None = None) -> Moments:
     """Directly where all lags are known, and by the Kalman filter elsewhere."""
+    rows, own = history.joined(rows) if history else (rows, slice(0, len(rows)))
     with overflow_allowed():
         mean, std = _direct(model, rows)
         if rows.layout.is_table:
             _mend_table(model, rows, mean, std)
         else:
-            for stretches in _uncertain_stretches(model, rows):
+            for stretches in _uncertain_stretches(model, rows, history):
                 filtered, at = stretches.filter(), stretches.positions
                 mean[at], std[at] = filtered.mean, np.sqrt(filtered.variance)
-    require_finite("The prediction", mean, std)
-    mean += model.design.offset
-    return Moments(mean, std)
+    require_finite("The prediction", mean[own], std[own])
+    return Moments(mean[own] + model.design.offset, std[own])
 
 
 def smoothed(model: Model, rows: Rows) -> Moments:
@@ -80,18 +80,24 @@ def _direct(model: Model, rows: Rows) -> Moments:
     mean, std = np.empty(len(rows)), np.empty(len(rows))
     for span in spans(0, len(rows), BLOCK_ROWS):
         block = model.design.block(rows, span)
-        mean[span], std[span] = model.mean(block), model.sigma(block)
+        mean[span], std[span] = model.mean(block), model.std(block)
     return Moments(mean, std)
 
 
-def _uncertain_stretches(model: Model, rows: Rows) -> Iterator[_Stretches]:
+def _uncertain_stretches(
+    model: Model, rows: Rows, history: History | None = None
+) -> Iterator[_Stretches]:
     """The first rows, then each gap, up to where p values in a row have been seen again."""
     n, p = len(rows), model.p
     if not p and not model.q:
         return
     runs = np.empty((0, 2), np.intp) if model.q else after_complete_runs(rows.y, p)
+    first = len(history.y) if history else 0
+    runs = runs[runs[:, 1] >= first]
     ends = np.append(runs[:, 0], n)
-    yield _gather(model, rows, np.array([0]), ends[:1], None)
+    if ends[0] > first:
+        start = history.state if history else None
+        yield _gather(model, rows, np.array([first]), ends[:1] - first, start)
 
     firsts, lengths = runs[:, 1], ends[1:] - runs[:, 1]
     order = np.argsort(-lengths, kind="stable")[: np.count_nonzero(lengths)]
@@ -106,12 +112,12 @@ def _uncertain_stretches(model: Model, rows: Rows) -> Iterator[_Stretches]:
 def _gather(
     model: Model, rows: Rows, firsts: Ints, lengths: Ints, start: State | None
 ) -> _Stretches:
-    """Without a `start`, each stretch begins in its stationary distribution."""
+    """Without a `start`, each stretch has no past."""
     packed = np.cumsum(lengths) - lengths
     positions = np.repeat(firsts - packed, lengths) + np.arange(lengths.sum())
     where = slice(firsts[0], firsts[0] + lengths[0]) if len(firsts) == 1 else positions
     system, u = system_on(model, rows, where)
-    start = start or stationary_state(system.rows(packed), strict=False)
+    start = start or model.state_before(model.design.block(rows, firsts))
     return _Stretches(positions, system, u, packed, lengths, start)
 
 

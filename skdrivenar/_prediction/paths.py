@@ -33,8 +33,9 @@ def paths(
             yield u, system.sigma[:, None]
             continue
         u, sigma = np.empty_like(noise), np.empty_like(noise)
+        unknown = (system.sigma**2 - model.sigma(block) ** 2).clip(0)  # from missing inputs
         for t, row in enumerate(spans(0, len(noise), 1)):
-            sigma[t] = model.sigma(Step(block, t, recent))
+            sigma[t] = np.sqrt(model.sigma(Step(block, t, recent)) ** 2 + unknown[t])
             u[row], states = advance(system.rows(row), states, sigma[row] * noise[row])
             recent = [u[t], *recent[:-1]]
         yield u, sigma

@@ -5,6 +5,7 @@ from scipy.signal import lfilter
 from scipy.special import erf
 
 from .._inputs import parameters
+from .._limits import MAX_RESULT_CELLS
 from .._prediction.driven_arma import DrivenARMA
 from .._types import Data, Floats, Seed
 
@@ -48,7 +49,7 @@ def make_driven_ar(
     process = DrivenARMA(ar, log_sigma, ma=ma, mean=mean, timing=timing)
     rho = parameters.number("smoothness", smoothness, 0.0, 1.0)
     rng = parameters.generator(random_state)
-    shocks = rng.standard_normal(parameters.integer("n_samples", n_samples, 1))
+    shocks = rng.standard_normal(parameters.integer("n_samples", n_samples, 1, MAX_RESULT_CELLS))
     shocks[1:] *= np.sqrt(1 - rho**2)
     x = erf(lfilter([1.0], [1.0, -rho], shocks) / np.sqrt(2))
     return x[:, None], process.simulate(x, random_state=rng)

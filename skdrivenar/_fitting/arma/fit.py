@@ -11,7 +11,8 @@ from ..._model.block import Block
 from ..._model.model import Model
 from ..._prediction.equations import overflow_allowed
 from ..._statespace import exact
-from ..._statespace.stationary import NotStationary, is_stable
+from ..._statespace.kalman import filter_series
+from ..._statespace.stationary import NotStationary, is_stable, stationary_state
 from ..._types import Floats
 from ..bases import learn_basis
 from ..design import learn_design, with_basis
@@ -24,6 +25,7 @@ from .starts import Conditional
 _STEP = 1e-7  # of the numerical derivatives, where the Hessian is about 1
 _ROUND = 25  # BFGS steps before the Hessian is measured afresh
 _CONTENDS = 8.0  # a start this far below the best, in log-likelihood, may still overtake it
+_SURPRISE = 4.0  # standard deviations
 _OUTRUN = 2.0  # the same, after a round on the exact likelihood
 
 
@@ -50,6 +52,14 @@ def fit_arma(rows: Rows, spec: Spec, q: int, init: str) -> Fit:
         raise ValueError("No starting point has a finite likelihood. Lower p, q or M.")
     model = _invertible(best.model) if init == "stationary" else best.model
     best = best._replace(model=model, n_iter=max(best.n_iter, 1))
+    first, u_first = model.system(block).rows(slice(1)), u[:1]
+    if init == "stationary" and model.design.level.width + len(model.design.regressors.means) > 1:
+        mean, variance, *_ = filter_series(first, u_first, stationary_state(first, strict=False))
+        if (u_first - mean) ** 2 > _SURPRISE**2 * variance:
+            notes.append(
+                "The first y is far from where the stationary start puts it, as if the first row's "
+                "level had always held, and that biases the fit. Use init='diffuse'."
+            )
     return best.noting(*notes, *variance.notes).counted(n)
 
 
@@ -71,7 +81,8 @@ def _empty_model(rows: Rows, spec: Spec, q: int) -> tuple[Model, Sample, list[st
     """Every observed row counts, so the design is learned as if there were no lags."""
     unlagged = replace(spec, lags=(), mean_lags=0)
     sample, M = unlagged.sample(rows), spec.M if spec.lags or q else 0
-    basis, notes = learn_basis(sample, replace(unlagged, M_var=max(M, spec.M_var)))
+    n_more = len(spec.lags) + q + spec.mean_lags * bool(spec.M_mean)
+    basis, notes = learn_basis(sample, replace(unlagged, M_var=max(M, spec.M_var)), n_more)
     design = learn_design(sample, unlagged, basis)
     ar, ma = replace(design.ar, lags=spec.lags), replace(design.ma, lags=tuple(range(1, q + 1)))
     design = with_basis(replace(design, ar=ar, ma=ma), spec, basis)
