@@ -183,7 +183,7 @@ def test_huge_results_are_refused_first(series):
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     assert peak < 1e7
-    with pytest.raises(ValueError, match="^Each lag in p must not pass the limit of 10,000, got"):
+    with pytest.raises(ValueError, match="^Each lag in p must be at most 10,000: 20,000"):
         DrivenARRegressor([20_000]).fit(*series)
 
 

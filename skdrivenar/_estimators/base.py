@@ -265,7 +265,8 @@ class Autoregressor(Storable, RegressorMixin, BaseEstimator):
         if past is None:
             warnings.warn(
                 f"X does not continue the training series ({objection}), so it is predicted with "
-                "no past. For one-step predictions pass y, as in predict(X, y), or use make_lagged.",
+                "no past. For one-step predictions pass y, as in predict(X, y), or use "
+                "make_lagged.",
                 UserWarning,
                 stacklevel=3,
             )

@@ -79,8 +79,10 @@ def solver_attributes(fit: Fit) -> dict[str, Any]:
 
 def warn_of(notes: list[str], *fits: Fit) -> None:
     """Called before `commit`, since the user may have turned warnings into errors."""
-    for note in dict.fromkeys(notes + [note for fit in fits for note in fit.notes]):
-        warnings.warn(note, UserWarning, stacklevel=3)
+    distinct = dict.fromkeys(notes + [note for fit in fits for note in fit.notes])
+    for note in distinct:
+        if not any(longer.startswith(f"{note} ") for longer in distinct):
+            warnings.warn(note, UserWarning, stacklevel=3)
     stopped = [fit.n_iter for fit in fits if not fit.converged]
     if stopped:
         warnings.warn(

@@ -119,11 +119,11 @@ def suited_to(spec: Spec, training: Training, q: int = 0) -> tuple[Spec, list[st
                 f"max_lag={spec.reach}), or lower them."
             )
         kept = max((lag for lag in spec.lags if lag <= layout.n_lags), default=0)
-        notes.append(
-            f"The model reads lag {spec.reach}, but X is read as a table of only {layout.n_lags} "
-            f"whole lag(s). The longer ones were dropped, which leaves p_ = {kept} at most. If the "
-            "columns of X are all drivers, set n_drivers."
+        dropped = (
+            f"The model reads lag {spec.reach}, but X has only {layout.n_lags} whole lag(s). The "
+            f"longer ones were dropped, which leaves p_ = {kept} at most."
         )
+        notes.append(" ".join([*training.notes, dropped]))
         spec = replace(
             spec,
             lags=tuple(lag for lag in spec.lags if lag <= layout.n_lags),

@@ -16,7 +16,7 @@ _MATTERS = 0.05  # the share of u's variance up to which a frozen level does no 
 
 def with_start(model: Model, rows: Rows, weights: Floats | None) -> Model:
     design = model.design
-    if not model.p or (design.level.width == 1 and not len(design.regressors.means)):
+    if not model.p or not model.has_moving_level:
         return model
 
     def read(where: Where) -> Floats:

@@ -118,7 +118,7 @@ def _object(message: str, *, only_warn: bool) -> None:
 def take(data: Data, rows: slice) -> Data:
     """Consecutive rows, in the container that they came in."""
     frame = wrap(data)
-    return data[rows] if frame is None else frame[rows].to_native()
+    return data[rows] if frame is None else frame[int(rows.start) : int(rows.stop)].to_native()
 
 
 def like(template: Data, values: Floats, names: list[str], rows: Ints) -> Data:

@@ -14,7 +14,7 @@ def integer(name: str, value: Any, least: int = 0, most: int | None = None) -> i
     if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < least:
         raise ValueError(f"{name} must be an integer of at least {least}, got {value!r}.")
     if most is not None and int(value) > most:
-        raise ValueError(f"{name} must not pass the limit of {most:,}, got {int(value):,}.")
+        raise ValueError(f"{name} must be at most {most:,}: {int(value):,} is past the limit.")
     return int(value)
 
 

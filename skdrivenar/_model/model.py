@@ -118,6 +118,10 @@ class Model:
         return self.noise.is_gaussian and not self.has_memory
 
     @property
+    def has_moving_level(self) -> bool:
+        return self.design.level.width > 1 or len(self.design.regressors.means) > 0
+
+    @property
     def has_constant_sigma(self) -> bool:
         return self.design.sigma.width == 1 and not self.has_memory
 
@@ -191,7 +195,7 @@ class Model:
     def level(self, block: Block) -> Floats:
         """The part of the mean that does not depend on u."""
         parts = self.design.level, self.design.regressors
-        if parts[0].width == 1 and not len(parts[1].means):
+        if not self.has_moving_level:
             return np.broadcast_to(self.coef_of(*parts).sum(), len(block))
         return self.total(parts, block)
 

@@ -30,6 +30,7 @@ def level_variance(model: "Model", block: Block, *, with_lags: bool = False) -> 
     variance = design.regressors.unknown_variance(model.coef_of(design.regressors), block)
     # By the lag at which they read the drivers: coefficients, and the u that they multiply.
     level = design.level.by_lag(model.coef_of(design.level))
+    terms: list[tuple[int, Floats, Floats | None]]
     terms = [(lag, coef, None) for lag, coef in enumerate(level) if len(coef) > 1]
     if with_lags and ar.width > 1:
         phi = zip(ar.lags, model.coef_of(ar).reshape(-1, ar.width), strict=True)

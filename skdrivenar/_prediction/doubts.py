@@ -35,7 +35,7 @@ def _held_by_clip(model: Model, block: Block, std: Floats) -> list[str]:
     for lag, coef in zip(ar.lags, model.coef_of(ar).reshape(-1, ar.width), strict=True):
         push += lost(coef, lag * ar.lagged) * block.filled(lag)
     system, shifts = model.system(block)._replace(level=push), []
-    state = np.zeros((system.p + system.q, 1))
+    state: Floats = np.zeros((system.p + system.q, 1))
     for span in spans(0, len(block), 256):
         shift, state = advance(system.rows(span), state, np.zeros((span.stop - span.start, 1)))
         shifts.append(shift[:, 0])
@@ -52,16 +52,17 @@ def _held_by_clip(model: Model, block: Block, std: Floats) -> list[str]:
 
 def _explosive(model: Model, block: Block, std: Floats) -> list[str]:
     """Whether the model is unstable for long enough to double an error."""
-    horizon = len(block)
-    walk = np.sqrt(np.cumsum(model.std(block) ** 2))  # a random walk's standard deviation
-    if not model.p or (std / walk).max() < 1.2:
+    if not model.p:
         return []
-    steps = np.linspace(0, horizon - 1, np.clip(3_000_000 // model.p**2, 1, min(horizon, 32)))
+    horizon, powers = len(block), np.arange(1.0, model.p + 1)
+    steps = np.linspace(0, horizon - 1, np.clip(3_000_000 // model.p**2, 1, min(horizon, 256)))
     a = model.frozen(block.rows.driver(0, block.where)[:, steps.astype(int)])[0]
-    explodes = (std / walk).max() > 10 * horizon**2  # stable regimes can be explosive in turn
-    for run in {-(-len(a) // parts) for parts in (1, 2, 4, 8)}:
-        radius = _GROWTH ** (len(a) / (run * horizon))
-        is_faster = ~is_stable(a * radius ** -np.arange(1.0, model.p + 1))
+    # Stable regimes can be explosive in turn, which shows as growth that no unit roots explain.
+    explodes = std.max() > 10 * horizon**2.5 * max(std[0], model.std(block).max())
+    for run in sorted({-(-len(a) // parts) for parts in (1, 2, 4, 8)}, reverse=True):
+        scaled = a * _GROWTH ** (-powers * len(a) / (run * horizon))
+        if np.abs(scaled).sum(axis=1).max() < 1 or not (is_faster := ~is_stable(scaled)).any():
+            break
         explodes |= np.convolve(is_faster, np.ones(run), "valid").max() == run
     if not explodes:
         return []

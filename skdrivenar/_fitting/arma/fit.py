@@ -13,6 +13,7 @@ from ..._prediction.equations import overflow_allowed
 from ..._statespace import exact
 from ..._statespace.kalman import filter_series
 from ..._statespace.stationary import NotStationary, is_stable, stationary_state
+from ..._statespace.system import System
 from ..._types import Floats
 from ..bases import learn_basis
 from ..design import learn_design, with_basis
@@ -52,15 +53,18 @@ def fit_arma(rows: Rows, spec: Spec, q: int, init: str) -> Fit:
         raise ValueError("No starting point has a finite likelihood. Lower p, q or M.")
     model = _invertible(best.model) if init == "stationary" else best.model
     best = best._replace(model=model, n_iter=max(best.n_iter, 1))
-    first, u_first = model.system(block).rows(slice(1)), u[:1]
-    if init == "stationary" and model.design.level.width + len(model.design.regressors.means) > 1:
-        mean, variance, *_ = filter_series(first, u_first, stationary_state(first, strict=False))
-        if (u_first - mean) ** 2 > _SURPRISE**2 * variance:
-            notes.append(
-                "The first y is far from where the stationary start puts it, as if the first row's "
-                "level had always held, and that biases the fit. Use init='diffuse'."
-            )
+    if init == "stationary" and model.has_moving_level:
+        notes += _misplaced_start(model.system(block).rows(slice(1)), u[:1])
     return best.noting(*notes, *variance.notes).counted(n)
+
+
+def _misplaced_start(first: System, u: Floats) -> list[str]:
+    mean, variance, *_ = filter_series(first, u, stationary_state(first, strict=False))
+    note = (
+        "The first y is far from where the stationary start puts it, as if the first row's level "
+        "had always held, and that biases the fit. Use init='diffuse'."
+    )
+    return [note] if (u - mean) ** 2 > _SURPRISE**2 * variance else []
 
 
 def _race(likelihood: "_Exact", starts: list[Model], spec: Spec) -> Fit:
