@@ -1,39 +1,35 @@
-"""Date and period indexes: are they regular, and what comes next?
+"""An index is time: is it regular, and what comes next?
 
 pandas is imported only once a caller has brought a pandas index.
 """
 
-import re
-from collections.abc import Iterator
+import warnings
+from contextlib import suppress
 from dataclasses import dataclass
+from itertools import chain
 from typing import Any
 
 import numpy as np
 
 from .._storage import stored
-from .._types import Data, Mask, Numbers
+from .._types import Data
+from . import grids
+from .clocks import HOUR, Ticks, zone_name
 from .frames import index_of
+from .grids import Grid, Monthly, Steady
+from .time_index import as_time, is_integer
 
 _KEPT = 64  # enough to tell business days from days
+# The name given to integers that rise by one. It survives indexing, so that the rows of one group
+# among interleaved ones are not taken for a series with holes.
+_ROWS = "row number"
 
 
 def dates_of(*data: Data) -> Any:
-    """The first date or period index among `data`, or None. Text counts if it is ISO 8601."""
-    for index in map(index_of, data):
-        if index is None or not len(index):
-            continue
-        import pandas as pd
-
-        if isinstance(index, pd.DatetimeIndex | pd.PeriodIndex):
-            return index
-        if index.dtype.kind == "M" or index.inferred_type in ("date", "datetime"):
-            values = list(index)
-            return pd.DatetimeIndex(
-                pd.to_datetime(values, utc=len({getattr(v, "tzinfo", None) for v in values}) > 1)
-            )
-        if index.inferred_type == "string" and re.match(r"\d{4}-\d\d-\d\d", str(index[0])):
-            is_zoned = re.search(r":\d\d(Z|[+-]\d\d:?\d\d)$", index[0]) is not None
-            return pd.to_datetime(index, format="ISO8601", errors="coerce", utc=is_zoned)
+    """The first index among `data` that holds time, or None. See `time_index.as_time`."""
+    for time in map(as_time, map(index_of, data)):
+        if time is not None:
+            return time.rename(_ROWS) if is_integer(time) and _integer_step(time) == 1 else time
     return None
 
 
@@ -43,161 +39,297 @@ def regular_dates(*data: Data) -> Any:
     return dates
 
 
-def check_regular(dates: Any) -> None:
-    if dates is None or len(dates) < 2:
+def shows_time(index: Any) -> bool:
+    """Whether labels say when their rows are. A default index and irregular integers do not."""
+    time = as_time(index)
+    if time is None or time.nlevels > 1:
+        return False
+    if not is_integer(time):
+        return True
+    step = _integer_step(time)
+    return step is not None and not (step == 1 and time[0] == 0)
+
+
+def check_regular(index: Any) -> None:
+    """Raise unless the labels are consecutive times of one series; for integers, only warn."""
+    time = as_time(index)
+    if time is None or len(time) < 2:
         return
-    if dates.hasnans:
+    if time.nlevels > 1:
         raise ValueError(
-            f"The date of row {dates.isna().argmax()} is missing or is no date. Mend or drop it."
+            f"The MultiIndex, with levels {list(time.names)}, holds several series. Select one "
+            "with xs(), or use make_lagged with groups=, the level that names each row's series. "
+            "If it is one series, make its time the only level, or reset the index."
         )
-    step, follows = _best_step(dates)
-    if follows.all():
+    if is_integer(time):
+        if time.name != _ROWS and _integer_step(time) is None:
+            warnings.warn(_integer_message(time), UserWarning, stacklevel=2)
         return
-    row = int(follows.argmin()) + 1
-    before, date = dates[row - 1], dates[row]
-    if date == before:
-        problem, remedy = f"{date} is repeated", "Drop or average the repeats"
-    elif date < before or not dates.is_monotonic_increasing and before + step in dates[row:]:
-        problem, remedy = f"{date} is out of order", "Sort the rows with sort_index()"
-    else:
-        problem = f"{before} is followed by {date}, not by {before + step}"
-        remedy = "Add the skipped dates as rows of NaN, with asfreq() or reindex()"
-    raise ValueError(
-        f"The dates are not regular: in row {row}, {problem}. Rows of a series must be "
-        f"consecutive in time. {remedy}. For separate runs, use make_lagged with groups; to "
-        "ignore the dates, reset the index."
+    if time.dtype.kind in "mM" and time.freq is not None and time[0] < time[1]:
+        return
+    if time.hasnans:
+        raise ValueError(
+            f"The date of row {time.isna().argmax()} is missing or is no date. Mend or drop it."
+        )
+    if (fault := _disorder(time) or _hole(time)) is not None:
+        row, problem, remedy = fault
+        raise ValueError(
+            f"The dates are not regular: in row {row}, {problem}. Rows of a series must be "
+            f"consecutive in time. {remedy}. An index of text, objects or several levels needs "
+            "converting first, as by pd.to_datetime (with utc=True if it has UTC offsets). For "
+            "separate runs, use make_lagged with groups; to ignore the dates, reset the index."
+        )
+
+
+def _integer_step(time: Any) -> int | None:
+    """The one step by which integers rise, if there is one."""
+    if time.hasnans:
+        return None
+    if len(time) == 1:
+        return max(getattr(time, "step", 1), 1) if time[0] else 1
+    step = int(time[1]) - int(time[0])
+    is_steady = hasattr(time, "step") or (np.diff(time.to_numpy()) == step).all()
+    return step if step > 0 and is_steady else None
+
+
+def _integer_message(time: Any) -> str:
+    missing = int(time.isna().argmax()), "the label is missing", "Mend or drop that row"
+    fault = missing if time.hasnans else _disorder(time)
+    if fault is None:
+        gaps = np.diff(time.to_numpy())
+        row = int((gaps != gaps.min()).argmax()) + 1
+        problem = f"{time[row - 1]} is followed by {time[row]}"
+        fault = row, problem, "Add the skipped labels as rows of NaN, with reindex()"
+    return (
+        f"The integer index does not rise by one steady step: in row {fault[0]}, {fault[1]}. The "
+        f"rows are read in their own order, as consecutive in time. {fault[2]}, if the labels are "
+        "times. If they are not, drop them with reset_index(drop=True)."
     )
 
 
-def _best_step(dates: Any) -> tuple[Any, Mask]:
-    """The step that explains most of the dates, and which of them follow from it."""
+def _disorder(time: Any) -> tuple[int, str, str] | None:
+    """The first row that does not come after the one before it, the problem and its remedy."""
+    ticks = _ticks(time)
+    if (ticks[1:] > ticks[:-1]).all():
+        return None
+    if not time.is_unique:
+        row, remedy = int(time.duplicated().argmax()), "Drop or average the repeats"
+        if time.dtype.kind == "M" and time.tz is None and abs(np.diff(ticks[:2])[0]) <= HOUR:
+            remedy += "; or, at a clock change, use tz_localize(zone, ambiguous='infer')"
+        return row, f"{time[row]} is repeated", remedy
+    row = max(int((ticks != np.sort(ticks)).argmax()), 1)
+    return row, f"{time[row]} is out of order", "Sort the rows with sort_index()"
+
+
+def _hole(time: Any) -> tuple[int, str, str] | None:
+    ticks = _ticks(time)
+    grid, steps = _best(time)
+    if (steps == 1).all():
+        return None
+    row = int((steps != 1).argmax()) + 1
+    problem = f"{time[row - 1]} is followed by {time[row]}"
+    if np.isnan(steps).any():
+        remedy = "Some lie between the steps of the others, so asfreq() would drop them. Put them "
+        return row, problem, remedy + "on one grid with resample(step).mean()"
+    expected = _labels(grid.after(ticks[:row], 1), _zone(time), _period(time))[0]
+    remedy = "Add the skipped dates as rows of NaN, with asfreq() or reindex()"
+    if (code := _refill(time, grid)) is not None:
+        remedy += f": `{code}`"
+    if isinstance(grid.rule, grids.Business):
+        remedy += ". If they are holidays, use asfreq(pd.offsets.CDay(holidays=...))"
+    return row, f"{problem}, not by {expected}", remedy
+
+
+def _refill(time: Any, grid: Grid) -> str | None:
+    """Code that fills the holes of `data` and loses none of its rows."""
+    rule, code, ends = grid.rule, "data", "data.index[0], data.index[-1]"
+    if time.dtype.kind == "m" and not (isinstance(rule, Steady) and rule.jitters):
+        return f"data.reindex(pd.timedelta_range({ends}, freq={rule.freq()}))"
+    if isinstance(rule, Steady) and _period(time):
+        every = max(rule.step // time.freq.n, 1)
+        return f"data.reindex(pd.period_range({ends}, freq=data.index.freq)[::{every}])"
+    if isinstance(rule, Steady) and rule.jitters:
+        first = "data.index[0]"
+        rounded = f"{first} + (data.index - {first}).round({rule.freq()})"
+        return f"data.set_axis({rounded}).resample({rule.freq()}, origin='start').asfreq()"
+    if grid.clock is not None:  # asfreq fails at times that a clock change skips or repeats
+        code += ".tz_localize('UTC')" * (time.tz is None)
+        code += f".tz_convert('{grid.clock}')" * (grid.clock != _zone(time)) + ".tz_localize(None)"
+        if isinstance(rule, Steady):
+            return f"{code}.resample({rule.freq()}, origin='start').first()"
+    if rule.freq() is not None:
+        return f"{code}.asfreq({rule.freq()})"
+    if isinstance(rule, Monthly) and len(rule.days) == 1:
+        return f"{code}.to_period('M').to_timestamp().asfreq('{rule.months}MS')"
+    return None
+
+
+def _best(time: Any) -> tuple[Grid, Any]:
+    ticks = _ticks(time)
+    if _period(time) and len(time) < 3:  # too few to show a longer step than their own
+        grid = Grid(Steady(np.array(time.freq.n)))
+        return grid, grid.steps(ticks)
+    return grids.best(ticks, _zone(time))
+
+
+def _zone(time: Any) -> str | None:
+    return zone_name(getattr(time, "tz", None))
+
+
+def _period(time: Any) -> str | None:
+    return time.freqstr if time.inferred_type == "period" else None
+
+
+def _ticks(time: Any) -> Ticks:
+    if _period(time):
+        return time.asi8
+    return (time if getattr(time, "tz", None) is None else time.tz_convert(None)).to_numpy()
+
+
+def _labels(ticks: Ticks, zone: str | None, period: str | None) -> Any:
+    if period is None and ticks.dtype.kind == "i":
+        return ticks
     import pandas as pd
 
-    if isinstance(dates, pd.PeriodIndex):
-        return 1, np.asarray(dates[:-1] + 1 == dates[1:])
-    forward = np.asarray(dates[1:] > dates[:-1])
-    declared = dates.freq or pd.DatetimeIndex(dates, freq="infer").freq
-    if declared is not None and forward.all():
-        return declared, forward
-    tried = [(step, forward & follows) for step, follows in _steps(dates)]
-    return max(tried, key=lambda pair: pair[1].sum())
-
-
-def _steps(dates: Any) -> Iterator[tuple[Any, Mask]]:
-    import pandas as pd
-
-    gaps = pd.Series(dates[1:] - dates[:-1])
-    forward = gaps[gaps > pd.Timedelta(0)]
-    usual = forward.quantile(0.5, interpolation="lower") if len(forward) else pd.Timedelta(days=1)
-    days = usual / pd.Timedelta(days=1)
-    months, on_calendar = round(days / 30.44), []
-    if days > 25:
-        on_calendar = [pd.offsets.MonthEnd(months), pd.DateOffset(months=months)]
-        on_calendar += [pd.offsets.BMonthEnd(months), pd.offsets.BMonthBegin(months)]
-    elif days > 0.9:
-        on_calendar = [pd.DateOffset(days=round(days))]
-        on_calendar += [pd.offsets.BDay()] * bool(days < 3.5 and dates.day_of_week.max() < 5)
-    clock = dates.tz_localize(None)  # on the wall, a day is a day whatever daylight saving does
-    for step in on_calendar:
-        yield step, np.asarray(clock[:-1] + step == clock[1:])
-    yield usual, np.asarray(abs(gaps - usual) <= usual / 100)  # a sampling clock may jitter
+    if period is not None:
+        return pd.PeriodIndex.from_ordinals(ticks, freq=period)
+    labels = pd.Index(ticks)
+    return labels if zone is None else labels.tz_localize("UTC").tz_convert(zone)
 
 
 @stored("calendar")
 @dataclass(frozen=True)
 class Calendar:
-    """The last few dates of a regular index, as built-in values."""
+    """The last few labels of a regular index and its grid, as built-in values."""
 
-    ticks: Numbers  # period ordinals, or datetime64 in UTC
+    ticks: Ticks  # integers, period ordinals, timedelta64, or datetime64 in UTC
     zone: str | None
     period: str | None
-    frequency: str | None
+    frequency: str | None  # the index's freq, if pandas can rebuild it from its name
+    grid: Grid | None = None  # without it, `frequency` or else the ticks tell
+    is_default: bool = False  # integers from 0, which count rows
 
     @classmethod
-    def of(cls, dates: Any) -> "Calendar | None":
-        if dates is None:
+    def of(cls, index: Any) -> "Calendar | None":
+        """None for no labels, and for integers that are not regular."""
+        time = as_time(index)
+        if time is None or time.nlevels > 1:
             return None
-        last = dates[-_KEPT:]
-        if dates.dtype.kind != "M":
-            return cls(last.asi8.copy(), None, dates.freqstr, None)
-        ticks = (last if last.tz is None else last.tz_convert(None)).to_numpy().copy()
-        step = _best_step(dates)[0] if len(dates) > 1 else dates.freq
-        return cls(ticks, _zone_name(last.tz), None, _frequency_name(step))
-
-    def _dates(self) -> Any:
-        import pandas as pd
-
-        if self.period is not None:
-            return pd.PeriodIndex([pd.Period(ordinal=t, freq=self.period) for t in self.ticks])
-        dates = pd.DatetimeIndex(self.ticks)
-        return dates if self.zone is None else dates.tz_localize("UTC").tz_convert(self.zone)
+        if is_integer(time):
+            if (step := _integer_step(time)) is None:
+                return None
+            ticks = time[-_KEPT:].to_numpy(np.int64, copy=True)
+            return cls(ticks, None, None, None, Grid(Steady(np.array(step))), not shows_time(time))
+        ticks, zone, period = _ticks(time), _zone(time), _period(time)
+        freq = None if period else time.freq
+        grid = grids.declared(freq, zone)
+        # tz_convert may keep a freq that held only on the old zone's clock.
+        if grid is not None and zone is not None and (grid.steps(ticks[-400:]) != 1).any():
+            freq = grid = None
+        if grid is None and (period or len(time) > 1):
+            grid = _best(time)[0]
+        return cls(ticks[-_KEPT:].copy(), zone, period, _frequency_name(freq), grid)
 
     @property
     def last(self) -> Any:
-        return self._dates()[-1]
+        return _labels(self.ticks[-1:], self.zone, self.period)[0]
 
     def following(self, count: int) -> Any:
-        """The next dates, or None if the stored ones do not tell."""
-        import pandas as pd
-
-        dates = self._dates()
-        if self.period is not None:
-            return pd.period_range(dates[-1] + 1, periods=count)
-        step = self.frequency
-        if step is None and len(dates) > 1:
-            step, follows = _best_step(dates)
-            step = step if follows.all() else None
-        return None if step is None else pd.date_range(dates[-1], periods=count + 1, freq=step)[1:]
+        """The next labels, or None if the stored ones do not tell. Integers come as an array."""
+        if (grid := self._grid()) is None:
+            return None
+        labels = _labels(grid.after(self.ticks, count), self.zone, self.period)
+        if self.frequency is not None:
+            with suppress(ValueError):  # pandas cannot step over a time that a clock change skips
+                labels.freq = self.frequency
+        return labels
 
     def is_followed_by(self, later: Any) -> bool:
-        dates, expected = self._dates(), self.following(1)
-        if type(dates) is not type(later):
-            return False
+        return self.gap_before(later) == 0
+
+    def gap_before(self, later: Any) -> int | None:
+        """The number of steps skipped before `later`; None unless it lies further on this grid."""
+        time = as_time(later)
+        if not shows_time(time) or (ticks := self._joined(time)) is None:
+            return None
+        seam = len(self.ticks) - 1
+
+        def gap_on(grid: Grid | None) -> int | None:
+            if grid is None:
+                return None
+            steps = grid.steps(ticks)
+            is_regular = steps[seam] >= 1 and (np.delete(steps, seam) == 1).all()
+            return int(steps[seam]) - 1 if is_regular else None
+
+        gap = gap_on(self._grid())
+        is_sure = self.frequency is not None or len(self.ticks) == _KEPT
+        if ticks.dtype.kind == "i" or gap == 0 or gap is not None and is_sure:
+            return gap
+        # The training labels may not have shown every rule: a weekend, a holiday, a clock change.
+        zone = _zone(time) if self.zone == "UTC" else self.zone
+        others = chain([grids.declared(time.freq, _zone(time))], grids.candidates(ticks, zone))
+        found = (found for found in map(gap_on, others) if found is not None)
+        return next(found, None) if gap is None else min([gap, *found])
+
+    def _grid(self) -> Grid | None:
+        if self.grid is not None:
+            return self.grid
+        import pandas as pd
+
         if self.period is not None:
-            return bool(later.freqstr == self.period and later[0] == expected[0])
-        if (dates.tz is None) != (later.tz is None):
-            return False
-        later = later if later.tz is None else later.tz_convert(dates.tz)
-        if expected is not None and later[:_KEPT].equals(self.following(len(later[:_KEPT]))):
-            return True
-        # The stored dates may not show every rule: holidays, or a first weekend.
-        if later.freq is not None and _frequency_name(later.freq) is None:
-            return bool(dates[-1] + later.freq == later[0])
-        return bool(_best_step(dates.append(later[:_KEPT]))[1].all())
+            return Grid(Steady(np.array(pd.PeriodDtype(self.period).freq.n)))
+        if self.frequency is not None:
+            return grids.declared(pd.tseries.frequencies.to_offset(self.frequency), self.zone)
+        if len(self.ticks) < 2:
+            return None
+        grid, steps = grids.best(self.ticks, self.zone)
+        return grid if (steps == 1).all() else None
+
+    def _joined(self, time: Any) -> Ticks | None:
+        """These ticks and later ones, if they are of one kind and rise."""
+        mine, theirs = self.ticks, _ticks(time)
+        kind = mine.dtype.kind, self.period, self.zone is None
+        if time.hasnans or kind != (theirs.dtype.kind, _period(time), _zone(time) is None):
+            return None
+        for dtype in (mine.dtype, theirs.dtype):  # a unit that neither rounds nor overflows
+            if all((t.astype(dtype).astype(t.dtype) == t).all() for t in (mine, theirs)):
+                ticks = np.concatenate([mine.astype(dtype), theirs.astype(dtype)])
+                return ticks if (np.diff(ticks).astype(np.int64) > 0).all() else None
+        return None
 
 
 def future_index(calendar: Calendar | None, future: Data, count: int) -> Any:
-    """The dates of `count` future rows: their own, which must follow on, or the calendar's."""
+    """The labels of `count` future rows: their own, which must follow on, or the calendar's."""
     own = dates_of(future)
-    if own is None:
+    if not shows_time(own):
         return None if calendar is None else calendar.following(count)
-    if calendar is not None and not calendar.is_followed_by(own):
-        raise ValueError(
-            f"The future drivers start at {own[0]}, which does not follow on from the last date "
-            f"of the series, {calendar.last}. Start them at the next date, with the same "
-            "frequency, or pass the rows before them as history=(X, y)."
-        )
-    return own
+    if calendar is None or calendar.is_followed_by(own):
+        return own.to_numpy() if is_integer(own) else own
+    if calendar.is_default and not is_integer(own):
+        return own
+    expected = calendar.following(1)
+    start = "the next date" if expected is None else expected[0]
+    problem = (
+        f"The index of the future drivers, from {own[0]} to {own[-1]}, does not follow on from "
+        f"the last label of the series, {calendar.last}. Start it at {start}, with the same step"
+    )
+    if not is_integer(own) and not isinstance(expected, np.ndarray):
+        raise ValueError(f"{problem}, or pass the rows before it as history=(X, y).")
+    warnings.warn(
+        f"{problem}, pass the rows before it as history=(X, y), or reset it. The rows are taken "
+        "to come directly after the series.",
+        UserWarning,
+        stacklevel=3,
+    )
+    return calendar.following(count) if is_integer(own) else own
 
 
-def _frequency_name(step: Any) -> str | None:
-    """A name from which pandas rebuilds exactly this step, if there is one."""
+def _frequency_name(freq: Any) -> str | None:
+    """A name from which pandas rebuilds exactly this freq, if there is one."""
     import pandas as pd
 
-    name = getattr(step, "freqstr", None)
+    name = getattr(freq, "freqstr", None)
     try:
-        return name if name and pd.tseries.frequencies.to_offset(name) == step else None
+        return name if name and pd.tseries.frequencies.to_offset(name) == freq else None
     except ValueError:
         return None
-
-
-def _zone_name(zone: Any) -> str | None:
-    import pandas as pd
-
-    if zone is None:
-        return None
-    try:
-        pd.Timestamp(0, tz=str(zone))
-    except (KeyError, ValueError):  # a dateutil zone prints its file, not its name
-        return "dateutil/" + zone._filename if hasattr(zone, "_filename") else "UTC"
-    return str(zone)
