@@ -94,12 +94,17 @@ def at_most(count: int, n: int) -> slice:
 
 
 def time_axis(index: Any) -> Any:
-    return index.to_timestamp() if hasattr(index, "to_timestamp") else index
+    """Labels as matplotlib draws them: dates, integers, or timedeltas as floats, in seconds."""
+    if hasattr(index, "to_timestamp"):
+        return index.to_timestamp()
+    if index.dtype.kind == "m":
+        return np.asarray(index) / np.timedelta64(1, "s")
+    return index if index.dtype.kind == "M" else np.asarray(index)
 
 
 def label_time(ax: Any, times: Any) -> None:
-    if np.asarray(times).dtype.kind in "iuf":
-        ax.set_xlabel("row")
+    if times.dtype.kind != "M":
+        ax.set_xlabel("time (s)" if times.dtype.kind == "f" else "row")
         return
     from matplotlib import dates
 

@@ -73,12 +73,7 @@ class ForecastDisplay(Display):
         past = (
             np.empty(0) if history is None else arrays.as_vector(history, len(history), "history")
         )
-        times, before = time_axis(forecast.index), time_axis(dates.dates_of(history))
-        if (before is None and len(past)) or isinstance(
-            times, np.ndarray
-        ):  # no dates on both sides
-            first = times[0] if isinstance(times, np.ndarray) else len(past)
-            times, before = first + np.arange(len(times)), first + np.arange(-len(past), 0)
+        times, before = _time_axes(forecast.index, dates.dates_of(history), len(past))
         happened = None if actual is None else arrays.as_vector(actual, len(times), "actual")
         intervals = {coverage: forecast.interval(coverage) for coverage in coverages}
         name = frames.signal_name(actual if history is None else history)
@@ -107,3 +102,18 @@ class ForecastDisplay(Display):
         axis.set_ylabel(self.signal_name)
         axis.legend(ncols=3)
         return self
+
+
+def _time_axes(future: Any, past: Any, n_past: int) -> tuple[Any, Any]:
+    """The times of a forecast and of the values before it, on one scale."""
+    times = time_axis(future)
+    if not n_past:
+        return times, times[:0]
+    if dates.shows_time(past):
+        before, kind = time_axis(past), times.dtype.kind
+        if before.dtype.kind == kind and (kind != "i" or before[-1] < times[0]):
+            return times, before
+    if times.dtype.kind != "i":
+        times = n_past + np.arange(len(times))
+    step = times[1] - times[0] if len(times) > 1 else 1
+    return times, times[0] + step * np.arange(-n_past, 0)

@@ -80,7 +80,7 @@ class ResidualDisplay(Display):
         ranks = np.unique(np.linspace(0, len(ordered) - 1, 5000).astype(int))
         expected = fitted.model.noise.quantile((ranks + 0.5) / len(ordered))
         when = dates.dates_of(X, y)
-        times = np.arange(len(z)) if when is None else time_axis(when)
+        times = time_axis(when) if dates.shows_time(when) else np.arange(len(z))
         quantiles = np.array([expected, ordered[ranks]])
         return cls(
             times, z, subject.shown, correlations, quantiles, subject.name, fitted.target
