@@ -51,9 +51,10 @@ def test_regular_calendars(series, name):
     assert make_lagged(X, y, 2)[0].index.equals(X.index[2:])
     assert_array_equal(model.predict(X[50:51]), model.forecast(X[50:]).mean[:1])
     with pytest.warns(UserWarning, match="dates do not follow on"):
-        model.predict(X[51:])
+        model.predict(X[49:])
     with pytest.raises(ValueError, match="does not follow on"):
-        model.forecast(X[51:])
+        model.forecast(X[49:])
+    assert list(model.forecast(X[52:]).index) == list(index[52:])
 
 
 @pytest.mark.parametrize("name", CALENDARS)
@@ -306,7 +307,7 @@ def test_future_integers_that_do_not_follow_on_warn(series, name):
     index = REGULAR[name][0]
     model = DrivenARRegressor(1).fit(*dated(series, index[:50]))
     with pytest.warns(UserWarning, match="does not follow on"):
-        forecast = model.forecast(dated(series, pd.RangeIndex(500, 510))[0])
+        forecast = model.forecast(dated(series, pd.RangeIndex(5, 15))[0])
     assert list(forecast.index) == list(index[50:])
 
 
