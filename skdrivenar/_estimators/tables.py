@@ -138,11 +138,12 @@ def _dressed(
     if columns is None:
         return table, column
     present = ["x" if column in (None, "") else str(column) for column in columns]
-    name = "y" if name in present else name  # a delayed copy of y often keeps y's name
-    names = table_names(present, layout.n_drivers, name, layout.n_lags or 0)
-    if len(set(names)) < len(names) or name in present:
-        raise ValueError(
-            f"The names of the lags would clash with each other or with the columns {present}. "
-            f"Rename the columns of X that are called {name!r} or end in '_lag' and a number."
-        )
-    return frames.like(X, table, names, rows), column
+    # A delayed copy of y often keeps y's name, or has that of its lag. Then y's lags get another.
+    for stem in (name, "y", "target"):
+        names = table_names(present, layout.n_drivers, stem, layout.n_lags or 0)
+        if len(set(names)) == len(names) and stem not in present:
+            return frames.like(X, table, names, rows), column
+    raise ValueError(
+        f"The names of the lags would clash with each other or with the columns {present}. "
+        f"Rename the columns of X that are called {name!r} or end in '_lag' and a number."
+    )
