@@ -110,7 +110,7 @@ class DrivenARMARegressor(Autoregressor):
         spec, _ = suited_to(spec, training, q)
         result = fit_arma(training.rows, spec, q, init)
         attributes = fitted_attributes(result, spec, training, init)
-        warn_of([], result)
+        warn_of(training.notes, result)
         commit(self, attributes)
         return self
 

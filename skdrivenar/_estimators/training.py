@@ -7,7 +7,7 @@ import numpy as np
 
 from .._data.rows import Rows, as_rows
 from .._inputs import arrays, dates, frames
-from .._inputs.layout import examine_table, false_table_note, read_layout
+from .._inputs.layout import read_layout
 from .._types import Data, Floats
 from .reading import read_signal
 
@@ -20,11 +20,7 @@ class Training:
     target: str
     dates: Any
     is_true: bool | None  # whether a table's columns are lags of y; None if that is unknown
-
-    @property
-    def notes(self) -> list[str]:
-        is_false = self.is_true is False
-        return [false_table_note(self.rows.layout, self.rows.X.shape[1])] if is_false else []
+    notes: list[str]  # what to warn of
 
     @property
     def names(self) -> tuple[str, ...]:
@@ -47,10 +43,10 @@ def read_training(
     weights = arrays.as_weights(sample_weight, len(values))
     frames.check_same_index(X, sample_weight, "sample_weight")
     columns = frames.feature_names(X)
-    layout, is_true, when = read_layout(values.shape[1], columns, n_drivers, n_exog), None, None
-    if layout.is_table:
-        layout, is_true = examine_table(values, signal, layout)
-    elif in_time:
+    layout, is_true, note = read_layout(values, signal, columns, n_drivers, n_exog)
+    when = None
+    if in_time and not layout.is_table:
         when = dates.regular_dates(X, y)
     rows = as_rows(values, signal, layout)
-    return Training(rows, weights, columns, frames.signal_name(y), when, is_true)
+    notes = [note] if note else []
+    return Training(rows, weights, columns, frames.signal_name(y), when, is_true, notes)
