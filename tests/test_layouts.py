@@ -258,4 +258,5 @@ def test_a_missing_driver_or_regressor_takes_the_mean_of_its_terms(series, rng):
     model = DrivenARRegressor(0, 2, M_mean=2, n_exog=1).fit(X, y)
     mean, std = model.predict(X, y, return_std=True)
     blind = model.predict([[np.nan, np.nan]], [0.0], return_std=True)
-    assert_allclose(np.ravel(blind), [mean.mean(), np.exp(np.log(std).mean())])
+    assert_allclose(blind[0], mean.mean())
+    assert_allclose(blind[1], np.sqrt(np.mean(std**2) + mean.var()), rtol=0.005)
