@@ -16,6 +16,7 @@ LAYERS = [
     {"_model"},
     {"_prediction"},
     {"_fitting"},
+    {"_forecaster"},
     {"_estimators"},
     {"_evaluation"},
     {"plotting", "datasets", "_public"},
@@ -52,7 +53,7 @@ def test_libraries_stay_in_their_layers():
 
 def test_the_numerical_layers_see_only_arrays():
     readers = {a for a, b, ours in imports() if ours and b == "_inputs"}
-    assert "_estimators" in readers and not readers & {"_fitting", "_model", "_statespace"}
+    assert "_estimators" in readers and not readers & {"_fitting", "_forecaster", "_model", "_statespace"}
 
 
 @pytest.mark.parametrize("name", skdrivenar.__all__)

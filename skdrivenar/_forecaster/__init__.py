@@ -1,0 +1,1 @@
+"""Regressions with seasonal ARIMA errors, and their average: the numbers of DrivenForecaster."""

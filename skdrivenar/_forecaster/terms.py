@@ -1,0 +1,184 @@
+"""The regression's columns: level, trend, seasons, and each input's effect."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+from scipy.signal import lfilter
+
+from .._limits import check_coefficient_count
+from .._storage import stored
+from .._types import Floats, Ints
+
+_MEMORIES = (0.0, 0.6, 0.9, 0.97)  # the weights of the exponential averages of a driver's past
+_ROWS_PER_KNOT, _MOST_KNOTS = 30, 5
+_MOST_HARMONICS, _MOST_YEARLY = 40, 10
+LONGEST_CYCLE = 2100  # rows; a longer season, like a fractional one, is smooth
+
+
+class Series(NamedTuple):
+    ticks: Ints  # each row's time in steps of the wall clock, 0 at the first training row
+    x: Floats  # (inputs, rows)
+    y: Floats
+
+    def rows(self, where: slice) -> "Series":
+        return Series(self.ticks[where], self.x[:, where], self.y[where])
+
+
+class Group(NamedTuple):
+    """Columns that share a ridge."""
+
+    kind: str
+    owner: int  # the component: a season's place, then an input's; -1 for the level and trend
+    columns: Floats
+    sizes: Floats | float = (
+        1.0  # the prior standard deviations of their coefficients, in proportion
+    )
+
+
+@stored("input state")
+@dataclass(frozen=True)
+class InputState:
+    last: Floats  # each standardised input, as last known
+    ages: Floats  # the rows since then
+    averages: Floats  # (drivers, memories)
+
+
+def has_cycles(period: float) -> bool:
+    """Whether rows repeat at this period, so that the errors can too. Years of weeks do not."""
+    return period == round(period) and period <= LONGEST_CYCLE and period not in (52, 365)
+
+
+@stored("terms")
+@dataclass(frozen=True)
+class Terms:
+    seasons: tuple[float, ...]
+    owners: Ints  # for each input, the user's column that it comes from
+    drivers: Ints  # the inputs whose effect may be curved and delayed
+    centre: Floats
+    scale: Floats
+    persistence: Floats  # each input's correlation with its last value
+    knots: Floats  # (drivers, knots + 2): the training range, and the bends between
+    length: int
+
+    @classmethod
+    def learn(
+        cls, series: Series, seasons: Sequence[float], owners: Ints, drivers: Ints
+    ) -> "Terms":
+        x = np.ma.masked_invalid(series.x)
+        centre, scale = x.mean(axis=1).filled(0.0), x.std(axis=1).filled(0.0)
+        # An input that never varied has no effect.
+        scale[scale <= 1e-12 * np.abs(centre)] = np.inf
+        x = (x - centre[:, None]) / scale[:, None]
+        changes = (
+            (np.ma.diff(x, axis=1) ** 2).mean(axis=1).filled(2.0)
+            if x.size > len(x)
+            else 2 + 0 * centre
+        )
+        drivers, n = drivers[np.isfinite(scale[drivers])], len(series.y)
+        n_knots = min(n // (_ROWS_PER_KNOT * max(len(drivers), 1)), _MOST_KNOTS)
+        shares = np.linspace(0, 1, n_knots + 2)
+        knots = np.array([np.quantile(x[i].compressed(), shares) for i in drivers])
+        persistence = (1 - changes / 2).clip(0, 1)
+        terms = cls(tuple(seasons), owners, drivers, centre, scale, persistence, knots, n)
+        check_coefficient_count(sum(len(group.columns) for group in terms.layout))
+        return terms
+
+    @cached_property
+    def layout(self) -> list[Group]:
+        """The groups, on one row."""
+        row = Series(np.zeros(1, np.intp), self.centre[:, None], np.zeros(1))
+        return list(self._groups(row.ticks, *self._inputs(row, None)[:2]))
+
+    @cached_property
+    def membership(self) -> Floats:
+        """(components, columns): 1 where a column belongs to a season, or to a user's column."""
+        owners = self.each_column([group.owner for group in self.layout])
+        return (owners == np.arange(len(self.seasons) + len(np.unique(self.owners)))[:, None]) * 1.0
+
+    def each_column(self, values: Sequence[object]) -> np.ndarray:
+        """From a value for each group to one for each column."""
+        return np.repeat(np.array(values), [len(group.columns) for group in self.layout])
+
+    def columns(
+        self, series: Series, state: InputState | None
+    ) -> tuple[Floats, Floats, InputState]:
+        """The columns, each input's share of variance that is unknown, and the state after them."""
+        x, averages, unknown, state = self._inputs(series, state)
+        groups = self._groups(series.ticks, x, averages)
+        return np.concatenate([group.columns for group in groups]), unknown, state
+
+    def _inputs(
+        self, series: Series, state: InputState | None
+    ) -> tuple[Floats, Floats, Floats, InputState]:
+        """A missing input falls back from its last value to its mean, as an AR(1) would."""
+        x, count = (series.x - self.centre[:, None]) / self.scale[:, None], len(self.centre)
+        start = state or InputState(np.zeros(count), np.full(count, 1e9), np.empty(0))
+        x, rows = np.column_stack([start.last, x]), np.arange(x.shape[1] + 1)
+        known = np.maximum.accumulate(np.where(np.isnan(x), 0, rows), axis=1)
+        ages = (rows - known + (known == 0) * start.ages[:, None])[:, 1:]
+        last, kept = np.take_along_axis(x, known, 1)[:, 1:], self.persistence[:, None] ** ages
+        x = last * kept
+
+        drivers = x[self.drivers]
+        first = drivers[:, :1].repeat(len(_MEMORIES), axis=1) if state is None else state.averages
+        averages = np.empty((*first.shape, len(rows)))
+        averages[..., 0] = first
+        for k, weight in enumerate(_MEMORIES if len(drivers) else ()):
+            before = weight * first[:, [k]]
+            averages[:, k, 1:] = lfilter([1 - weight], [1, -weight], drivers, zi=before)[0]
+        state = InputState(last[:, -1].copy(), ages[:, -1].copy(), averages[..., -1].copy())
+        return x, averages[..., :-1], 1 - kept**2, state
+
+    def _groups(self, ticks: Ints, x: Floats, averages: Floats) -> Iterator[Group]:
+        yield Group("level", -1, np.ones((1, len(ticks))))
+        yield Group("trend", -1, ticks[None] / self.length - 0.5)
+        for place, period in enumerate(self.seasons):
+            harmonics = self._harmonics(place)
+            waves = _waves(ticks, period, harmonics)
+            yield Group("season", place, waves, np.repeat(harmonics, 2)[: len(waves)] ** -0.75)
+        first_waves = [_waves(ticks, period, np.ones(1)) for period in self.seasons]
+        for owner in np.unique(self.owners):
+            yield Group("linear", len(self.seasons) + owner, x[self.owners == owner])
+        for place, past, knots in zip(self.drivers, averages, self.knots, strict=True):
+            owner, held = len(self.seasons) + self.owners[place], x[place].clip(knots[0], knots[-1])
+            yield Group("past", owner, past)
+            if len(bends := knots[1:-1, None]):
+                yield Group("bends", owner, np.abs(held - bends))
+                yield Group(
+                    "bends of the past", owner, np.abs(past[2].clip(knots[0], knots[-1]) - bends)
+                )
+            if len(bends) > 1 and first_waves:
+                products = [v * waves for v in (held, np.abs(held)) for waves in first_waves]
+                yield Group("products", owner, np.concatenate(products))
+
+    def _harmonics(self, place: int) -> Floats:
+        """Those that no shorter season has."""
+        period = self.seasons[place]
+        most = _MOST_HARMONICS if has_cycles(period) else _MOST_YEARLY
+        harmonics = np.arange(1.0, min(period // 2, most) + 1)
+        for shorter in self.seasons[:place]:
+            multiples = harmonics * shorter / period
+            harmonics = harmonics[np.abs(multiples - multiples.round()) > 1e-9]
+        return harmonics
+
+    def sigma_columns(self, series: Series, state: InputState | None) -> Floats:
+        """What log σ may depend on: the seasons, and the drivers within their training range."""
+        waves = [
+            _waves(series.ticks, period, np.arange(1.0, 2 + (period > 4)))
+            for period in self.seasons
+        ]
+        x = self._inputs(series, state)[0][self.drivers]
+        held = x.clip(self.knots[:, :1], self.knots[:, -1:]) if len(x) else x
+        return np.concatenate([*waves, held, np.abs(held)])
+
+
+def _waves(ticks: Ints, period: float, harmonics: Floats) -> Floats:
+    """A cosine and a sine for each harmonic, but for the sine that is always 0."""
+    if period == round(period) and period < len(ticks):
+        return _waves(np.arange(int(period)), period, harmonics).take(ticks % int(period), axis=1)
+    angles = np.outer(harmonics, 2 * np.pi / period * (ticks % period))
+    waves = np.stack([np.cos(angles), np.sin(angles)], axis=1).reshape(-1, len(ticks))
+    return waves[: len(waves) - (2 * harmonics == period).sum()]
