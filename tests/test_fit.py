@@ -89,7 +89,7 @@ def test_auto_order_keeps_five_rows_a_coefficient():
 
 
 def test_cases_worked_by_hand():
-    model = DrivenARRegressor(1, 0, fit_intercept=False)
+    model = DrivenARRegressor(1, 0, fit_intercept=False, n_drivers=1)
     trials = make_lagged(np.zeros(6), [1, 2, 3, 1, 2, 2], 1, groups=list("aabbcc"))
     assert_allclose(model.fit(*trials).ar_coef_, [[-9 / 14]])
     assert_allclose(model.fit(np.zeros((5, 1)), [1, 2, np.nan, 3, 1]).ar_coef_, [[-0.5]])

@@ -68,8 +68,7 @@ def test_columns_that_are_no_lags_warn(series, rng, fault, shuffle):
     y = np.log(y + 20) if fault == "log y" else y
     order = rng.permutation(len(y)) if shuffle else np.arange(len(y))
     with pytest.warns(UserWarning, match="n_drivers.*make_lagged"):
-        # Three drivers are only in doubt, and a p past their one lag gets a warning of its own.
-        model = DrivenARRegressor(1 if fault == "3 drivers" else 5).fit(X[order], y[order])
+        model = DrivenARRegressor(5).fit(X[order], y[order])
     assert model.p_ == (X.shape[1] - 1) // 2
 
 
