@@ -53,7 +53,7 @@ def page():
     described = {}
     for name, thing in objects:
         is_called = not name.endswith(
-            ("Display", "Summary", "Forecast", "Test", "Moments", "Space")
+            ("Display", "Summary", "Forecast", "Forecasts", "Backtest", "Test", "Moments", "Space")
         )
         parts += [f"## {name}", *[f"`{call(name, thing)}`"] * is_called, markdown(thing)]
         shared = []

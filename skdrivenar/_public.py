@@ -2,7 +2,11 @@
 
 from ._estimators.arma import DrivenARMARegressor as DrivenARMARegressor
 from ._estimators.auto import AutoDrivenAR as AutoDrivenAR
+from ._estimators.explanation import ForecasterSummary as ForecasterSummary
 from ._estimators.features import DrivenARFeatures as DrivenARFeatures
+from ._estimators.forecaster import DrivenForecaster as DrivenForecaster
+from ._estimators.many import Forecasts as Forecasts
+from ._estimators.many import ManySeries as ManySeries
 from ._estimators.regressor import DrivenARRegressor as DrivenARRegressor
 from ._estimators.report import HypothesisTest as HypothesisTest
 from ._estimators.report import Summary as Summary
@@ -11,6 +15,7 @@ from ._estimators.trials import TrialCoefficients as TrialCoefficients
 from ._estimators.variance import LogVarianceModel as LogVarianceModel
 from ._evaluation.backtest import backtest as backtest
 from ._evaluation.linearity import linearity_test as linearity_test
+from ._evaluation.results import Backtest as Backtest
 from ._evaluation.scorer import log_density_scorer as log_density_scorer
 from ._prediction.driven_arma import DrivenARMA as DrivenARMA
 from ._prediction.driven_arma import StateSpace as StateSpace

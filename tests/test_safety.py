@@ -7,6 +7,7 @@ from concurrent.futures import ThreadPoolExecutor
 import dense
 import joblib
 import numpy as np
+import pandas as pd
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from sklearn.base import clone
@@ -20,6 +21,7 @@ from skdrivenar import (
     DrivenARMARegressor,
     DrivenARRegressor,
     LogVarianceModel,
+    ManySeries,
     TrialCoefficients,
     backtest,
     linearity_test,
@@ -143,6 +145,7 @@ def test_a_dask_cluster_gives_the_serial_results(series):
 
     X, y = series
     trials = np.array([X[:, 0], y]).reshape(2, 4, 150).swapaxes(0, 1)
+    long = pd.DataFrame({"site": np.arange(600) % 4, "x": X[:, 0]})
 
     def results(n_jobs):
         cv, model = TimeSeriesSplit(3), DrivenARRegressor(2)
@@ -154,6 +157,7 @@ def test_a_dask_cluster_gives_the_serial_results(series):
             AutoDrivenAR(n_jobs=n_jobs).fit(X, y).results_["score"],
             backtest(model, X, y, cv=cv, n_jobs=n_jobs)["upper"],
             TrialCoefficients(2, n_jobs=n_jobs).fit_transform(trials),
+            ManySeries(model, by="site", n_jobs=n_jobs).fit(long, y).predict(long[:8]),
         ]
 
     options = {"host": "127.0.0.1", "dashboard_address": None, "worker_dashboard_address": None}

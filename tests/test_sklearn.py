@@ -21,6 +21,7 @@ from skdrivenar import (
     DrivenARFeatures,
     DrivenARMARegressor,
     DrivenARRegressor,
+    DrivenForecaster,
     LogVarianceModel,
     log_density_scorer,
     make_lagged,
@@ -48,11 +49,12 @@ SERIES_ONLY = {
         AutoDrivenAR(criterion="bic"),
         DrivenARFeatures(),
         DrivenARMARegressor(M=0),
+        DrivenForecaster(),
     ],
     ids=repr,
 )
 def test_check_estimator(estimator):
-    expected = SERIES_ONLY if isinstance(estimator, DrivenARMARegressor) else {}
+    expected = SERIES_ONLY if isinstance(estimator, DrivenARMARegressor | DrivenForecaster) else {}
     results = estimator_checks.check_estimator(
         estimator, expected_failed_checks=expected, on_fail=None
     )

@@ -53,7 +53,12 @@ def test_libraries_stay_in_their_layers():
 
 def test_the_numerical_layers_see_only_arrays():
     readers = {a for a, b, ours in imports() if ours and b == "_inputs"}
-    assert "_estimators" in readers and not readers & {"_fitting", "_forecaster", "_model", "_statespace"}
+    assert "_estimators" in readers and not readers & {
+        "_fitting",
+        "_forecaster",
+        "_model",
+        "_statespace",
+    }
 
 
 @pytest.mark.parametrize("name", skdrivenar.__all__)

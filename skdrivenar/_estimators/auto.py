@@ -41,7 +41,10 @@ Found = tuple[list[Params], list[Outcome], list[int]]  # candidates, how they di
 class AutoDrivenAR(Autoregressor):
     """A driven autoregression whose orders and shrinkage are chosen for you.
 
-    By default it aims at the best one-step density. It takes p from a plain AR's AICc, and gives
+    By default it aims at the best one-step density. To forecast over a horizon, with seasons and
+    trends, use `DrivenForecaster` instead.
+
+    It takes p from a plain AR's AICc, and gives
     every candidate t noise, a σ that follows the signal's recent past, and a ridge. Validation on
     later rows then decides how much the driver does. The driver is given up unless it wins by
     1.5 standard errors, and an explosive model gives way to a stable one that scores nearly as

@@ -1,28 +1,24 @@
 """The methods that all the autoregressive estimators share."""
 
 import warnings
-from typing import Any, cast
+from typing import cast
 
-import numpy as np
-from sklearn.base import BaseEstimator, RegressorMixin
-from sklearn.metrics import r2_score
-from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
 from .._data.rows import Rows
 from .._inputs import arrays, dates, parameters
 from .._inputs.dates import Calendar
 from .._prediction.continuation import forecast, forecast_after, past_of
-from .._prediction.driven_arma import DrivenARMA, process_of, split_history
+from .._prediction.driven_arma import DrivenARMA, process_of
 from .._prediction.equations import exact_log_likelihood
-from .._prediction.forecast import Forecast
+from .._prediction.forecast import Forecast, over_scenarios, split_history
 from .._prediction.history import History
-from .._prediction.one_step import Moments, one_step
+from .._prediction.one_step import one_step
 from .._statespace.exact import INITS
-from .._storage import Storable
-from .._types import Data, Floats, Mask
+from .._types import Data
 from .fitted import Fitted
-from .reading import fingerprint, read_rows, read_series, read_weights, repeats_itself, required
+from .predictor import OneStep, Predictor
+from .reading import fingerprint, read_rows, read_series, repeats_itself, required
 from .report import Summary
 from .summary import summarise
 
@@ -31,17 +27,10 @@ class NoProcessError(ValueError, AttributeError):
     """Also an AttributeError, so that `hasattr` and notebooks can look at `process_`."""
 
 
-class Autoregressor(Storable, RegressorMixin, BaseEstimator):
+class Autoregressor(Predictor):
     """A subclass's `fit` provides `_fitted`."""
 
     _fitted: Fitted
-    __metadata_request__predict = {"y": True, "return_std": True}  # through Pipelines
-
-    def __sklearn_tags__(self) -> Tags:
-        tags = super().__sklearn_tags__()
-        tags.input_tags.allow_nan = True
-        tags.regressor_tags.poor_score = True
-        return tags
 
     @property
     def process_(self) -> DrivenARMA:
@@ -50,109 +39,13 @@ class Autoregressor(Storable, RegressorMixin, BaseEstimator):
         names = getattr(self, "feature_names_in_", ())
         return process_of(fitted.model, fitted.layout, names[: fitted.layout.n_present])
 
-    def predict(self, X: Data, y: Data = None, *, return_std: bool = False) -> Any:
-        """Predict each row from what came before it.
-
-        A lag table, or a series with its y, is predicted one step ahead. A series without y is
-        forecast as the continuation of the training series. Where its index shows that it follows
-        the training series, with or without a gap, that series is its past.
-
-        Parameters
-        ----------
-        X : array-like of shape (n, n_features)
-            In the layout of the training X.
-        y : array-like of shape (n,), optional
-            The signal of a series. Row t never reads y[t] or anything later.
-        return_std : bool, default=False
-            Also return the standard deviations.
-
-        Returns
-        -------
-        mean : ndarray of shape (n,)
-        std : ndarray of shape (n,)
-            Only if `return_std`.
-        """
-        predicted = self._predictive(X, y)
-        return (predicted.mean, predicted.std) if return_std else predicted.mean
-
-    def predict_interval(self, X: Data, y: Data = None, *, coverage: float = 0.95) -> Floats:
-        """Central intervals around `predict`.
-
-        Parameters
-        ----------
-        X, y : array-like
-            As in `predict`.
-        coverage : float, default=0.95
-            The probability of each interval.
-
-        Returns
-        -------
-        ndarray of shape (n, 2)
-            Lower and upper bounds.
-        """
-        probabilities, predicted = parameters.central(coverage), self._predictive(X, y)
-        if isinstance(predicted, Forecast):
-            return predicted.interval(coverage)
-        return self._fitted.model.noise.quantiles_of(predicted.mean, predicted.std, probabilities)
-
-    def score(self, X: Data, y: Data, sample_weight: Data = None) -> float:
-        """R² of the one-step predictions. It is blind to σ: see `log_density_scorer`.
-
-        Rows whose y is NaN are left out, and so is the first row of a series, unless the index
-        shows that it follows the training series.
-
-        Parameters
-        ----------
-        X, y : array-like
-            As in `fit`. They need not continue the training series.
-        sample_weight : array-like of shape (n,), optional
-            How often each row counts.
-
-        Returns
-        -------
-        float
-        """
-        rows, predicted, scored, weights = self._scored(X, y, sample_weight)
-        return float(
-            r2_score(rows.y[scored].astype(float), predicted.mean[scored], sample_weight=weights)
-        )
-
-    def log_density(self, X: Data, y: Data) -> Floats:
-        """The log-density of each y[t], given what came before it.
-
-        Parameters
-        ----------
-        X, y : array-like
-            As in `fit`.
-
-        Returns
-        -------
-        ndarray of shape (n,)
-            NaN where y is NaN.
-        """
-        rows, predicted, _ = self._one_step(X, y)
-        return self._fitted.model.noise.log_density_of(rows.y - predicted.mean, predicted.std)
-
-    def residuals(self, X: Data, y: Data, *, standardize: bool = False) -> Floats:
-        """y minus its one-step prediction.
-
-        Parameters
-        ----------
-        X, y : array-like
-            As in `fit`.
-        standardize : bool, default=False
-            Divide by each prediction's standard deviation.
-
-        Returns
-        -------
-        ndarray of shape (n,)
-            NaN where y is NaN.
-        """
-        rows, predicted, _ = self._one_step(X, y)
-        residuals = np.subtract(rows.y, predicted.mean, dtype=float)
-        return residuals / predicted.std if standardize else residuals
-
-    def forecast(self, X_future: Data, *, history: tuple[Data, Data] | None = None) -> Forecast:
+    def forecast(
+        self,
+        X_future: Data = None,
+        *,
+        history: tuple[Data, Data] | None = None,
+        scenarios: Data = None,
+    ) -> Forecast:
         """The distribution of the next values, for known future drivers.
 
         Parameters
@@ -162,27 +55,36 @@ class Autoregressor(Storable, RegressorMixin, BaseEstimator):
         history : tuple (X, y), optional
             The series to continue; by default the training series. It may be shorter than p,
             and may end in a gap. After a table fit it is required.
+        scenarios : array of shape (members, horizon, n_columns), or list of frames, optional
+            In place of `X_future`: equally likely futures, which the paths mix.
 
         Returns
         -------
         Forecast
         """
         fitted = self._in_own_units("forecast")
-        future = read_series(self, X_future, None, fitted.layout, "X_future")
         past, calendar = fitted.history, fitted.calendar
         if history is not None:
             X, y = split_history(history)
             if len(y) == len(X) == 0:
-                past, calendar = History.unknown(fitted.model, future), None
+                past, calendar = None, None
             else:
                 rows = read_series(self, X, y, fitted.layout, "history's X")
                 past, calendar = History.of(fitted.model, rows), Calendar.of(dates.dates_of(X, y))
-        if past is None:
+        elif past is None:
             raise ValueError(
                 "This model was fitted on a lag table, whose last row need not be the latest. "
                 "Pass history=(X, y), the series that the forecast continues."
             )
-        return forecast_after(fitted.model, past, calendar, future, X_future)
+
+        def one(X: Data) -> Forecast:
+            if X is None:
+                raise ValueError("Pass X_future, a row of drivers for each step, or scenarios.")
+            future = read_series(self, X, None, fitted.layout, "X_future")
+            start = past or History.unknown(fitted.model, future)
+            return forecast_after(fitted.model, start, calendar, future, X)
+
+        return over_scenarios(one, X_future, scenarios)
 
     def exact_log_likelihood(self, X: Data, y: Data, *, init: str = "diffuse") -> float:
         """The exact log-likelihood of all observed rows of a series (paper section 4).
@@ -234,27 +136,25 @@ class Autoregressor(Storable, RegressorMixin, BaseEstimator):
             dates.regular_dates(X, y)
         return rows
 
-    def _one_step(self, X: Data, y: Data) -> tuple[Rows, Moments, bool]:
-        """The rows, their predictions, and whether the first one has a past."""
+    def _one_step(self, X: Data, y: Data) -> OneStep:
         rows, fitted = self._rows(X, y), self._fitted
-        if rows.layout.is_table:
-            return rows, one_step(fitted.model, rows), True
-        past = past_of(fitted.model, fitted.history, fitted.calendar, rows, dates.dates_of(X, y))
-        return rows, one_step(fitted.model, rows, past), past is not None
+        index = None if rows.layout.is_table else dates.dates_of(X, y)
+        return self._given(
+            rows, past_of(fitted.model, fitted.history, fitted.calendar, rows, index)
+        )
 
-    def _scored(self, X: Data, y: Data, sample_weight: Data) -> tuple[Rows, Moments, Mask, Any]:
-        rows, predicted, has_past = self._one_step(X, y)
-        weights = read_weights(X, y, sample_weight, len(rows))
-        return rows, predicted, *scored_rows(rows, weights, skip_first=not has_past)
+    def _given(self, rows: Rows, past: History | None) -> OneStep:
+        model, has_past = self._fitted.model, rows.layout.is_table or past is not None
+        return OneStep.of(model.noise, rows.y, *one_step(model, rows, past), has_past)
 
-    def _predictive(self, X: Data, y: Data) -> Moments | Forecast:
+    def _predictive(self, X: Data, y: Data) -> OneStep | Forecast:
         check_is_fitted(self)
         fitted = self._fitted
         if fitted.history is not None and y is not None:
-            return self._one_step(X, y)[1]
+            return self._one_step(X, y)
         rows = read_rows(self, X, None, fitted.layout)
         if fitted.history is None:
-            return one_step(fitted.model, rows)
+            return self._given(rows, None)
 
         when, past = dates.regular_dates(X), cast(History | None, fitted.history)
         if dates.shows_time(when) and fitted.calendar is not None:
@@ -280,21 +180,3 @@ class Autoregressor(Storable, RegressorMixin, BaseEstimator):
                 "are not in the units of y. Fit without the scaler (none is needed)."
             )
         return self._fitted
-
-    def _mean_log_density(self, X: Data, y: Data, sample_weight: Data = None) -> float:
-        rows, predicted, scored, weights = self._scored(X, y, sample_weight)
-        values = self._fitted.model.noise.log_density_of(rows.y - predicted.mean, predicted.std)
-        return float(np.average(values[scored], weights=weights))
-
-
-def scored_rows(
-    rows: Rows, weights: Floats | None, *, skip_first: bool
-) -> tuple[Mask, Floats | None]:
-    scored = ~np.isnan(rows.y) if weights is None else ~np.isnan(rows.y) & (weights > 0)
-    scored[0] &= not skip_first
-    if not scored.any():
-        raise ValueError(
-            "There is no row to score: y is missing or has no weight in all of them, and the "
-            "first row of a series with no past never counts. Pass more rows."
-        )
-    return scored, None if weights is None else weights[scored]

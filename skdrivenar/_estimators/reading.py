@@ -33,19 +33,25 @@ def read_signal(X: Data, y: Data, length: int) -> Numbers:
 
 def read_rows(estimator: Any, X: Data, y: Data, layout: Layout) -> Rows:
     """X with the columns of the training X, and y if it is given."""
-    title, known = type(estimator).__name__, getattr(estimator, "feature_names_in_", ())
-    frames.check_names(X, known, "X")  # wrong names are the likelier cause of whatever else is
+    # Wrong names are the likelier cause of whatever else is wrong.
+    frames.check_names(X, getattr(estimator, "feature_names_in_", ()), "X")
     values = arrays.as_matrix(X)
-    if (has_names := frames.feature_names(X) is not None) != bool(len(known)):
+    check_columns(estimator, X, values.shape[1])
+    return as_rows(values, None if y is None else read_signal(X, y, len(values)), layout)
+
+
+def check_columns(estimator: Any, X: Data, width: int) -> None:
+    """As scikit-learn does: names where the training X had them, and as many columns."""
+    title, has_names = type(estimator).__name__, frames.feature_names(X) is not None
+    if has_names != hasattr(estimator, "feature_names_in_") and width:
         has, fitted = ("has", "without") if has_names else ("does not have valid", "with")
         message = f"X {has} feature names, but {title} was fitted {fitted} feature names"
-        warnings.warn(message, UserWarning, stacklevel=4)
-    if values.shape[1] != estimator.n_features_in_:
+        warnings.warn(message, UserWarning, stacklevel=5)
+    if width != estimator.n_features_in_:
         raise ValueError(
-            f"X has {values.shape[1]} features, but {title} is expecting "
-            f"{estimator.n_features_in_} features as input. Pass the columns of the training X."
+            f"X has {width} features, but {title} is expecting {estimator.n_features_in_} features "
+            "as input. Pass the columns of the training X."
         )
-    return as_rows(values, None if y is None else read_signal(X, y, len(values)), layout)
 
 
 def read_series(estimator: Any, X: Data, y: Data, layout: Layout, name: str) -> Rows:

@@ -116,23 +116,30 @@ class Summary(Storable):
         ]
 
     def __repr__(self) -> str:
-        cells = self._cells()
-        first, *widths = (max(map(len, column)) for column in zip(*cells, strict=True))
-        table = [
-            "  ".join([name.ljust(first), *map(str.rjust, values, widths)])
-            for name, *values in cells
-        ]
-        rule = "-" * len(table[0])
-        return "\n".join([self.title, rule, table[0], rule, *table[1:], rule, *self._lines()])
+        return text_table(self.title, self._cells(), self._lines())
 
     def _repr_html_(self) -> str:
-        def row(cells: list[str], tag: str) -> str:
-            values = "".join(f"<{tag}>{escape(cell)}</{tag}>" for cell in cells[1:])
-            return f'<tr><th style="text-align: left">{escape(cells[0])}</th>{values}</tr>'
+        return html_table(self.title, self._cells(), self._lines())
 
-        header, *body = self._cells()
-        return (
-            f"<table><caption>{escape(self.title)}</caption><thead>{row(header, 'th')}</thead>"
-            f"<tbody>{''.join(row(cells, 'td') for cells in body)}</tbody></table>"
-            f"<p>{'<br>'.join(map(escape, self._lines()))}</p>"
-        )
+
+def text_table(title: str, cells: list[list[str]], lines: list[str]) -> str:
+    """The first row of cells is the header, and the lines follow the table."""
+    first, *widths = (max(map(len, column)) for column in zip(*cells, strict=True))
+    table = [
+        "  ".join([name.ljust(first), *map(str.rjust, values, widths)]) for name, *values in cells
+    ]
+    rule = "-" * len(table[0])
+    return "\n".join([title, rule, table[0], rule, *table[1:], rule, *lines])
+
+
+def html_table(title: str, cells: list[list[str]], lines: list[str]) -> str:
+    def row(cells: list[str], tag: str) -> str:
+        values = "".join(f"<{tag}>{escape(cell)}</{tag}>" for cell in cells[1:])
+        return f'<tr><th style="text-align: left">{escape(cells[0])}</th>{values}</tr>'
+
+    header, *body = cells
+    return (
+        f"<table><caption>{escape(title)}</caption><thead>{row(header, 'th')}</thead>"
+        f"<tbody>{''.join(row(cells, 'td') for cells in body)}</tbody></table>"
+        f"<p>{'<br>'.join(map(escape, lines))}</p>"
+    )

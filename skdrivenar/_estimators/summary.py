@@ -54,8 +54,8 @@ def summarise(title: str, fitted: Fitted, rows: Rows, robust: bool) -> Summary:
         aic=aic,
         aicc=aicc,
         bic=bic,
-        ljung_box=_portmanteau(residuals / std, _TESTED_LAGS + n_fitted, n_fitted),
-        mcleod_li=_portmanteau((residuals / std) ** 2, _TESTED_LAGS, 0),
+        ljung_box=portmanteau(residuals / std, _TESTED_LAGS + n_fitted, n_fitted),
+        mcleod_li=portmanteau((residuals / std) ** 2, _TESTED_LAGS, 0),
         unstable_share=float(1 - is_stable(model.frozen(drivers)[0]).mean()),
     )
 
@@ -78,7 +78,7 @@ def autocorrelations(values: Floats, n_lags: int) -> Floats:
     return np.array(products) / (centred @ centred or np.nan)
 
 
-def _portmanteau(values: Floats, n_lags: int, n_fitted: int) -> HypothesisTest:
+def portmanteau(values: Floats, n_lags: int, n_fitted: int) -> HypothesisTest:
     """Ljung-Box's statistic, with each lag weighed by the pairs that it really has."""
     seen = (~np.isnan(values)).astype(float)
     n = seen.sum()

@@ -16,9 +16,9 @@ from .._model.units import coefficients
 from .._prediction.one_step import one_step
 from .._storage import Storable
 from .._types import Data, Floats
-from .base import scored_rows
 from .fitted import commit, solver_attributes, warn_of
 from .keywords import spec_from, suited_to
+from .predictor import scored_rows
 from .reading import read_rows, read_weights, required
 from .training import read_training
 
@@ -157,7 +157,7 @@ class LogVarianceModel(Storable, BaseEstimator):
         """
         rows = self._rows(X, required(y))
         scored, weights = scored_rows(
-            rows, read_weights(X, y, sample_weight, len(rows)), skip_first=False
+            rows.y, read_weights(X, y, sample_weight, len(rows)), skip_first=False
         )
         return float(np.average(self._log_density(rows)[scored], weights=weights))
 

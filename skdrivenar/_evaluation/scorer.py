@@ -4,9 +4,9 @@ from typing import Any
 
 from sklearn.utils.metadata_routing import MetadataRequest
 
+from .._estimators.wrappers import innermost
 from .._storage import public
 from .._types import Data
-from .wrappers import innermost
 
 
 @public

@@ -12,7 +12,7 @@ from scipy.signal import fftconvolve
 from scipy.special import ndtr, roots_hermitenorm, stdtr
 
 from .._model.noise import StudentT
-from .._prediction.forecast import Source
+from .._prediction.sources import Source
 from .._storage import stored
 from .._types import Floats, Ints
 from .power import Power
@@ -78,6 +78,7 @@ class BlendedPaths(Source):
     sigma: Floats  # of those shocks
     slots: Ints  # each step's place among those ticks
     lasting: Floats  # each step's share of variance that is one error for the whole path
+    seed: int = 0
 
     def moments(self) -> Floats:
         return self.blend.moments()

@@ -35,6 +35,12 @@ def as_numbers(data: Data, name: str) -> Numbers:
     return values
 
 
+def as_floats(data: Data, name: str) -> Floats:
+    """Where infinity has a meaning."""
+    is_float = np.asarray(data).dtype.kind == "f"
+    return np.asarray(data if is_float else as_numbers(data, name), dtype=float)
+
+
 def _check_range(values: Numbers, name: str) -> None:
     if values.dtype.kind != "f" or not values.size:
         return

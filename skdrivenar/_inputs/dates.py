@@ -5,7 +5,7 @@ pandas is imported only once a caller has brought a pandas index.
 
 import warnings
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import chain
 from typing import Any
 
@@ -271,6 +271,28 @@ class Calendar:
         found = (found for found in map(gap_on, others) if found is not None)
         return next(found, None) if gap is None else min([gap, *found])
 
+    def steps_to(self, index: Any) -> int | None:
+        """From the last label to the first of these, which may come earlier. None off the grid."""
+        if (gap := self.gap_before(index)) is not None:
+            return gap + 1
+        time, grid = as_time(index), self._grid()
+        ticks = _ticks(time)
+        if grid is None or self._kind() != (ticks.dtype.kind, _period(time), _zone(time) is None):
+            return None
+        ends = np.sort(np.append(ticks[:1].astype(self.ticks.dtype), self.ticks[-1:]))
+        steps = grid.steps(ends)[0] if ends[0] < ends[1] else 0
+        is_on_grid = steps >= 0 and ends[1] == self.ticks[-1] and (grid.steps(ticks) == 1).all()
+        return -int(steps) if is_on_grid else None
+
+    def extended(self, count: int) -> "Calendar | None":
+        """As it is `count` rows later. None if it cannot tell."""
+        if (grid := self._grid()) is None or count <= 0:
+            return None if count else self
+        return replace(self, ticks=np.append(self.ticks, grid.after(self.ticks, count))[-_KEPT:])
+
+    def _kind(self) -> tuple[str, str | None, bool]:
+        return self.ticks.dtype.kind, self.period, self.zone is None
+
     def _grid(self) -> Grid | None:
         if self.grid is not None:
             return self.grid
@@ -288,8 +310,7 @@ class Calendar:
     def _joined(self, time: Any) -> Ticks | None:
         """These ticks and later ones, if they are of one kind and rise."""
         mine, theirs = self.ticks, _ticks(time)
-        kind = mine.dtype.kind, self.period, self.zone is None
-        if time.hasnans or kind != (theirs.dtype.kind, _period(time), _zone(time) is None):
+        if time.hasnans or self._kind() != (theirs.dtype.kind, _period(time), _zone(time) is None):
             return None
         for dtype in (mine.dtype, theirs.dtype):  # a unit that neither rounds nor overflows
             if all((t.astype(dtype).astype(t.dtype) == t).all() for t in (mine, theirs)):

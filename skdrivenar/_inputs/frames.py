@@ -118,7 +118,13 @@ def _object(message: str, *, only_warn: bool) -> None:
 def take(data: Data, rows: slice) -> Data:
     """Consecutive rows, in the container that they came in."""
     frame = wrap(data)
-    return data[rows] if frame is None else frame[int(rows.start) : int(rows.stop)].to_native()
+    return (
+        None
+        if data is None
+        else data[rows]
+        if frame is None
+        else frame[int(rows.start) : int(rows.stop)].to_native()
+    )
 
 
 def like(template: Data, values: Floats, names: list[str], rows: Ints) -> Data:
@@ -136,7 +142,16 @@ def column_like(template: Data, values: Floats, name: str, rows: Ints) -> Data:
     return wrap(like(template, values[:, None], [name], rows))[name].to_native()
 
 
-def pandas_frame(columns: dict[str, Any], index: Any) -> Any:
+def on_index_of(template: Data, values: Data) -> Data:
+    """A bare array with the template's index, if it has one and they have the same rows."""
+    index = index_of(template)
+    if index is None or not isinstance(values, np.ndarray) or len(values) != len(index):
+        return values
+    frame = pandas_frame(values, index)
+    return frame if values.ndim == 2 else frame[0].rename(signal_name(template))
+
+
+def pandas_frame(columns: Any, index: Any) -> Any:
     try:
         import pandas as pd
     except ImportError as error:

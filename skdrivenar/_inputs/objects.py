@@ -35,6 +35,15 @@ def _number(value: Any, name: str) -> float:
         raise TypeError(f"{name} holds a {kind}, not a number: {error}") from error
 
 
+def is_missing(value: Any) -> bool:
+    return value is None or type(value).__name__ == "NAType" or bool(value != value)
+
+
+def reads_as_number(text: str) -> bool:
+    """Also with a decimal comma, or marks between the thousands."""
+    return _is_number(text.replace(".", "").replace(",", "").replace(" ", ""))
+
+
 def date_message(name: str) -> str:
     return (
         f"{name} holds dates or times, not numbers. Make them the index, drop them, or turn them "

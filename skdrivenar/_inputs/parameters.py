@@ -57,6 +57,13 @@ def central(coverage: Any) -> Floats:
     return 0.5 + np.array([-0.5, 0.5]) * float(coverage)
 
 
+def probabilities(name: str, levels: Any) -> Floats:
+    values = np.array(levels, ndmin=1)
+    if values.dtype.kind != "f" or values.ndim > 1 or not ((values > 0) & (values < 1)).all():
+        raise ValueError(f"{name} must lie between 0 and 1, such as [0.1, 0.9], got {levels!r}.")
+    return values.astype(float)
+
+
 def generator(random_state: Seed) -> np.random.Generator:
     """Never NumPy's global generator: None gives a fresh one."""
     if isinstance(random_state, np.random.RandomState):

@@ -18,10 +18,12 @@ from .._storage import stored
 from .._types import Data, Floats
 from .doubts import doubts
 from .equations import overflow_allowed, require_finite, system_on
-from .forecast import Forecast, Source, forecast_from
+from .forecast import Forecast, forecast_from
 from .history import History
 from .paths import paths
+from .sources import NormalValue, Source
 
+_EXACT_TOTAL = 2_000  # steps; the work grows with their square
 _SIGMA_PATHS = 2_000  # behind the mean σ², where σ follows the path
 
 
@@ -57,6 +59,17 @@ class Continuation(Source):
             exact[1:] = super().quantiles(probabilities, moments)[1:]
         return exact
 
+    def total(self, moments: Floats) -> Source:
+        """A Gaussian total is exact: each shock in turn is set to 1, and the others to 0."""
+        (rows, future), root = self._rows(), self.history.root
+        if not self.model.is_linear_gaussian or len(self.future) > _EXACT_TOTAL:
+            return super().total(moments)
+        units = np.eye(root.shape[1] + len(self.future), root.shape[1] + len(self.future) + 1)
+        shocks = np.vstack([np.zeros((future.start, units.shape[1])), units[root.shape[1] :]])
+        blocks = paths(self.model, rows, future, root @ units[: root.shape[1]], shocks.__getitem__)
+        totals = np.sum([u.sum(axis=0) for u, _ in blocks], axis=0)
+        return NormalValue(float(moments[0].sum()), float(np.linalg.norm(totals - totals[-1])))
+
     def _rows(self) -> tuple[Rows, slice]:
         n_exog = len(self.model.design.regressors.means)
         layout = Layout(self.future.shape[1] - n_exog, n_exog)
@@ -78,7 +91,7 @@ def forecast(model: Model, history: History, future: Rows, index: Any = None) ->
     with overflow_allowed():
         notes = doubts(model, *history.joined(replace(future, y=result.mean)), result.std)
     for note in notes:
-        warnings.warn(note, UserWarning, stacklevel=4)
+        warnings.warn(note, UserWarning, stacklevel=6)
     return result
 
 

@@ -20,7 +20,7 @@ from .._storage import Public, Storable
 from .._types import Data, Floats, Seed
 from .continuation import forecast_after
 from .equations import exact_log_likelihood, overflow_allowed, require_finite
-from .forecast import Forecast
+from .forecast import Forecast, over_scenarios, split_history
 from .history import History
 from .one_step import Moments, one_step, smoothed
 from .paths import paths
@@ -190,7 +190,9 @@ class DrivenARMA(Storable):
         """
         return smoothed(self._model, self._rows(x, y))
 
-    def forecast(self, x_future: Data, *, history: tuple[Data, Data]) -> Forecast:
+    def forecast(
+        self, x_future: Data = None, *, history: tuple[Data, Data], scenarios: Data = None
+    ) -> Forecast:
         """The distribution of the values that follow a series.
 
         Parameters
@@ -199,17 +201,23 @@ class DrivenARMA(Storable):
             The driver's next values.
         history : tuple (x, y)
             The series so far. It may be short, and may end in a gap.
+        scenarios : array of shape (members, horizon, n_columns), or list, optional
+            In place of `x_future`: equally likely futures, which the paths mix.
 
         Returns
         -------
         Forecast
         """
         x, y = split_history(history)
-        future, past = self._rows(x_future, name="x_future"), self._rows(x, y)
-        calendar = dates.Calendar.of(dates.dates_of(x, y))
-        return forecast_after(
-            self._model, History.of(self._model, past), calendar, future, x_future
+        past, calendar = (
+            History.of(self._model, self._rows(x, y)),
+            dates.Calendar.of(dates.dates_of(x, y)),
         )
+
+        def one(x: Data) -> Forecast:
+            return forecast_after(self._model, past, calendar, self._rows(x, name="x_future"), x)
+
+        return over_scenarios(one, x_future, scenarios)
 
     def state_space(self, x: Data) -> StateSpace:
         """The paper's state equations (3) and (4), for the part of u that the noise causes.
@@ -350,12 +358,6 @@ def check_width(values: Floats, layout: Layout, name: str) -> None:
             f"{layout.n_present}: the {layout.n_drivers} driver(s), then the {layout.n_exog} other "
             "regressor(s). Pass those columns alone, without lags."
         )
-
-
-def split_history(history: Any) -> tuple[Data, Data]:
-    if not isinstance(history, tuple | list) or len(history) != 2 or history[1] is None:
-        raise ValueError("history must be a pair (X, y): the drivers and the signal so far.")
-    return history[0], history[1]
 
 
 def _coefficients(name: str, data: Data, ndim: int) -> Floats:

@@ -1,7 +1,7 @@
 """Between objects and stored states. A record becomes a dict of its fields under a fixed tag."""
 
 from collections.abc import Callable
-from dataclasses import fields, is_dataclass
+from dataclasses import MISSING, fields, is_dataclass
 from typing import Any, TypeVar
 
 from .addresses import Public
@@ -56,5 +56,5 @@ class Storable(metaclass=Public):
             state = migrate(state)
         # A keyword that was added since the estimator was stored gets its default.
         if is_dataclass(self):
-            state = {keyword.name: keyword.default for keyword in fields(self)} | state
+            state = {f.name: f.default for f in fields(self) if f.default is not MISSING} | state
         vars(self).update({name: _decode(value) for name, value in state.items()})

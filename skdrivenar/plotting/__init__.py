@@ -4,14 +4,18 @@ Each `from_…` method computes, draws on `ax` or on a new figure, and returns t
 `ax_` and `figure_` hold what it drew. None calls `show`.
 """
 
+from ._backtest import BacktestDisplay
 from ._coefficients import CoefficientDisplay
+from ._components import ComponentsDisplay
 from ._forecast import ForecastDisplay
 from ._residuals import ResidualDisplay
 from ._search import SearchDisplay
 from ._spectrum import SpectrumDisplay
 
 __all__ = [
+    "BacktestDisplay",
     "CoefficientDisplay",
+    "ComponentsDisplay",
     "ForecastDisplay",
     "ResidualDisplay",
     "SearchDisplay",

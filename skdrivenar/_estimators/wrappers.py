@@ -5,7 +5,9 @@ from typing import Any
 from sklearn.frozen import FrozenEstimator
 from sklearn.pipeline import Pipeline
 
+from .._inputs import frames
 from .._types import Data
+from .predictor import Predictor
 
 
 def innermost(estimator: Any, *inputs: Data) -> tuple[Any, list[Data]]:
@@ -22,4 +24,20 @@ def innermost(estimator: Any, *inputs: Data) -> tuple[Any, list[Data]]:
         elif hasattr(estimator, "best_estimator_"):
             estimator = estimator.best_estimator_
         else:
-            return estimator, data
+            # Steps may drop the index, which says when the rows are.
+            return estimator, list(map(frames.on_index_of, inputs, data))
+
+
+def forecaster_in(estimator: Any) -> Any:
+    """The same model, fitted or not, which must be one that can forecast."""
+    while not isinstance(estimator, Predictor):
+        if isinstance(estimator, Pipeline):
+            estimator = estimator.steps[-1][1]
+        elif isinstance(estimator, FrozenEstimator) or hasattr(estimator, "refit"):  # a search
+            estimator = estimator.estimator
+        else:
+            raise TypeError(
+                "Expected an estimator of this package that can forecast, or a Pipeline that ends "
+                f"in one, but got {type(estimator).__name__}."
+            )
+    return estimator

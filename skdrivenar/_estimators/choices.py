@@ -1,0 +1,71 @@
+"""From the forecaster's keywords and data to its seasons, power and drivers."""
+
+from numbers import Integral, Real
+from typing import Any
+
+import numpy as np
+
+from .._forecaster.seasons import find_seasons
+from .._forecaster.terms import Series
+from .._inputs import parameters, wall_clock
+from .._inputs.columns import Columns
+from .._types import Floats, Ints
+from .keywords import is_auto
+
+
+def seasons(given: Any, index: Any, series: Series) -> tuple[list[float], list[str]]:
+    if is_auto(given):
+        by_tick = np.full(series.ticks.max() + 1, np.nan)
+        by_tick[series.ticks] = series.y
+        return find_seasons(by_tick, wall_clock.candidate_periods(index)), []
+    listed = [given] if isinstance(given, Real) else given
+    if isinstance(listed, str) or not np.iterable(listed):
+        raise ValueError(
+            f"seasons must be 'auto' or a list of periods, such as [7]. Got {given!r}."
+        )
+    periods = {parameters.number("Each period in seasons", period, 2.0) for period in listed}
+    whole = [int(period) if period.is_integer() else period for period in sorted(periods)]
+    n = len(series.y)
+    notes = [
+        f"The season of {period:g} rows was dropped, since {n} rows do not hold it twice. Use "
+        "more data, or leave it out of seasons."
+        for period in whole
+        if 2 * period > n
+    ]
+    return [period for period in whole if 2 * period <= n], notes
+
+
+def power(given: Any, y: Floats) -> float | None:
+    """The exponent: 1 for no transformation, and None where the members choose."""
+    if is_auto(given) or given is None:
+        return None if given else 1.0
+    if isinstance(given, bool) or not isinstance(given, Real) or not -2 <= float(given) <= 2:
+        raise ValueError(f"power must be 'auto', None, or a number from -2 to 2. Got {given!r}.")
+    exponent, least = float(given), np.nanmin(y)
+    if exponent != 1 and (least < 0 or (least == 0 and exponent <= 0)):
+        raise ValueError(
+            f"power={exponent:g} needs a positive y, but y falls to {least:g} in row "
+            f"{np.nanargmin(y)}. Use power='auto' or None, or add a constant to y."
+        )
+    return exponent
+
+
+def drivers(given: Any, columns: Columns, x: Floats) -> Ints:
+    """Their places among the encoded columns."""
+    places = columns.owners.searchsorted(np.arange(len(columns.names)))
+    numeric = [i for i, categories in enumerate(columns.categories) if categories is None]
+    if is_auto(given):
+        return places[
+            [i for i in numeric if len(np.unique(x[places[i]][~np.isnan(x[places[i]])])) > 2]
+        ]
+    chosen = set()
+    for column in given if np.iterable(given) and not isinstance(given, str) else [given]:
+        is_position = isinstance(column, Integral) and not isinstance(column, bool)
+        allowed = numeric if is_position else [columns.names[i] for i in numeric]
+        if column not in allowed:
+            raise ValueError(
+                f"drivers must be 'auto', or name numeric columns of X by name or position: "
+                f"{column!r} is not among {allowed}."
+            )
+        chosen.add(numeric[allowed.index(column)])
+    return places[sorted(chosen)]

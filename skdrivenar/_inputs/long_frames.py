@@ -1,0 +1,131 @@
+"""A long frame of many series, cut into one pandas frame for each."""
+
+from typing import Any, NamedTuple
+
+import narwhals.stable.v2 as nw
+import numpy as np
+
+from .._types import Data, Ints
+from . import arrays, frames
+from .time_index import as_time, is_integer
+
+
+class Part(NamedTuple):
+    """One series, in time order and on its own index."""
+
+    X: Any
+    y: Any
+    rows: Ints  # its positions in the long frame
+
+
+def split_series(X: Data, y: Data, by: Any, time: Any) -> dict[Any, Part]:
+    """By the series' names, sorted. With several columns in `by`, a name is a tuple."""
+    frame, keys = _as_pandas(X), list(by) if isinstance(by, list | tuple) else [by]
+    import pandas as pd
+
+    if not keys or not len(frame):
+        raise ValueError(
+            "X must have rows, and by must name the column that tells the series apart."
+        )
+    signal = None if y is None else arrays.as_vector(y, len(frame)).astype(float)
+    frames.check_same_index(X, y, "y")
+    labels = [_labels(frame, key, "by") for key in keys]
+    codes, names = (labels[0] if len(keys) == 1 else pd.MultiIndex.from_arrays(labels)).factorize(
+        sort=True
+    )
+    index = _own_index(frame, keys) if time is None else _times(_labels(frame, time, "time"), time)
+    order = np.lexsort(
+        (np.arange(len(frame)) if time is None else index.factorize(sort=True)[0], codes)
+    )
+    frame = frame.drop(columns=[key for key in (*keys, time) if key in frame.columns]).iloc[order]
+
+    parts, name = {}, frames.signal_name(y)
+    ends = np.cumsum(np.bincount(codes))
+    for key, start, end in zip(names.tolist(), [0, *ends], ends, strict=False):
+        rows = order[start:end]
+        own = pd.RangeIndex(len(rows)) if index is None else index[rows]
+        if not own.is_unique and (time is not None or not is_integer(own)):
+            raise ValueError(
+                f"Series {key!r} has the time {own[own.duplicated()][0]} more than once. Drop or "
+                "average the repeats, or add the column that tells them apart to by."
+            )
+        target = None if signal is None else pd.Series(signal[rows], own, name=name)
+        parts[key] = Part(frame.iloc[start:end].set_axis(own), target, rows)
+    return parts
+
+
+def _as_pandas(X: Data) -> Any:
+    frame = frames.wrap(X)
+    if not isinstance(frame, nw.DataFrame):
+        raise TypeError(
+            f"X must be a pandas or polars frame of all the series, got {type(X).__name__}."
+        )
+    if frames.index_of(X) is not None:
+        return X
+    # Column by column, which needs no pyarrow.
+    copy = frames.pandas_frame({c.name: c.to_numpy() for c in frame.iter_columns()}, None)
+    for name, dtype in frame.schema.items():
+        if dtype in (nw.Categorical, nw.Enum):
+            copy[name] = copy[name].astype("category")
+        elif zone := getattr(dtype, "time_zone", None):
+            copy[name] = copy[name].dt.tz_localize("UTC").dt.tz_convert(zone)
+    return copy
+
+
+def _labels(frame: Any, name: Any, keyword: str) -> Any:
+    import pandas as pd
+
+    if name not in frame.columns and name not in frame.index.names:
+        raise ValueError(
+            f"{keyword}={name!r} is neither a column nor an index level of X, which has "
+            f"{list(frame.columns)}. If those look glued together, read the file with another sep=."
+        )
+    labels = pd.Index(frame[name]) if name in frame.columns else frame.index.get_level_values(name)
+    if labels.hasnans:
+        raise ValueError(
+            f"{name!r} is missing in row {labels.isna().argmax()}. Fill it in or, if the row is "
+            "blank, drop it with dropna(how='all')."
+        )
+    return labels
+
+
+def _times(labels: Any, name: Any) -> Any:
+    times = as_time(labels)
+    if times is None or times.hasnans:
+        odd = labels[0 if times is None else times.isna().argmax()]
+        raise ValueError(
+            f"time={name!r} holds {odd!r}, which is no date, ISO 8601 text or whole number. "
+            "Convert the column with pd.to_datetime and its format=, as day and month can swap."
+        )
+    return times
+
+
+def _own_index(frame: Any, keys: list[Any]) -> Any:
+    """None where the index only names the series, or numbers the long frame's rows."""
+    levels = [key for key in keys if key in frame.index.names]
+    if len(levels) == frame.index.nlevels:
+        return None
+    index = frame.index.droplevel(levels)
+    return None if not levels and is_integer(index) and index.is_unique else index
+
+
+def long_frame(by: Any, names: list[Any], parts: list[dict[str, Any]]) -> Any:
+    """The columns of each series, one under the other, after those that name it."""
+    keys, counts = (
+        list(by) if isinstance(by, list | tuple) else [by],
+        [len(p["mean"]) for p in parts],
+    )
+    named = frames.pandas_frame([n if len(keys) > 1 else (n,) for n in names], None).set_axis(
+        keys, axis=1
+    )
+    columns = {name: joined([part[name] for part in parts]) for name in parts[0]}
+    return (
+        named.iloc[np.repeat(np.arange(len(names)), counts)]
+        .reset_index(drop=True)
+        .assign(**columns)
+    )
+
+
+def joined(pieces: list[Any]) -> Any:
+    """Arrays or pandas indexes, end to end."""
+    return pieces[0].append(pieces[1:]) if hasattr(pieces[0], "append") else np.concatenate(pieces)

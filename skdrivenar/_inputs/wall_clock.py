@@ -1,0 +1,115 @@
+"""What the calendar says about seasons: how many rows they last, and when the clock changes."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from .._storage import stored
+from .._types import Ints
+from .clocks import Ticks
+from .dates import Calendar
+from .grids import Business, Monthly, Offset, Steady
+
+_SECOND = np.timedelta64(1, "s")
+_DAY, _YEAR = 86_400, 365.25  # in seconds and in days
+_MONTHS_IN = {"Month": 1, "Quarter": 3, "HalfYear": 6, "Year": 12}
+
+
+def candidate_periods(index: Any) -> list[float] | None:
+    """The day, week and year in rows, where they last two or more. None without a calendar."""
+    calendar = Calendar.of(index)
+    if calendar is None or calendar.grid is None:
+        return None
+    rule = calendar.grid.rule
+    if calendar.period is not None and isinstance(rule, Steady):
+        periods = _of_periods(calendar.last.freq.base, int(rule.step))
+    elif calendar.ticks.dtype.kind != "M":
+        return None
+    elif isinstance(rule, Steady):
+        periods = _of_step(float(rule.step / _SECOND))
+    elif isinstance(rule, Business):
+        periods = _of_days(len(rule.times), 5)
+    elif isinstance(rule, Monthly):
+        periods = [12 * len(rule.days) / rule.months]
+    else:
+        periods = _of_offset(rule, index)
+    if periods is None:
+        return None
+    return [round(p) if abs(p - round(p)) < 1e-6 else p for p in periods if p >= 2]
+
+
+def _of_days(rows_a_day: float, days_a_week: int = 7) -> list[float]:
+    week = rows_a_day * days_a_week
+    return sorted({rows_a_day, week, week * _YEAR / 7})
+
+
+def _of_step(seconds: float) -> list[float] | None:
+    return _of_days(_DAY / seconds) if seconds > 1 else None
+
+
+def _of_months(name: str, count: int) -> list[float] | None:
+    """For a pandas offset's class name. The first match counts, as "HalfYear" holds "Year"."""
+    months = next((months for unit, months in _MONTHS_IN.items() if unit in name), None)
+    return None if months is None else [(24 if "Semi" in name else 12) / (months * count)]
+
+
+def _of_periods(unit: Any, count: int) -> list[float] | None:
+    name = type(unit).__name__
+    if name == "BusinessDay":
+        return _of_days(1 / count, 5)
+    if name == "Week":
+        return _of_days(1 / (7 * count))
+    return _of_months(name, count) or _of_step(count * unit.nanos / 1e9)
+
+
+def _of_offset(rule: Offset, index: Any) -> list[float] | None:
+    given, count = rule.keywords, rule.keywords["n"]
+    if rule.name == "Week":
+        return _of_days(1 / (7 * count))
+    if rule.name == "DateOffset":
+        months = 12 * given.get("years", 0) + given.get("months", 0)
+        days = 7 * given.get("weeks", 0) + given.get("days", 0)
+        return _of_days(1 / (count * (months * _YEAR / 12 + days or 1)))
+    if not rule.name.endswith(("BusinessDay", "BusinessHour")):
+        return _of_months(rule.name, count) or []
+
+    spans = zip(given.get("start", []), given.get("end", []), strict=True)
+    rows = sum((_hours(end) - _hours(start)) % 24 or 24 for start, end in spans) or 1
+    *periods, year = _of_days(rows / count, sum(given.get("weekmask", [1] * 5)))
+    if len(given.get("holidays", [])) and (days := (index[-1] - index[0]).days) > _YEAR:
+        year = (len(index) - 1) * _YEAR / days
+    return [*periods, year]
+
+
+def _hours(time: str) -> float:
+    return int(time[:2]) + int(time[3:]) / 60
+
+
+@stored("wall clock")
+@dataclass(frozen=True)
+class WallClock:
+    """Rows a fixed part of a day apart, in a time zone whose clock may change under them."""
+
+    first: Ticks  # the first row's time in UTC, and the step, each of shape (1,)
+    step: Ticks
+    zone: str
+
+    @classmethod
+    def of(cls, calendar: Calendar | None, length: int) -> "WallClock | None":
+        if calendar is None or calendar.zone is None or (grid := calendar.grid) is None:
+            return None
+        if grid.clock or not isinstance(grid.rule, Steady) or grid.rule.step / _SECOND >= _DAY:
+            return None
+        step = grid.rule.step.reshape(1)
+        return cls(calendar.ticks[-1:] - (length - 1) * step, step, calendar.zone)
+
+    def shifts(self, positions: Ints) -> Ints:
+        """By how many whole rows the clock has been put forward since the first row."""
+        import pandas as pd
+
+        times = self.first + np.append(0, positions) * self.step
+        wall = pd.DatetimeIndex(times, tz="UTC").tz_convert(self.zone).tz_localize(None)
+        offsets = wall.to_numpy() - times
+        rows = (offsets[1:] - offsets[0]) / self.step
+        return np.where(rows % 1 == 0, rows, 0).astype(np.intp)

@@ -1,0 +1,85 @@
+"""A backtest's errors and calibration."""
+
+from dataclasses import dataclass
+from typing import Any, Self
+
+import numpy as np
+
+from .._evaluation.results import JUDGED, Backtest
+from .._inputs import parameters
+from .._types import Floats
+from ._common import Display
+
+
+@dataclass(repr=False, eq=False)
+class BacktestDisplay(Display):
+    """The error at each step against the naive forecast's, and real against nominal coverage.
+
+    Attributes
+    ----------
+    steps : ndarray of shape (n_steps,)
+    errors : ndarray of shape (2, n_steps)
+        The model's, then the naive forecast's.
+    nominal : ndarray of shape (n_points,)
+        The probabilities of central intervals.
+    coverages : ndarray of shape (2, n_points)
+        The share of values inside them, in the order of `errors`.
+    ax_, figure_
+        The two axes, and their figure.
+
+    Examples
+    --------
+    >>> from skdrivenar import DrivenARRegressor, backtest
+    >>> from skdrivenar.datasets import make_driven_ar
+    >>> from skdrivenar.plotting import BacktestDisplay
+    >>> result = backtest(DrivenARRegressor(p=2), *make_driven_ar(100, random_state=0), cv=9)
+    >>> BacktestDisplay.from_backtest(result).errors.shape
+    (2, 10)
+    """
+
+    steps: Floats
+    errors: Floats
+    nominal: Floats
+    coverages: Floats
+    metric: str
+
+    @classmethod
+    def from_backtest(cls, result: Backtest, *, metric: str = "mae", ax: Any = None) -> Self:
+        """Draw a backtest.
+
+        Parameters
+        ----------
+        result : Backtest
+            From `backtest`.
+        metric : {"mae", "rmse", "mase", "crps"}, default="mae"
+            The error to draw. Over series of different sizes, "mase" gives each the same weight.
+        ax : two matplotlib axes, optional
+
+        Returns
+        -------
+        BacktestDisplay
+        """
+        parameters.option("metric", metric, ("mae", "rmse", "mase", "crps"))
+        table, nominal = result.metrics("step")[metric].unstack(), np.linspace(0.05, 0.95, 19)
+        levels = result._judged[:, JUDGED.index("level"), ~np.isnan(result["y"])]
+        coverages = (np.abs(2 * levels[..., None] - 1) <= nominal).mean(axis=1)
+        return cls(table.index.to_numpy(), table.to_numpy().T, nominal, coverages, metric).plot(ax)
+
+    def plot(self, ax: Any = None) -> Self:
+        """Draw again, on two given axes or on a new figure."""
+        left, right = self._axes(ax, 1, 2)
+        right.plot([0, 1], [0, 1], ":", color="0.3", lw=1, label="calibrated")
+        styles = {"model": "C0", "seasonal naive": "0.6"}
+        for (label, color), errors, coverages in zip(
+            styles.items(), self.errors, self.coverages, strict=True
+        ):
+            left.plot(self.steps, errors, "o-", ms=3, color=color, label=label)
+            right.plot(self.nominal, coverages, color=color, label=label)
+        left.set(
+            xlabel="steps ahead", ylabel=self.metric.upper(), ylim=(0, 1.1 * np.nanmax(self.errors))
+        )
+        left.xaxis.get_major_locator().set_params(integer=True)
+        right.set(xlabel="nominal coverage", ylabel="real coverage")
+        left.legend(loc="lower right")
+        right.legend(loc="lower right")
+        return self
