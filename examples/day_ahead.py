@@ -1,35 +1,33 @@
-"""Tomorrow's hourly temperature at JFK: seasonal lags, calendar regressors and a backtest.
+"""Tomorrow's hourly temperature at JFK: fit, explain, backtest, update and forecast.
 
 The driver is humidity. Its future values count as known here; in use they would be a forecast
-too, and the real errors larger. It needs pandas. The picture goes to day_ahead.png.
+too, and the real errors larger. It needs pandas. The pictures go to day_ahead.png and
+day_ahead_components.png.
 """
 
-import numpy as np
-import pandas as pd
 from sklearn.model_selection import TimeSeriesSplit
 
-from skdrivenar import DrivenARRegressor, backtest
+from skdrivenar import DrivenForecaster, backtest
 from skdrivenar.datasets import load_jfk
-from skdrivenar.plotting import ForecastDisplay
+from skdrivenar.plotting import ComponentsDisplay, ForecastDisplay
 
 X, y = load_jfk(return_X_y=True, as_frame=True, signal="temp", drivers="humid")
-X, y = X[:"2013-10-15"], y[:"2013-10-15"]
-angle = 2 * np.pi * X.index.hour / 24
-X = X.assign(sin_hour=np.sin(angle), cos_hour=np.cos(angle))
+# In local time, the daily pattern follows the wall clock.
+X, y = (data.tz_convert("America/New_York")["2013-05-01":"2013-10-15"] for data in (X, y))
 
-seasonal = DrivenARRegressor(p=[1, 2, 3, 23, 24, 25], M=1, M_mean=1, mean_lags=1, n_exog=2)
-models = {
-    "plain AR(3)": (DrivenARRegressor(p=3, M=0), X[["humid"]]),
-    "seasonal lags, hour, humidity": (seasonal, X),
-}
-print("60 day-ahead forecasts            RMSE (°F)   inside the 90% interval")
-for name, (model, columns) in models.items():
-    days = TimeSeriesSplit(60, test_size=24)
-    result = pd.DataFrame(backtest(model, columns, y, cv=days, coverage=0.9)).dropna()
-    error = np.sqrt(np.mean((result["y"] - result["mean"]) ** 2))
-    inside = result["y"].between(result["lower"], result["upper"]).mean()
-    print(f"  {name:32}{error:8.2f}{inside:12.0%}")
+model = DrivenForecaster().fit(X[:-48], y[:-48])
+print(model.summary(X[:-48], y[:-48]))
+components = ComponentsDisplay.from_estimator(model, X[:-48], y[:-48])
+components.figure_.savefig("day_ahead_components.png")
 
-forecast = seasonal.fit(X[:-24], y[:-24]).forecast(X[-24:])
-print(forecast.to_frame().head(3).round(1))
+days = TimeSeriesSplit(30, test_size=24)
+result = backtest(DrivenForecaster(), X, y, cv=days, coverage=0.9, refit=False)
+print(f"\n30 day-ahead forecasts, in °F, with 90% intervals\n{result.metrics().round(2)}")
+
+# A day passes. The model takes its rows without a new fit, and forecasts the next.
+forecast = model.update(X[-48:-24], y[-48:-24]).forecast(X[-24:])
+print(f"\n{forecast.to_frame().head(3).round(1)}")
+print(
+    f"Chance of passing 68 °F: {(forecast.sample(2000, random_state=0) > 68).any(axis=1).mean():.0%}"
+)
 ForecastDisplay.from_forecast(forecast, y[-96:-24], actual=y[-24:]).figure_.savefig("day_ahead.png")

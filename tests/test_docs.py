@@ -15,7 +15,8 @@ OBJECTS = dict(API["public_objects"]())
 PRINTED = {
     "boosting_features": "the driven AR alone",
     "classify_trials": r"driven AR coefficients: 9\d%",
-    "day_ahead": r"humidity +3\.\d\d +9\d%",
+    "day_ahead": r"model +[12]\.\d+ .*\nnaive +[3-6]\.",
+    "many_series": r"temp_max +model +[12]\.",
     "phase_coupling": r"\ncoupled: surrogate p = 0\.01",
     "regimes": "Chosen: a delay of 0",
     "search_orders": r"M = 1, p = 1\n.*\n  plain AR +-3\.4.*\n  driven AR +-3\.1",
