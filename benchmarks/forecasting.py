@@ -1,8 +1,8 @@
 """DrivenForecaster's accuracy and speed, and ManySeries' speed, beside statsforecast.
 
-python benchmarks/forecasting.py panel FOLDER [--peer]   # real series, as second_panel.py writes them
+python benchmarks/forecasting.py panel FOLDER [--peer]   # real series, from second_panel.py
 python benchmarks/forecasting.py scaling                 # time for ten times the rows, and update
-python benchmarks/forecasting.py many [N_PEER]           # 1,000 monthly series; the peer gets N_PEER
+python benchmarks/forecasting.py many [N_PEER]           # monthly series; the peer gets N_PEER
 
 A panel's "driven" series are fitted on their first 75%, and forecast from 20 origins without a
 refit, with the true future driver. Its "plain" series have no driver and one origin. Scores are
@@ -133,7 +133,8 @@ def scaling():
         growth = f", {fit / before:.1f} times the last" if before else ""
         size = len(pickle.dumps(model)) / 1e3
         print(
-            f"{n:6} hours, seasons {model.seasons_}: {fit:.2f} s{growth}; update {update / fit:.1%} of it; {size:.0f} kB"
+            f"{n:6} hours, seasons {model.seasons_}: {fit:.2f} s{growth}; "
+            f"update {update / fit:.1%} of it; {size:.0f} kB"
         )
         before = fit
 
@@ -167,7 +168,8 @@ def many(n_peer):
     run(20, 2)  # starts the workers
     (one, size), (two, _) = run(1000, 1), run(1000, 2)
     print(
-        f"1,000 series: {one:.1f} s, or {two:.1f} s on two workers ({one / two:.2f}x); {size / 1e3:.0f} kB each",
+        f"1,000 series: {one:.1f} s, or {two:.1f} s on two workers ({one / two:.2f}x); "
+        f"{size / 1e3:.0f} kB each",
         flush=True,
     )
     for n_jobs, own in ((1, one), (2, two)):

@@ -53,9 +53,19 @@ def page():
     described = {}
     for name, thing in objects:
         is_called = not name.endswith(
-            ("Display", "Summary", "Forecast", "Forecasts", "Backtest", "Test", "Moments", "Space")
+            (
+                "Display",
+                "Summary",
+                "Forecast",
+                "Forecasts",
+                "Backtest",
+                "Table",
+                "Test",
+                "Moments",
+                "Space",
+            )
         )
-        parts += [f"## {name}", *[f"`{call(name, thing)}`"] * is_called, markdown(thing)]
+        parts += [f"## {name}", *([f"`{call(name, thing)}`"] if is_called else []), markdown(thing)]
         shared = []
         for short, method in methods(thing) if inspect.isclass(thing) else ():
             if described.setdefault(method, name) == name:

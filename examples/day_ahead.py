@@ -27,7 +27,6 @@ print(f"\n30 day-ahead forecasts, in °F, with 90% intervals\n{result.metrics().
 # A day passes. The model takes its rows without a new fit, and forecasts the next.
 forecast = model.update(X[-48:-24], y[-48:-24]).forecast(X[-24:])
 print(f"\n{forecast.to_frame().head(3).round(1)}")
-print(
-    f"Chance of passing 68 °F: {(forecast.sample(2000, random_state=0) > 68).any(axis=1).mean():.0%}"
-)
+highs = forecast.sample(2000, random_state=0).max(axis=1)
+print(f"Chance of passing 68 °F: {(highs > 68).mean():.0%}")
 ForecastDisplay.from_forecast(forecast, y[-96:-24], actual=y[-24:]).figure_.savefig("day_ahead.png")

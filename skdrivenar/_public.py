@@ -7,9 +7,11 @@ from ._estimators.features import DrivenARFeatures as DrivenARFeatures
 from ._estimators.forecaster import DrivenForecaster as DrivenForecaster
 from ._estimators.many import Forecasts as Forecasts
 from ._estimators.many import ManySeries as ManySeries
+from ._estimators.regimes import RegimeTable as RegimeTable
 from ._estimators.regressor import DrivenARRegressor as DrivenARRegressor
 from ._estimators.report import HypothesisTest as HypothesisTest
 from ._estimators.report import Summary as Summary
+from ._estimators.self_exciting import SelfExcitingAR as SelfExcitingAR
 from ._estimators.tables import make_lagged as make_lagged
 from ._estimators.trials import TrialCoefficients as TrialCoefficients
 from ._estimators.variance import LogVarianceModel as LogVarianceModel

@@ -24,6 +24,10 @@ def build(X, y):
     dates = pd.date_range("2020-01-01", periods=len(y), tz="Europe/Paris")
     parts = {"variance_memory": 2, "variance_level": True, "distribution": "t", "alpha": 5.0}
     regressor = sk.DrivenARRegressor([1, 3], 2, M_mean=1, mean_lags=1, **parts).fit(X, y)
+    hours = pd.date_range("2020-03-20", periods=len(y), freq="h", tz="Europe/Paris")
+    forecaster = sk.DrivenForecaster([24]).fit(X, pd.Series(y, hours))
+    many = sk.ManySeries(sk.DrivenForecaster([]), by="site")
+    many.fit(pd.DataFrame({"site": np.arange(len(y)) % 2}), y)
     return {
         "regressor": regressor,
         "dated": sk.DrivenARRegressor(2).fit(X, pd.Series(y, dates)),
@@ -36,6 +40,10 @@ def build(X, y):
         "features": sk.DrivenARFeatures().fit(*table),
         "trials": sk.TrialCoefficients(2).fit([[X[:, 0], y]]),
         "process": sk.DrivenARMA([[-0.5, 0.2]], [0.0, 0.3], ma=[[0.4]], mean=[1.0], offset=2.0),
+        "forecaster": forecaster,
+        "blended_forecast": forecaster.forecast(scenarios=[X[:5], X[5:10]]),
+        "self_exciting": sk.SelfExcitingAR(2, 1).fit(X, y),
+        "many": many,
         "fitted_process": regressor.process_,
         "forecast": sk.DrivenARRegressor(2).fit(X, y).forecast(X[:5]),
     }
@@ -59,6 +67,12 @@ def answers(name, model, X, y):
         parts = [model.transform(table[0] if name == "features" else [[X[:, 0], y]])[:40]]
     elif name == "variance":
         parts = [model.predict(X[:40]), model.coef_]
+    elif name in ("forecaster", "self_exciting"):
+        parts = [model.log_density(X, y)[:40], model.forecast(X[:5]).interval()]
+    elif name == "many":
+        parts = [forecast.interval() for forecast in model.forecast(horizon=3).values()]
+    elif name == "blended_forecast":
+        parts = [model.interval(), model.sum().std]
     elif name == "forecast":
         parts = [model.interval(), model.index]
     elif name.endswith("process"):

@@ -19,6 +19,7 @@ PRINTED = {
     "many_series": r"temp_max +model +[12]\.",
     "phase_coupling": r"\ncoupled: surrogate p = 0\.01",
     "regimes": "Chosen: a delay of 0",
+    "self_exciting": r"delay = 1\n(.*\n)+95% interval",
     "search_orders": r"M = 1, p = 1\n.*\n  plain AR +-3\.4.*\n  driven AR +-3\.1",
 }
 

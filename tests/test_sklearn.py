@@ -23,6 +23,7 @@ from skdrivenar import (
     DrivenARRegressor,
     DrivenForecaster,
     LogVarianceModel,
+    SelfExcitingAR,
     log_density_scorer,
     make_lagged,
 )
@@ -50,11 +51,16 @@ SERIES_ONLY = {
         DrivenARFeatures(),
         DrivenARMARegressor(M=0),
         DrivenForecaster(),
+        SelfExcitingAR(),
     ],
     ids=repr,
 )
 def test_check_estimator(estimator):
-    expected = SERIES_ONLY if isinstance(estimator, DrivenARMARegressor | DrivenForecaster) else {}
+    expected = (
+        SERIES_ONLY
+        if isinstance(estimator, DrivenARMARegressor | DrivenForecaster | SelfExcitingAR)
+        else {}
+    )
     results = estimator_checks.check_estimator(
         estimator, expected_failed_checks=expected, on_fail=None
     )

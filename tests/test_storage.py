@@ -38,7 +38,12 @@ def test_round_trips_are_exact(models, tmp_path):
 
 
 def test_a_pickle_names_only_public_classes(models):
-    results = stored_models.results(*stored_models.data())
+    X, y = stored_models.data()
+    results = stored_models.results(X, y) | {
+        "explanation": models["forecaster"].summary(X, y),
+        "forecasts": models["many"].forecast(horizon=2),
+        "backtest": skdrivenar.backtest(DrivenARRegressor(1), X, y, cv=2),
+    }
     named = {
         argument
         for thing in [*models.values(), *results.values()]

@@ -8,6 +8,7 @@ from sklearn.utils.validation import check_is_fitted
 from .._data.rows import Rows
 from .._inputs import arrays, dates, parameters
 from .._inputs.dates import Calendar
+from .._inputs.self_driven import leak_notes, own_delay
 from .._prediction.continuation import forecast, forecast_after, past_of
 from .._prediction.driven_arma import DrivenARMA, process_of
 from .._prediction.equations import exact_log_likelihood
@@ -15,8 +16,8 @@ from .._prediction.forecast import Forecast, over_scenarios, split_history
 from .._prediction.history import History
 from .._prediction.one_step import one_step
 from .._statespace.exact import INITS
-from .._types import Data
-from .fitted import Fitted
+from .._types import Data, Floats
+from .fitted import Fitted, warn_of
 from .predictor import OneStep, Predictor
 from .reading import fingerprint, read_rows, read_series, repeats_itself, required
 from .report import Summary
@@ -63,7 +64,7 @@ class Autoregressor(Predictor):
         Forecast
         """
         fitted = self._in_own_units("forecast")
-        past, calendar = fitted.history, fitted.calendar
+        past, calendar, delay = fitted.history, fitted.calendar, fitted.own_delay
         if history is not None:
             X, y = split_history(history)
             if len(y) == len(X) == 0:
@@ -71,6 +72,7 @@ class Autoregressor(Predictor):
             else:
                 rows = read_series(self, X, y, fitted.layout, "history's X")
                 past, calendar = History.of(fitted.model, rows), Calendar.of(dates.dates_of(X, y))
+                delay = delay or (own_delay(rows) if fitted.spec.order else None)
         elif past is None:
             raise ValueError(
                 "This model was fitted on a lag table, whose last row need not be the latest. "
@@ -81,6 +83,7 @@ class Autoregressor(Predictor):
             if X is None:
                 raise ValueError("Pass X_future, a row of drivers for each step, or scenarios.")
             future = read_series(self, X, None, fitted.layout, "X_future")
+            warn_of(leak_notes(delay, len(future)))
             start = past or History.unknown(fitted.model, future)
             return forecast_after(fitted.model, start, calendar, future, X)
 
@@ -136,6 +139,11 @@ class Autoregressor(Predictor):
             dates.regular_dates(X, y)
         return rows
 
+    def _drivers(self, X: Data, y: Data) -> Floats:
+        """For displays: a column for each."""
+        rows = read_rows(self, X, None, self._fitted.layout)
+        return rows.driver(0, slice(0, len(rows))).T
+
     def _one_step(self, X: Data, y: Data) -> OneStep:
         rows, fitted = self._rows(X, y), self._fitted
         index = None if rows.layout.is_table else dates.dates_of(X, y)
@@ -170,6 +178,7 @@ class Autoregressor(Predictor):
                 UserWarning,
                 stacklevel=3,
             )
+        warn_of(leak_notes(fitted.own_delay, len(rows)))
         return forecast(fitted.model, past or History.unknown(fitted.model, rows), rows)
 
     def _in_own_units(self, what: str) -> Fitted:

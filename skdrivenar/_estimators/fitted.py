@@ -13,6 +13,7 @@ from .._fitting.first_rows import with_start
 from .._fitting.result import Fit
 from .._fitting.spec import Spec
 from .._inputs.dates import Calendar
+from .._inputs.self_driven import own_delay
 from .._model.model import Model
 from .._model.units import coefficients
 from .._prediction.history import History
@@ -34,6 +35,7 @@ class Fitted:
     history: History | None  # the rest describe a training series, and are None for a table
     calendar: Calendar | None
     fingerprint: str | None
+    own_delay: int | None = None  # if a driver is only y, delayed by this many rows
 
 
 def fitted_attributes(
@@ -52,6 +54,7 @@ def fitted_attributes(
         history=History.of(model, rows) if is_series else None,
         calendar=Calendar.of(training.dates),
         fingerprint=fingerprint(rows.X) if is_series else None,
+        own_delay=own_delay(rows) if is_series and spec.order else None,
     )
     return {
         **training.input_attributes,

@@ -21,7 +21,7 @@ from . import choices
 from .explanation import ForecasterSummary, explain
 from .fitted import commit, warn_of
 from .predictor import OneStep, Predictor
-from .reading import check_columns, fingerprint, read_signal, repeats_itself, required
+from .reading import check_columns, count_rows, fingerprint, read_signal, repeats_itself, required
 from .timeline import Timeline, Window
 
 _LEAD_IN = 1000  # unseen rows before a history that starts earlier than the training series
@@ -124,11 +124,7 @@ class DrivenForecaster(Predictor):
             choices.power(self.power, signal),
             choices.drivers(self.drivers, columns, x),
         )
-        seed = (
-            0
-            if self.random_state is None
-            else parameters.generator(self.random_state).integers(2**31)
-        )
+        seed = parameters.seed(self.random_state)
         timeline = Timeline.of(index, signal)
         series = Series(timeline.ticks(0, len(signal)), x, signal)
         seasons, notes = choices.seasons(self.seasons, index, series)
@@ -136,7 +132,7 @@ class DrivenForecaster(Predictor):
         ensemble = fit_ensemble(series, seasons, columns.owners, drivers, power)
         position = ensemble.advance(ensemble.at_rest(), series)[1]
         target = frames.signal_name(y)
-        fitted = _Fitted(ensemble, position, timeline, columns, target, fingerprint(x.T), int(seed))
+        fitted = _Fitted(ensemble, position, timeline, columns, target, fingerprint(x.T), seed)
         attributes = {"_fitted": fitted, "seasons_": seasons, "n_features_in_": len(columns.names)}
         if frames.feature_names(X):
             attributes["feature_names_in_"] = np.array(columns.names, dtype=object)
@@ -382,13 +378,6 @@ def _read(
     columns: Columns, values: list[Any], X: Data, y: Data, horizon: int | None = None
 ) -> tuple[Floats, Floats]:
     """The encoded inputs, a row for each, and y, which is NaN if it is not given."""
-    has_rows = bool(values) or frames.index_of(X) is not None
-    if horizon is not None:
-        horizon = parameters.integer("horizon", horizon, 1, MAX_FORECASTER_ROWS)
-        if has_rows and len(X) != horizon:
-            raise ValueError(f"horizon={horizon}, but X_future has {len(X)} rows. Leave one out.")
-    n = len(values[0]) if values else len(X) if has_rows else horizon if y is None else np.size(y)
-    if not n:
-        raise ValueError("There is no row. Pass at least one, or horizon= for a model without X.")
+    n = count_rows(X, y, horizon, has_columns=bool(values))
     signal = np.full(n, np.nan) if y is None else read_signal(X, y, n).astype(float)
     return np.array(columns.encode(values)).reshape(-1, n), signal

@@ -11,7 +11,8 @@ from sklearn.model_selection import TimeSeriesSplit, check_cv
 from sklearn.utils.validation import column_or_1d
 
 from .._data.rows import Layout, Rows, as_rows
-from .._inputs import arrays, dates, frames
+from .._inputs import arrays, dates, frames, parameters
+from .._limits import MAX_FORECASTER_ROWS
 from .._prediction.driven_arma import check_width
 from .._types import Data, Floats, Numbers
 
@@ -62,6 +63,25 @@ def read_series(estimator: Any, X: Data, y: Data, layout: Layout, name: str) -> 
     signal = None if y is None else read_signal(X, y, len(values))
     dates.regular_dates(X, y)
     return as_rows(values, signal, layout.as_series())
+
+
+def count_rows(X: Data, y: Data, horizon: int | None, *, has_columns: bool) -> int:
+    """For estimators whose X may be None, or a frame with no columns."""
+    has_rows = has_columns or frames.index_of(X) is not None
+    if horizon is not None:
+        horizon = parameters.integer("horizon", horizon, 1, MAX_FORECASTER_ROWS)
+        if has_rows and len(X) != horizon:
+            raise ValueError(f"horizon={horizon}, but X has {len(X)} rows. Make them agree.")
+    n = (
+        len(X if hasattr(X, "__len__") else np.asarray(X))
+        if has_rows
+        else horizon
+        if y is None
+        else len(y if hasattr(y, "__len__") else np.atleast_1d(y))
+    )
+    if not n:
+        raise ValueError("There is no row. Pass at least one, or horizon= for a model without X.")
+    return int(n)
 
 
 def read_weights(X: Data, y: Data, sample_weight: Data, length: int) -> Floats | None:

@@ -177,6 +177,8 @@ def _series(
     fitted = clone(estimator).fit(past_X, past_y)
     season = options.season or naive_season(index, np.asarray(past_y), innermost(fitted)[0])
     options = options._replace(season=season)
+    if n_jobs not in (None, 1):  # a worker's warnings would not be seen
+        _fold(estimator, fitted, X, y, earliest, 0, options)
     folds = Parallel(n_jobs)(
         delayed(_fold)(estimator, None, X, y, split, 0, options)
         if options.refit and split is not earliest

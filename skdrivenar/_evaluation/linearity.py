@@ -18,6 +18,10 @@ from .._fitting.spec import Spec
 from .._inputs import parameters
 from .._storage import public
 from .._types import Data, Floats, Seed
+from .sup_f import sup_f
+
+_TERMS = {name: {name} for name in ("ar", "level", "sigma")}
+_TERMS |= {"mean": {"ar", "level"}, "both": {"ar", "sigma"}, "all": {"ar", "level", "sigma"}}
 
 
 @public
@@ -35,10 +39,10 @@ def linearity_test(
     n_surrogates: int = 199,
     random_state: Seed = None,
 ) -> HypothesisTest:
-    """Test whether the driver moves the AR coefficients, the variance, or both.
+    """Test whether the driver moves the AR coefficients, the level or the variance.
 
     The residuals of a plain AR are regressed on each centred lag times powers of the driver
-    ("ar"), and their squares on those powers ("sigma"). No level terms are added.
+    ("ar") or on those powers alone ("level"), and their squares on the powers ("sigma").
 
     Parameters
     ----------
@@ -50,19 +54,22 @@ def linearity_test(
         The order, or the lags, of the plain AR.
     M : int, default=3
         The highest power. A cubic also detects thresholds and smooth transitions.
-    terms : {"ar", "sigma", "both"}, default="ar"
-        What the driver might move. "both" adds the two statistics.
-    method : {"robust", "f", "surrogate"}, default="robust"
+    terms : {"ar", "level", "mean", "sigma", "both", "all"}, default="ar"
+        What the driver might move. "mean" is "ar" and "level"; "both" is "ar" and "sigma". A shift
+        of the level alone is often missed unless the terms include it.
+    method : {"robust", "f", "surrogate", "sup"}, default="robust"
         "robust" is a χ² score test; for "ar" it holds under changing variance, and for "sigma"
         under heavy tails. "f" is the classical F test. "surrogate" ranks the robust statistic
         among those of the driver shifted in time. Use it when a plain AR does not whiten the
-        signal, as in brain recordings. It has no power against a strictly periodic driver.
+        signal, as in brain recordings. It has no power against a strictly periodic driver. "sup"
+        is Hansen's sup-F test against two regimes that x[t] sets, whatever `M` and `timing`. In it
+        the level always switches too, and σ cannot be tested. Its p-value is by a wild bootstrap.
     timing, n_drivers, n_exog
         As in `DrivenARRegressor`.
     n_surrogates : int, default=199
-        The least p-value is 1 / (n_surrogates + 1).
+        The shifts or bootstrap draws. The least p-value is 1 / (n_surrogates + 1).
     random_state : int, Generator or RandomState, optional
-        Makes the shifts repeatable.
+        Makes them repeatable.
 
     Returns
     -------
@@ -77,15 +84,34 @@ def linearity_test(
     >>> [linearity_test(X, y, p=1, terms=terms).pvalue < 0.01 for terms in ("ar", "sigma")]
     [False, True]
     """
-    parameters.option("terms", terms, ("ar", "sigma", "both"))
-    parameters.option("method", method, ("robust", "f", "surrogate"))
+    parameters.option("terms", terms, _TERMS)
+    parameters.option("method", method, ("robust", "f", "surrogate", "sup"))
     n_surrogates = parameters.integer("n_surrogates", n_surrogates, 1, 1_000_000)
     keywords = {"p": parameters.lags(p) or 0, "M": parameters.integer("M", M, 1), "timing": timing}
+    if method == "sup":
+        keywords |= {"M": 1, "timing": "current"}
     training = read_training(X, y, None, n_drivers, n_exog)
     spec, notes = suited_to(spec_from(keywords), training)
     sample = spec.sample(training.rows)
     spec.require_rows(sample)
-    null = _Null.of(sample, spec, terms)
+    null = _Null.of(sample, spec, _TERMS[terms])
+    rng = parameters.generator(random_state)
+    if method == "sup":
+        if "sigma" in _TERMS[terms] or sample.rows.layout.n_drivers > 1:
+            raise ValueError(
+                "method='sup' tests the mean against one driver. Use terms='ar', 'level' or 'mean' "
+                "with one driver, or another method."
+            )
+        driver = sample.rows.driver(0, np.flatnonzero(sample.chosen))[0]
+        switching = np.vstack(
+            [np.ones(sample.size), *null.past[: len(spec.lags) * (terms != "level")]]
+        )
+        observed, *drawn = sup_f(
+            driver, switching, null.directions, null.residuals, n_surrogates, rng
+        )
+        warn_of(training.notes + notes)
+        pvalue = (1 + np.count_nonzero(np.array(drawn) >= observed)) / (1 + n_surrogates)
+        return HypothesisTest(float(observed), float(pvalue), len(switching))
 
     statistic, df, df_left = null.statistic(is_classical=method == "f")
     if not df or df_left < 1:
@@ -101,9 +127,7 @@ def linearity_test(
     if method == "robust":
         return HypothesisTest(statistic, float(chdtrc(df, statistic)), df)
     margin = sample.size // 20 + 1  # a short shift would keep much of a slow driver's effect
-    shifts = parameters.generator(random_state).integers(
-        margin, sample.size - margin + 1, n_surrogates
-    )
+    shifts = rng.integers(margin, sample.size - margin + 1, n_surrogates)
     n_as_large = sum(null.statistic(shift)[0] >= statistic for shift in shifts)
     return HypothesisTest(statistic, (1 + n_as_large) / (1 + n_surrogates), df)
 
@@ -114,12 +138,12 @@ class _Null:
 
     directions: Floats  # orthonormal rows that span its regressors
     residuals: Floats
-    past: Floats
-    ar_terms: list[Floats]  # the driven functions at each lag
+    past: Floats  # u at each lag and then, for the level, 1
+    ar_terms: list[Floats]  # the driven functions that multiply each of those
     scale_terms: Floats | None
 
     @classmethod
-    def of(cls, sample: Sample, spec: Spec, terms: str) -> "_Null":
+    def of(cls, sample: Sample, spec: Spec, terms: set[str]) -> "_Null":
         rows, where = sample.rows, np.flatnonzero(sample.chosen)
         basis = learn_basis(sample, spec)[0]
         signal = np.array([rows.signal(lag, where) for lag in (0, *spec.lags)])
@@ -138,10 +162,10 @@ class _Null:
         if not np.linalg.norm(residuals) > 1e-12 * np.linalg.norm(regressors[-1]):
             raise ValueError("A plain AR fits y exactly, so there is nothing to test. Lower p.")
         driven = {lag: basis(rows.driver(lag, where))[1:] for lag in spec.driver_lags}
-        ar_terms = [driven[lag * spec.lagged] for lag in spec.lags if terms != "sigma"]
-        return cls(
-            directions, residuals, signal[1:], ar_terms, None if terms == "ar" else driven[0]
-        )
+        lags = spec.lags if "ar" in terms else ()
+        past = np.vstack([signal[1 : 1 + len(lags)], np.ones((int("level" in terms), len(where)))])
+        ar_terms = [driven[lag * spec.lagged] for lag in lags] + [driven[0]] * ("level" in terms)
+        return cls(directions, residuals, past, ar_terms, driven[0] if "sigma" in terms else None)
 
     def statistic(self, shift: int = 0, *, is_classical: bool = False) -> tuple[float, int, int]:
         """A χ² statistic, its degrees of freedom, and those that the residuals have left."""

@@ -64,6 +64,11 @@ def probabilities(name: str, levels: Any) -> Floats:
     return values.astype(float)
 
 
+def seed(random_state: Seed) -> int:
+    """For draws that must be the same at every call."""
+    return 0 if random_state is None else int(generator(random_state).integers(2**31))
+
+
 def generator(random_state: Seed) -> np.random.Generator:
     """Never NumPy's global generator: None gives a fresh one."""
     if isinstance(random_state, np.random.RandomState):

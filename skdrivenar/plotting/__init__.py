@@ -8,6 +8,7 @@ from ._backtest import BacktestDisplay
 from ._coefficients import CoefficientDisplay
 from ._components import ComponentsDisplay
 from ._forecast import ForecastDisplay
+from ._regimes import RegimeDisplay
 from ._residuals import ResidualDisplay
 from ._search import SearchDisplay
 from ._spectrum import SpectrumDisplay
@@ -17,6 +18,7 @@ __all__ = [
     "CoefficientDisplay",
     "ComponentsDisplay",
     "ForecastDisplay",
+    "RegimeDisplay",
     "ResidualDisplay",
     "SearchDisplay",
     "SpectrumDisplay",

@@ -85,7 +85,7 @@ class CoefficientDisplay(Display):
         -------
         CoefficientDisplay
         """
-        subject = Subject.of(estimator, X, driver)
+        subject = Subject.of(estimator, X, driver, y)
         fitted, (grid, points) = subject.model._fitted, subject.grid()
         own = fitted.model.design.ar.lags
         lags = list(own[:_LAGS_SHOWN] if lags is None else lags)

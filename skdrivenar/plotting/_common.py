@@ -6,7 +6,6 @@ import numpy as np
 from sklearn.utils.validation import check_is_fitted
 
 from .._estimators.base import Autoregressor
-from .._estimators.reading import read_rows
 from .._estimators.wrappers import innermost
 from .._inputs import arrays, frames, parameters
 from .._storage import Public
@@ -49,13 +48,12 @@ class Subject(NamedTuple):
     shown: Floats  # the chosen driver in the user's units
 
     @classmethod
-    def of(cls, estimator: Any, X: Data, driver: int | str) -> "Subject":
+    def of(cls, estimator: Any, X: Data, driver: int | str, y: Data = None) -> "Subject":
         model, (inner,) = innermost(estimator, X)
         if not isinstance(model, Autoregressor):
             raise TypeError(f"Expected a driven autoregression, got {type(model).__name__}.")
         check_is_fitted(model)
-        rows = read_rows(model, inner, None, model._fitted.layout)
-        drivers = rows.driver(0, slice(0, len(rows))).T
+        drivers = model._drivers(inner, y)
         names = list(model._fitted.names[: drivers.shape[1]])
         shown = drivers
         if inner is not X and (original := _before_scaling(X, drivers)) is not None:

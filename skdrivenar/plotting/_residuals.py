@@ -72,7 +72,7 @@ class ResidualDisplay(Display):
         -------
         ResidualDisplay
         """
-        subject = Subject.of(estimator, X, driver)
+        subject = Subject.of(estimator, X, driver, y)
         fitted, z = subject.model._fitted, subject.model.residuals(subject.X, y, standardize=True)
         n_lags = min(parameters.integer("n_lags", n_lags, 1), len(z) - 1)
         correlations = np.array([autocorrelations(values, n_lags) for values in (z, z**2)])

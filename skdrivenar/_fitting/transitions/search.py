@@ -1,7 +1,7 @@
 """Transitions by profile likelihood: search one at a time, then refine smooth ones together."""
 
 from dataclasses import dataclass, field, replace
-from typing import Any, cast
+from typing import cast
 
 import numpy as np
 from scipy.optimize import minimize
@@ -41,7 +41,7 @@ def search_transitions(
     steps = search.best_thresholds(even) if spec.basis == "threshold" else search.best_smooth(even)
 
     # Transitions that enter the same parts are interchangeable, so they are sorted.
-    slots = sorted(range(len(steps)), key=lambda j: (-sum(search.switches(j)), steps[j]))
+    slots = sorted(range(len(steps)), key=lambda j: (-sum(Switches.of(spec, j)), steps[j]))
     family = search.family(tuple(steps[j] for j in slots))
     return family, search.edge_notes(family)
 
@@ -59,15 +59,12 @@ class _Search:
         locations, slopes = np.array(steps).reshape(-1, 2).T.copy()
         return Transitions(str(self.spec.basis), locations, slopes)
 
-    def switches(self, slot: int) -> Switches:
-        return Switches(slot < self.spec.M_mean, slot < self.spec.M, slot < self.spec.M_var)
-
     @property
     def slope_unit(self) -> float:
         return self.regimes.width ** -TRANSITIONS[str(self.spec.basis)].power
 
-    def trial(self, steps: Steps, **changes: Any) -> Fit:
-        spec = replace(self.spec, **changes)
+    def trial(self, steps: Steps, spec: Spec | None = None, tol: float | None = None) -> Fit:
+        spec = replace(spec or self.spec, tol=tol or self.spec.tol)
         basis = orthonormal_basis(self.sample, spec, self.family(steps), self.bounds)
         likelihood = Likelihood.unpenalised(self.sample, with_basis(self.design, spec, basis))
         return maximise(likelihood, spec)
@@ -131,11 +128,8 @@ class _Search:
         allowed = self.regimes.allowed(self.family(others).locations)
         if not len(allowed):
             return []
-        switches, spec = self.switches(slot), self.spec
-        level, ar, scale = switches
-        model = self.trial(
-            others, M_mean=spec.M_mean - level, M=spec.M - ar, M_var=spec.M_var - scale
-        ).model
+        switches = Switches.of(self.spec, slot)
+        model = self.trial(others, switches.removed_from(self.spec)).model
         size = int(np.clip(2e6 / (self.design.n_mean + 1) ** 2, 100, 2000))
         # The scan is exact only where least squares is.
         n_best = _FINALISTS if model.is_least_squares else 4 * _FINALISTS

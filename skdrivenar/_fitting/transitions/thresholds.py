@@ -4,6 +4,7 @@ A product of two columns counts for each threshold below both of their drivers. 
 are summed once, in buckets by the lower driver, and cumulated: no candidate is refitted.
 """
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -13,6 +14,7 @@ from ..._model.model import Model
 from ..._model.part import columns
 from ..._types import Floats, Ints
 from ..slopes import Slopes
+from ..spec import Spec
 
 _ROUNDS = 8  # of the alternation between the mean and two variances
 
@@ -23,6 +25,14 @@ class Switches(NamedTuple):
     level: bool
     ar: bool
     scale: bool
+
+    @classmethod
+    def of(cls, spec: Spec, slot: int) -> "Switches":
+        return cls(slot < spec.M_mean, slot < spec.M, slot < spec.M_var)
+
+    def removed_from(self, spec: Spec) -> Spec:
+        level, ar, scale = self
+        return replace(spec, M_mean=spec.M_mean - level, M=spec.M - ar, M_var=spec.M_var - scale)
 
 
 def profile(sample: Sample, model: Model, switches: Switches, cuts: Floats) -> Floats:
