@@ -9,8 +9,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import signal
 
 from skdrivenar import DrivenARMA, DrivenARRegressor, _compiled, make_lagged
-from skdrivenar._fitting import least_squares, likelihood
-from skdrivenar._fitting.solvers import large
+from skdrivenar._fitting import least_squares, likelihood, solvers
 from skdrivenar._prediction.equations import system_on
 from skdrivenar._statespace import banded, exact, kalman
 from skdrivenar.datasets import make_driven_ar
@@ -55,24 +54,26 @@ def hard_fit(name):
         e = rng.standard_t(5, N) + (name == "skew-t") * rng.exponential(size=N)
         y = DrivenARMA([[-0.6, 0.3]], [0.0, 0.5]).simulate(X, innovations=e)
         keywords["distribution"] = name
+    elif name == "t at its bound":
+        keywords |= {"distribution": "t", "max_df": 20}
     elif name == "table":
         X, y = make_lagged(X, y, 3)
     return X, y, keywords
 
 
 TAKEN = ["easy", "band-passed", "double unit root", "millionfold sigma", "gaps", "all parts"]
-TAKEN += ["table", "t", "skew-t"]
-HANDED_OVER = ["rare driver", "spikes"]
+TAKEN += ["table", "spikes", "t", "skew-t", "t at its bound"]
+HANDED_OVER = ["rare driver"]
 
 
 @pytest.mark.parametrize("name", TAKEN + HANDED_OVER)
 def test_the_fit_equals_the_alternation_by_qr(name, monkeypatch):
     X, y, keywords = hard_fit(name)
-    answers = spy(monkeypatch, large, "maximise")
+    answers = spy(monkeypatch, solvers, "accelerated")
     fast = DrivenARRegressor(**keywords).fit(X, y)
     assert [answer is not None for answer in answers] == [name in TAKEN]
     assert_array_equal(DrivenARRegressor(**keywords).fit(X, y).ar_coef_, fast.ar_coef_)
-    monkeypatch.setattr(large, "maximise", lambda *_: None)
+    monkeypatch.setattr(solvers, "accelerated", lambda *_: None)
     monkeypatch.setattr(likelihood, "triangle", least_squares.triangle_by_qr)
     reference = DrivenARRegressor(**keywords).fit(X, y)
     # A penalised fit's own likelihood is not at a maximum, so it moves to first order.
@@ -86,6 +87,19 @@ def test_the_fit_equals_the_alternation_by_qr(name, monkeypatch):
     assert np.mean(((fast.predict(X, y) - mean) / std)[30:] ** 2) < 1e-7
 
 
+@pytest.mark.parametrize("distribution", ["normal", "t", "skew-t"])
+@pytest.mark.parametrize("n", [100, 500, 5000])
+def test_small_fits_take_the_same_path_to_the_same_maximum(n, distribution, monkeypatch):
+    data, model = make_driven_ar(n, random_state=0), DrivenARRegressor(2, distribution=distribution)
+    answers = spy(monkeypatch, solvers, "accelerated")
+    fast = model.fit(*data).log_likelihood_
+    assert answers[0] is not None
+    monkeypatch.setattr(solvers, "accelerated", lambda *_: None)
+    assert_allclose(
+        fast, model.set_params(tol=1e-12).fit(*data).log_likelihood_, rtol=0, atol=1e-8 * n
+    )
+
+
 def test_a_collapse_is_noticed_among_many_rows():
     X, y = make_driven_ar(N, smoothness=0.999, random_state=0)
     with pytest.warns(UserWarning, match="floored"):
@@ -94,7 +108,7 @@ def test_a_collapse_is_noticed_among_many_rows():
 
 def test_the_compiled_gradient_runs_and_equals_numpys(monkeypatch):
     """Run as Python, so that it is tested without numba too."""
-    X, y = make_driven_ar(16_000, random_state=0)
+    X, y = make_driven_ar(20_100, random_state=0)
     monkeypatch.setattr(_compiled, "is_available", lambda: False)
     expected = DrivenARRegressor([1, 3]).fit(X, y).ar_coef_
     monkeypatch.setattr(_compiled, "is_available", lambda: True)

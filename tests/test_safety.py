@@ -28,7 +28,7 @@ from skdrivenar import (
     log_density_scorer,
     make_lagged,
 )
-from skdrivenar._fitting.solvers import alternation
+from skdrivenar._fitting import solvers
 
 
 @pytest.mark.parametrize(
@@ -39,11 +39,11 @@ def test_a_failed_fit_leaves_what_was_there(series, estimator, monkeypatch):
     fresh, fitted = clone(estimator), clone(estimator).fit(X, y)
     before = fitted.log_density(X, y)
 
-    def interrupt(*_):
+    def interrupt(*_, **__):
         raise KeyboardInterrupt
 
     with monkeypatch.context() as patch:
-        patch.setattr(alternation, "alternate", interrupt)
+        patch.setattr(solvers, "ascend", interrupt)
         for model in (fresh, fitted):
             with pytest.raises(KeyboardInterrupt):
                 model.fit(X, 5 * y)

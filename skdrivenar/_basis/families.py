@@ -83,6 +83,10 @@ class Polynomial(Family):
         return values
 
     def to_user(self, count: int) -> Floats:
+        return self._expansion[:count, :count]
+
+    @cached_property
+    def _expansion(self) -> Floats:
         places = self._places
         matrix = np.zeros((len(places), len(places)))
         matrix[0, 0] = 1.0
@@ -91,9 +95,9 @@ class Polynomial(Family):
             last = monomial[-1]
             lower = matrix[:, places[monomial[:-1]]] / self.spread[last]
             matrix[:, place] = -self.centre[last] * lower
-            for term in np.flatnonzero(lower):
+            for term in lower.nonzero()[0].tolist():
                 matrix[places[tuple(sorted((*monomials[term], last)))], place] += lower[term]
-        return matrix[:count, :count]
+        return matrix
 
     def names(self, drivers: Sequence[str]) -> list[str]:
         def name(monomial: tuple[int, ...]) -> str:

@@ -1,8 +1,10 @@
 """A family of functions, clipped and made orthonormal on the training data."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.linalg import lapack
 
 from .._storage import stored
 from .._types import Floats, Ints
@@ -43,7 +45,7 @@ class Basis:
         if len(self.kept) == 1:
             return np.broadcast_to(1.0, (1, x.shape[1]))
         values = self.family(clipped(x, self.bounds))
-        if np.isnan(x.sum()):
+        if math.isnan(x.sum()):
             if self.means is None:
                 raise ValueError(
                     "x has missing values, and a process built from parameters has no training "
@@ -80,20 +82,25 @@ class Basis:
 
 
 def clipped(x: Floats, bounds: Floats | None) -> Floats:
-    return x if bounds is None else x.clip(bounds[0][:, None], bounds[1][:, None])
+    return (
+        x if bounds is None else np.minimum(np.maximum(x, bounds[0][:, None]), bounds[1][:, None])
+    )
 
 
 def orthonormalise(family: Family, bounds: Floats | None, factor: Floats) -> Basis:
     """Gram-Schmidt in the family's order. `factor` has the inner products of its functions."""
-    columns = factor / np.linalg.norm(factor[:, 0])
-    count = columns.shape[1]
+    columns = factor / abs(factor[0, 0])
+    count, sizes = columns.shape[1], np.sqrt((columns**2).sum(axis=0))
+    if (np.abs(columns.diagonal()) > _DEPENDENT * sizes).all():  # the factor has done the work
+        rotation = lapack.dtrtri(columns)[0] * np.sign(columns.diagonal())
+        return Basis(family, bounds, rotation, np.arange(count), columns[:, 0] @ columns)
     rotation, kept = np.eye(count), [0]
     for m in range(1, count):
         done = columns @ rotation[:, kept]
         for _ in range(2):  # the second sweep removes the rounding of the first
             rotation[:, m] -= rotation[:, kept] @ (done.T @ (columns @ rotation[:, m]))
         left = np.linalg.norm(columns @ rotation[:, m])
-        if left > _DEPENDENT * np.linalg.norm(columns[:, m]):
+        if left > _DEPENDENT * sizes[m]:
             rotation[:, m] /= left
             kept.append(m)
     return Basis(family, bounds, rotation[:, kept], np.array(kept), columns[:, 0] @ columns)

@@ -12,6 +12,7 @@ from .rows import Rows, spans
 BLOCK_ROWS = 16_384
 # Quantiles and other statistics that need all values at once read at most this many rows.
 _GATHERED_ROWS = 1_000_000
+_JITTER = np.random.default_rng(0).random(BLOCK_ROWS)  # starting a generator is slow
 
 Reader = Callable[[Where], Floats]
 
@@ -37,6 +38,13 @@ class Sample:
 
     def blocks(self, size: int = BLOCK_ROWS) -> Iterator[tuple[Where, Floats]]:
         """Blocks of rows and their weights. A run may hold left-out rows, at weight 0."""
+        return iter(self._one_block) if len(self.chosen) <= size else self._blocks(size)
+
+    @cached_property
+    def _one_block(self) -> list[tuple[Where, Floats]]:
+        return list(self._blocks(len(self.chosen) + 1))
+
+    def _blocks(self, size: int) -> Iterator[tuple[Where, Floats]]:
         for span in spans(0, len(self.chosen), size):
             chosen = self.chosen[span]
             where: Where = chosen  # type: ignore[assignment]
@@ -54,7 +62,8 @@ class Sample:
     def read(self, reader: Reader) -> Iterator[tuple[Floats, Floats]]:
         """Blocks of values and weights, for the chosen rows only."""
         for where, weight in self.blocks():
-            yield without_left_out(reader(where), weight), without_left_out(weight, weight)
+            kept = without_left_out(weight, weight)
+            yield reader(where) if kept is weight else without_left_out(reader(where), weight), kept
 
     def gather(self, reader: Reader) -> tuple[Floats, Floats]:
         values, weights = zip(*self.thinned(_GATHERED_ROWS).read(reader), strict=True)
@@ -76,8 +85,9 @@ class Sample:
         if self.size <= size:
             return self
         # One row at random from each of `size` equal stretches: no rhythm can alias.
-        jitter = np.random.default_rng(0).random(size)
-        ranks = np.unique(((np.arange(size) + jitter) * (self.size / size)).astype(np.intp))
+        jitter = _JITTER[:size] if size <= len(_JITTER) else np.random.default_rng(0).random(size)
+        ranks = ((np.arange(size) + jitter) * (self.size / size)).astype(np.intp)
+        ranks = ranks[np.append(True, ranks[1:] > ranks[:-1])]
         if self.chosen.dtype != bool:
             return Sample(self.rows, self.chosen[ranks], self.weights)
         picks, passed = [], 0
@@ -116,7 +126,7 @@ def complete_rows(
 
 
 def without_left_out(values: Floats, weight: Floats) -> Floats:
-    return values if weight.all() else values.compress(weight > 0, axis=-1)
+    return values if weight.min(initial=1) > 0 else values.compress(weight > 0, axis=-1)
 
 
 def row_unit(weights: Floats) -> float:

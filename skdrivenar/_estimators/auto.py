@@ -1,7 +1,7 @@
 """A driven autoregression that tunes itself."""
 
 from dataclasses import KW_ONLY, dataclass, replace
-from itertools import chain
+from itertools import chain, groupby
 from typing import Any, Self
 
 import numpy as np
@@ -238,13 +238,15 @@ class AutoDrivenAR(Autoregressor):
             replace(with_order(base, params["p"]), **{k: params[k] for k in candidates.DRIVERLESS})
             for params in tried
         ]
+        groups = [list(same) for _, same in groupby(specs, lambda spec: replace(spec, alpha=0.0))]
         outcomes: list[Outcome] = []
         # Not every joblib backend hands over results as they come, so progress is shown in rounds.
-        size = effective_n_jobs(self.n_jobs) if self.verbose else len(specs)
+        size = effective_n_jobs(self.n_jobs) if self.verbose else len(groups)
         with Parallel(self.n_jobs) as parallel:
-            for span in spans(0, len(specs), size):
-                outcomes += parallel(delayed(task)(spec, *data) for spec in specs[span])
-                for i in range(span.start, span.stop if self.verbose else 0):
+            for span in spans(0, len(groups), size):
+                done = len(outcomes)
+                outcomes += chain(*parallel(delayed(task)(group, *data) for group in groups[span]))
+                for i in range(done, len(outcomes) if self.verbose else 0):
                     verdict = outcomes[i].error or f"{self.criterion} {outcomes[i].score:.4f}"
-                    print(f"[AutoDrivenAR] {i + 1}/{len(tried)} {tried[i]}: {verdict}")
+                    print(f"[AutoDrivenAR] {i + 1}/{len(tried)} {tried[i]}: {verdict}", flush=True)
         return outcomes

@@ -8,8 +8,9 @@ import numpy as np
 
 from .._data.rows import Rows
 from .._data.sample import Sample, without_left_out
-from .._fitting.fit import fit
-from .._fitting.orders import with_order
+from .._fitting.bases import learn_basis, least_count
+from .._fitting.fit import fit, fit_on_basis
+from .._fitting.orders import ROWS_PER_COEFFICIENT, with_order
 from .._fitting.spec import Spec
 from .._model.model import Model
 from .._statespace.stationary import is_stable
@@ -24,6 +25,7 @@ _FOLD_EDGES = (0.4, 0.6, 0.8, 1.0)
 _EVIDENCE = 1.5  # standard errors by which the driver must win to be kept
 _NEAR_ERRORS, _NEAR_CRITERION = 2.0, 4.0  # how far behind a stable model may be, and still win
 _UNIT_ROOT = 1.01  # the modulus up to which a root is a unit root, not an explosive one
+_ALWAYS_TRIED = 100  # coefficients, which a ridge can hold together on few rows
 _SEARCH_TOL = 1e-4  # far below the noise of a held-out score
 
 Fold = tuple[Sample, Sample]
@@ -63,30 +65,49 @@ def forward_folds(sample: Sample) -> Iterator[tuple[Ints, Ints]]:
         yield rows[:middle], rows[middle:end]
 
 
-def validate(spec: Spec, folds: list[Fold]) -> Outcome:
-    spec, densities = replace(spec, tol=max(spec.tol, _SEARCH_TOL)), []
+def validate(specs: list[Spec], folds: list[Fold]) -> list[Outcome]:
+    """Candidates that differ only in their ridge, and so share each fold's basis."""
+    specs = [replace(spec, tol=max(spec.tol, _SEARCH_TOL)) for spec in specs]
+    densities: list[list[Floats]] = [[] for _ in specs]
     try:
         for train, test in folds:
-            model = fit(train, spec).model
-            for where, weight in test.blocks():
-                block = model.design.block(test.rows, where)
-                with np.errstate(all="ignore"):
-                    residual, std = block.filled(0) - model.mean(block), model.sigma(block)
-                    values = model.noise.log_density_of(residual, std)
-                densities.append(without_left_out(values, weight))
+            _check_affordable(specs[0], train, max(fold[0].total for fold in folds))
+            basis = learn_basis(train, specs[0], roughly=True)[0]
+            for spec, own in zip(specs, densities, strict=True):
+                own += _held_out(fit_on_basis(train, spec, basis).model, test)
     except (ValueError, ArithmeticError) as error:
-        return Outcome(np.nan, str(error))
-    values = np.concatenate(densities)
-    if not np.isfinite(values).all():
-        return Outcome(np.nan, "The held-out log-density is not finite.")
-    return Outcome(float(np.average(values, weights=_held_out_weights(folds))), None, values)
+        return [Outcome(np.nan, str(error))] * len(specs)
+    return [
+        Outcome(float(np.average(values, weights=_held_out_weights(folds))), None, values)
+        if np.isfinite(values).all()
+        else Outcome(np.nan, "The held-out log-density is not finite.")
+        for values in map(np.concatenate, densities)
+    ]
 
 
-def judge(spec: Spec, sample: Sample, criterion: str) -> Outcome:
+def _check_affordable(spec: Spec, sample: Sample, n_rows: float) -> None:
+    """Many drivers have so many products that a fit would be slow, and could not win."""
+    layout = sample.rows.layout
+    size = spec.n_coefficients(least_count(spec, layout.n_drivers), layout.n_exog)
+    if spec.order > 1 and size > max(_ALWAYS_TRIED, n_rows / ROWS_PER_COEFFICIENT):
+        raise ValueError(f"Not tried: {size:,} coefficients are too many for {n_rows:,.0f} rows.")
+
+
+def _held_out(model: Model, test: Sample) -> Iterator[Floats]:
+    for where, weight in test.blocks():
+        block = model.design.block(test.rows, where)
+        with np.errstate(all="ignore"):
+            values = model.noise.log_density_of(
+                block.filled(0) - model.mean(block), model.sigma(block)
+            )
+        yield without_left_out(values, weight)
+
+
+def judge(specs: list[Spec], sample: Sample, criterion: str) -> list[Outcome]:
     try:
-        return Outcome(fit(sample, spec).criterion(criterion))
+        return [Outcome(fit(sample, spec).criterion(criterion)) for spec in specs]
     except (ValueError, ArithmeticError) as error:
-        return Outcome(np.nan, str(error))
+        return [Outcome(np.nan, str(error))] * len(specs)
 
 
 def _ranked(outcomes: list[Outcome], sign: int) -> list[int]:

@@ -99,8 +99,8 @@ def splitter(cv: Any) -> Any:
 
 def fingerprint(X: Numbers) -> str:
     """Enough of X to recognise it again."""
-    picks = np.linspace(0, len(X) - 1, min(len(X), 4096)).astype(np.intp)
-    return f"{len(X)}:{hashlib.sha256(X[picks].astype(float).tobytes()).hexdigest()[:16]}"
+    picks = X if len(X) <= 4096 else X[np.linspace(0, len(X) - 1, 4096).astype(np.intp)]
+    return f"{len(X)}:{hashlib.sha256(picks.astype(float).tobytes()).hexdigest()[:16]}"
 
 
 def repeats_itself(X: Numbers) -> bool:

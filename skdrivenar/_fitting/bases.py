@@ -17,11 +17,16 @@ from .transitions.search import search_transitions
 BASIS_NAMES = ("polynomial", *TRANSITIONS)
 
 
-def learn_basis(sample: Sample, spec: Spec, n_more: int = 0) -> tuple[Basis, list[str]]:
-    """`n_more` counts driven coefficients that the specification does not show."""
+def learn_basis(
+    sample: Sample, spec: Spec, n_more: int = 0, *, roughly: bool = False
+) -> tuple[Basis, list[str]]:
+    """`n_more` counts driven coefficients that the specification does not show.
+
+    `roughly` takes transitions from a grid, under normal noise: enough to compare models by.
+    """
     spec.require_rows(sample)
     bounds = driver_bounds(sample, spec)
-    family, notes = _learn_family(sample, spec, bounds)
+    family, notes = _learn_family(sample, spec, bounds, roughly)
     size = spec.n_coefficients(family.count, sample.rows.layout.n_exog)
     check_coefficient_count(size + n_more * family.count(spec.M))
     basis, count = orthonormal_basis(sample, spec, family, bounds), family.count(spec.order)
@@ -35,7 +40,9 @@ def learn_basis(sample: Sample, spec: Spec, n_more: int = 0) -> tuple[Basis, lis
     return basis, notes
 
 
-def _learn_family(sample: Sample, spec: Spec, bounds: Floats | None) -> tuple[Family, list[str]]:
+def _learn_family(
+    sample: Sample, spec: Spec, bounds: Floats | None, roughly: bool
+) -> tuple[Family, list[str]]:
     def read(where: Where) -> Floats:
         return clipped(sample.rows.driver(0, where), bounds)
 
@@ -43,7 +50,7 @@ def _learn_family(sample: Sample, spec: Spec, bounds: Floats | None) -> tuple[Fa
         n_drivers = sample.rows.layout.n_drivers
         return Polynomial(0, np.zeros(n_drivers), np.ones(n_drivers)), []
     if is_searched(spec):
-        return search_transitions(sample, spec, bounds)
+        return search_transitions(sample, spec, bounds, roughly)
     if callable(spec.basis):
         x, weights = sample.gather(read)
         return Transformed.of(spec.basis(x.T, weights), x), []

@@ -35,8 +35,7 @@ def covariance(model: Model, spec: Spec, sample: Sample, *, robust: bool, exact:
     information, meat = fold.T @ sums @ fold
 
     information += np.diag(penalised(sample, model.design, spec).ridge(model, slice(None))[1])
-    at_bound = (np.abs(model.noise.bounds - model.noise.shape) < 1e-12).any(axis=0)
-    held = model.in_shape.start + np.flatnonzero(at_bound)
+    held = model.in_shape.start + np.flatnonzero(model.noise.at_bounds())
     information[held], information[:, held] = 0.0, 0.0
     inverse = scaled_inverse(information, 1e-14)
     return inverse @ meat @ inverse if robust else inverse

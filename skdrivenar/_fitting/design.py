@@ -17,6 +17,7 @@ from .._types import Floats, Where
 from .least_squares import triangle
 from .spec import Spec
 
+_FEW = 1000  # rows
 _MEMORY_CLIP = (0.01, 0.99)
 
 
@@ -30,8 +31,8 @@ def driver_bounds(sample: Sample, spec: Spec) -> Floats | None:
         bounds = np.array([quantiles(d, weights, [spec.clip, 1 - spec.clip]) for d in x]).T
         # A rare 0/1 driver would be clipped to a constant, so it keeps its whole range.
         return np.where(bounds[0] < bounds[1], bounds, [x.min(axis=1), x.max(axis=1)])
-    extremes = [(x.min(axis=1), x.max(axis=1)) for x in drivers_read(sample, spec)]
-    return np.array([np.min(extremes, axis=(0, 1)), np.max(extremes, axis=(0, 1))])
+    extremes = np.array([(x.min(axis=1), x.max(axis=1)) for x in drivers_read(sample, spec)])
+    return np.array([extremes[:, 0].min(axis=0), extremes[:, 1].max(axis=0)])
 
 
 def drivers_read(sample: Sample, spec: Spec) -> Iterator[Floats]:
@@ -100,14 +101,20 @@ def _learn_regressors(sample: Sample, spec: Spec) -> Regressors:
 
 
 def _persistence(sample: Sample) -> float:
-    """From the first block of rows, which is enough for what it is used for."""
+    """From the first rows, which is enough for what it is used for."""
     where, weight = next(sample.blocks())
-    now, before = (sample.rows.driver(lag, where) for lag in (0, 1))
-    weight = weight * ~np.isnan((now + before).sum(axis=0))
-    now, before = (np.where(weight > 0, x, 0.0) for x in (now, before))
-    centred = now - (now @ weight / (weight.sum() or 1.0))[:, None]
-    changes, squares = (now - before) ** 2 @ weight, centred**2 @ weight
-    return float(np.clip(1 - changes / (2 * squares + 1e-300), -1, 1).mean())
+    first = (
+        slice(where.start, min(where.stop, where.start + _FEW))
+        if isinstance(where, slice)
+        else where[:_FEW]
+    )
+    pairs = np.array([sample.rows.driver(lag, first) for lag in (0, 1)])
+    now, before = without_left_out(pairs, weight[:_FEW] * (pairs == pairs).all(axis=(0, 1)))
+    if not now.size:
+        return 0.0
+    changes, deviations = now - before, now - now.sum(axis=1, keepdims=True) / now.shape[1]
+    shares = (changes**2).sum(axis=1) / (2 * (deviations**2).sum(axis=1) + 1e-300)
+    return max(1 - float(shares.sum()) / len(shares), -1.0)
 
 
 def _learn_memory(sample: Sample, basis: Basis, offset: float, depth: int) -> Memory:

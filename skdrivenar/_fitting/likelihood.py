@@ -84,7 +84,8 @@ class Likelihood:
 
     def ridge(self, model: Model, where: slice) -> tuple[Floats, Floats]:
         """The penalty's share of the gradient and of the information's diagonal."""
-        values, penalty = model.parameters(), np.zeros(len(model.parameters()))
+        values = model.parameters()
+        penalty = np.zeros(len(values))
         penalty[: len(self.penalty)] = self.penalty
         return -penalty[where] * values[where], penalty[where]
 

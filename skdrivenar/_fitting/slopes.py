@@ -7,7 +7,6 @@ A row depends on the parameters through its mean μ, its log scale s and the noi
 For normal noise these are the derivatives of the paper's section 3.2.
 """
 
-from functools import cached_property
 from itertools import combinations_with_replacement
 
 import numpy as np
@@ -24,13 +23,10 @@ class Slopes:
         self._floored = np.copysign(np.sqrt(residual**2 + floor**2), residual) if floor else None
         self._inverse = np.exp(-log_scale)
         self._z = (residual if self._floored is None else self._floored) * self._inverse
+        self._pull = -noise.score(self._z)
 
     def log_density(self) -> Floats:
         return self._noise.log_density(self._z) - self._log_scale
-
-    @cached_property
-    def _pull(self) -> Floats:
-        return -self._noise.score(self._z)
 
     def by_mean(self) -> Floats:
         """dℓ/dμ."""
@@ -64,6 +60,8 @@ class Slopes:
             second |= {(0, 0): -hessian * inverse**2, (0, 1): stretch * inverse}
             second |= {(0, 2 + i): v * inverse for i, v in enumerate(by_z)}
 
+        if len(second) == 1:
+            return scale @ (scale * (weight * second[1, 1])).T
         groups = [mean, scale, *[np.ones((1, len(z)))] * len(by_z)]
         edges = np.cumsum([0, *map(len, groups)])
         total = np.empty((edges[-1], edges[-1]))

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any
 
 from .._data.rows import Rows
@@ -35,21 +36,21 @@ class Spec:
     tol: float = 1e-8
     extrapolate_level: bool = False
 
-    @property
+    @cached_property
     def order(self) -> int:
         return max(self.M if self.lags else 0, self.M_var, self.M_mean)
 
-    @property
+    @cached_property
     def signal_lags(self) -> list[int]:
         memory = self.variance_memory + 1 if self.variance_memory else int(self.variance_level)
         return sorted({*self.lags, *range(1, memory + 1)})
 
-    @property
+    @cached_property
     def driver_lags(self) -> list[int]:
         level = range(self.mean_lags + 1 if self.M_mean else 1)
         return sorted({*level, *(self.lags if self.lagged else ())})
 
-    @property
+    @cached_property
     def reach(self) -> int:
         return max([*self.signal_lags, *self.driver_lags])
 

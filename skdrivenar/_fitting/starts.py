@@ -1,6 +1,7 @@
 """Starting points: least squares (paper 2.1), and log σ from K slices of the driver (3.3)."""
 
 import numpy as np
+from scipy.linalg import lapack
 
 from .._data.sample import Sample, row_unit
 from .._model.model import Model
@@ -11,6 +12,7 @@ from .likelihood import Likelihood
 from .result import Fit
 
 _EXACT = 1e-12  # of the signal's own size: residuals below it are rounding
+_SMALL_SQUARE = 1e-3  # keeps the logarithm of a residual near 0 from ruling a start
 _FLOOR = 1e-12  # the least standard deviation of a slice, as a share of the overall one
 
 
@@ -46,6 +48,19 @@ def least_squares_start(likelihood: Likelihood, noise: Noise) -> tuple[Fit, floa
         f"likelihood has no maximum. σ was floored at a constant {_EXACT * size:.3g}."
     )
     return Fit(model, likelihood.unpenalised_at(model)).noting(*notes), 0.0
+
+
+def row_start(likelihood: Likelihood, model: Model, std: float) -> Model:
+    """The same idea with each row as a slice of its own, which needs no sorting."""
+    batch, where = next(iter(likelihood.batches())), model.design.in_scale
+    squares = (batch.residual(model) / std) ** 2 + _SMALL_SQUARE
+    weighted = batch.scale * batch.weight
+    gram = weighted @ batch.scale.T
+    gram.flat[:: len(gram) + 1] += likelihood.penalty[where] + 1e-9 * gram[0, 0]
+    step = lapack.dposv(gram, weighted @ np.log(squares) / 2)[1]
+    # A mean of logarithms is too low, so the constant comes from the mean square.
+    step[0] += np.log(weighted[0] @ (squares * np.exp(-2 * step @ batch.scale)) / gram[0, 0]) / 2
+    return model.moved(step, where)
 
 
 def slice_start(sample: Sample, model: Model, K: int | None) -> tuple[Model, list[str]]:

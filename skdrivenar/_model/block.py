@@ -1,5 +1,7 @@
 """What the parts of a model read on a block of rows."""
 
+import math
+from collections.abc import Sequence
 from functools import cached_property
 
 import numpy as np
@@ -7,6 +9,8 @@ import numpy as np
 from .._basis.orthonormal import Basis, clipped
 from .._data.rows import Rows
 from .._types import Floats, Numbers, Where
+
+_AT_ONCE = 20_000  # values of all lags together, which stay in the cache
 
 
 class Block:
@@ -49,9 +53,22 @@ class Block:
         """u[t - lag], 0 where it is missing."""
         return _zero_filled(self.signal(lag))
 
-    def product(self, lag: int, width: int) -> Floats:
-        """f_m(x[t - lag]) u[t - lag] for the first `width` functions."""
-        return self.terms(lag)[:width] * self.filled(lag) if width > 1 else self.filled(lag)[None]
+    def products(self, lags: Sequence[int], width: int) -> list[Floats]:
+        """f_m(x[t - lag]) u[t - lag] for the first `width` functions, lag by lag."""
+        if width == 1 or not lags:
+            return [self.filled(lag)[None] for lag in lags]
+        if (
+            isinstance(self.where, slice)
+            or self.rows.layout.is_table
+            or len(self) * len(lags) > _AT_ONCE
+        ):
+            return [self.terms(lag)[:width] * self.filled(lag) for lag in lags]
+        # A series' lags are other rows of it, so one call evaluates them all.
+        earlier = (self.where - np.array(lags)[:, None]).ravel()
+        block = Block(self.rows, earlier, self._basis, self._offset)
+        return list(
+            (block.terms(0)[:width] * block.filled(0)).reshape(width, len(lags), -1).swapaxes(0, 1)
+        )
 
 
 class Window(Block):
@@ -86,8 +103,8 @@ class Window(Block):
     def filled(self, lag: int) -> Floats:
         return self.all_filled[self._at(lag)]
 
-    def product(self, lag: int, width: int) -> Floats:
-        return self.all_products[:width, self._at(lag)]
+    def products(self, lags: Sequence[int], width: int) -> list[Floats]:
+        return [self.all_products[:width, self._at(lag)] for lag in lags]
 
 
 class Step(Block):
@@ -111,5 +128,4 @@ def delayed(values: Floats, lag: int) -> Floats:
 
 
 def _zero_filled(values: Floats) -> Floats:
-    missing = np.isnan(values)
-    return np.where(missing, 0.0, values) if missing.any() else values
+    return np.where(np.isnan(values), 0.0, values) if math.isnan(values @ values) else values

@@ -110,7 +110,7 @@ class Lags(Part):
 
     def columns(self, block: Block) -> list[Floats]:
         if self.lagged:
-            return [block.product(lag, self.width) for lag in self.lags]
+            return block.products(self.lags, self.width)
         return [self.terms(block, lag) * block.filled(lag) for lag in self.lags]
 
     def on_rows(self, coef: Floats, block: Block) -> Floats:

@@ -159,7 +159,7 @@ class Model:
     @property
     def in_solved(self) -> slice:
         """All but the transitions, which are searched around the solver."""
-        return slice(0, self.in_shape.stop)
+        return slice(0, len(self.coef) + len(self.noise.shape))
 
     @property
     def _transitions(self) -> list[float]:
@@ -170,6 +170,10 @@ class Model:
 
     def moved(self, step: Floats | float, where: slice | int) -> "Model":
         """With a step added to some parameters. The noise's shape stops at its bounds."""
+        if not len(self.noise.shape) and not self.design.basis.family.estimates:
+            coef = self.coef.copy()
+            coef[where] += step
+            return Model(self.design, coef, self.noise)
         values, family, shape = self.parameters(), self.design.basis.family, self.in_shape
         values[where] += step
         model = Model(self.design, values[: shape.start], self.noise.within_bounds(values[shape]))

@@ -16,26 +16,26 @@ _NEAR = 1e-2  # a gain per row after which one more Newton step would be wasted 
 # Shares of the least-squares residuals' standard deviation.
 _TRACE = 1e-12  # always joins the residuals, far below anything measurable
 _COLLAPSED = 1e-9  # a σ this small is on its way to zero
-_FLOOR = 1e-3  # holds up a σ that collapsed
+FLOOR = 1e-3  # holds up a σ that collapsed
 
 
-def maximise(likelihood: Likelihood, spec: Spec, *, slices: bool = True) -> Fit:
+def maximise(likelihood: Likelihood, spec: Spec) -> Fit:
     start, std = least_squares_start(likelihood, spec.noise)
     if not std or is_final(likelihood, start.model):
         return start
     starts, notes = [start.model], list(start.notes)
-    if slices and likelihood.design.sigma.width > 1:
+    if likelihood.design.sigma.width > 1:
         sliced, slice_notes = slice_start(likelihood.sample, start.model, spec.K)
         starts, notes = [*starts, sliced], notes + slice_notes
 
     fit, point = alternate(likelihood.with_floor(_TRACE * std), starts, spec, _COLLAPSED * std)
-    if not has_collapsed(likelihood, point, std):
+    if not has_collapsed(likelihood, point.model, point.least_log_scale, std):
         return fit.noting(*notes)
-    fit, _ = alternate(likelihood.with_floor(_FLOOR * std), starts, spec, 0.0)
+    fit, _ = alternate(likelihood.with_floor(FLOOR * std), starts, spec, 0.0)
     return fit._replace(log_likelihood=likelihood.unpenalised_at(fit.model)).noting(
         *notes,
         "σ collapses toward zero where the model fits y exactly (runs of equal values, or too few "
-        f"rows), so the residuals were floored at {_FLOOR * std:.3g}. Lower M_var, or model the "
+        f"rows), so the residuals were floored at {FLOOR * std:.3g}. Lower M_var, or model the "
         "exact values apart.",
     )
 
@@ -115,14 +115,14 @@ def _halve_until_better(
     return point
 
 
-def has_collapsed(likelihood: Likelihood, point: Point, std: float) -> bool:
+def has_collapsed(likelihood: Likelihood, model: Model, least_log_scale: float, std: float) -> bool:
     """A tiny σ is real if the data there vary, and false if they repeat one value."""
-    low = np.log(_FLOOR * std)
-    if not np.log(_COLLAPSED * std) <= point.least_log_scale < low:
-        return bool(point.least_log_scale < low)
+    low = np.log(FLOOR * std)
+    if not np.log(_COLLAPSED * std) <= least_log_scale < low:
+        return bool(least_log_scale < low)
     rows = repeats = 0.0
     for batch in likelihood.batches():
-        quiet = batch.log_scale(point.model) < low
+        quiet = batch.log_scale(model) < low
         rows += batch.weight[quiet].sum()
         repeats += batch.weight[quiet].sum() - len(np.unique(batch.mean[-1, quiet]))
     return repeats > rows / 2

@@ -4,6 +4,7 @@ SciPy's line searches spend evaluations that such a problem does not need, and e
 pass over all the data.
 """
 
+import math
 from collections.abc import Callable
 
 import numpy as np
@@ -17,9 +18,19 @@ Objective = Callable[[Model], tuple[float, Callable[[], Floats]]]
 
 
 def ascend(
-    objective: Objective, model: Model, axes: Floats, n_rows: float, max_iter: int, tol: float
+    objective: Objective,
+    model: Model,
+    axes: Floats,
+    n_rows: float,
+    max_iter: int,
+    tol: float,
+    *,
+    is_final: bool = False,
 ) -> Fit:
-    """Climb along the columns of `axes` until the next step promises less than `tol` a row."""
+    """Climb along the columns of `axes` until the next step promises less than `tol` a row.
+
+    It also stops where a shape reaches its bound. `is_final` takes that next step too.
+    """
     value, slope = objective(model)
     if not np.isfinite(value):
         return Fit(model, -np.inf, 0, False)
@@ -28,9 +39,11 @@ def ascend(
     for n_iter in range(max_iter + 1):
         step = inverse @ gradient
         promise = gradient @ step / 2
-        if promise <= tol or n_iter == max_iter or not np.isfinite(promise):
+        if promise <= tol and is_final:  # the last step needs no pass to confirm it
+            return Fit(model.moved(axes @ step, model.in_solved), value + n_rows * promise, n_iter)
+        if promise <= tol or n_iter == max_iter or not math.isfinite(promise):
             break
-        step /= max(1.0, float(np.linalg.norm(step)))
+        step /= max(1.0, math.sqrt(step @ step))
         for _ in range(25):
             reached, slope = objective(moved := model.moved(axes @ step, model.in_solved))
             if reached >= value + 1e-4 * n_rows * (gradient @ step):
@@ -38,6 +51,8 @@ def ascend(
             step *= 0.4
         else:
             break
+        if len(model.noise.shape) and (moved.noise.at_bounds() > model.noise.at_bounds()).any():
+            return Fit(moved, reached, n_iter + 1, False)
         new_gradient = slope() / n_rows
         inverse = _updated(inverse, step, gradient - new_gradient)
         model, value, gradient = moved, reached, new_gradient
@@ -46,8 +61,8 @@ def ascend(
 
 def _updated(inverse: Floats, step: Floats, change: Floats) -> Floats:
     bend = step @ change
-    if not bend > 1e-10 * np.linalg.norm(step) * np.linalg.norm(change):
+    if not bend > 1e-10 * math.sqrt((step @ step) * (change @ change)):
         return 2 * inverse  # not concave along this step: stride out
     moved = inverse @ change
-    cross = np.outer(step, moved)
-    return inverse + ((1 + change @ moved / bend) * np.outer(step, step) - cross - cross.T) / bend
+    half = step[:, None] * (((1 + change @ moved / bend) / 2 * step - moved) / bend)
+    return inverse + half + half.T

@@ -9,6 +9,7 @@ from scipy.optimize import minimize
 from ..._basis.families import TRANSITIONS, Transitions
 from ..._data.sample import Sample
 from ..._model.model import Design, Model
+from ..._model.noise import Normal
 from ..._types import Floats, Ints
 from ..design import learn_design, orthonormal_basis, with_basis
 from ..likelihood import Likelihood
@@ -25,7 +26,7 @@ Steps = tuple[Step, ...]
 
 
 def search_transitions(
-    sample: Sample, spec: Spec, bounds: Floats | None
+    sample: Sample, spec: Spec, bounds: Floats | None, roughly: bool
 ) -> tuple[Transitions, list[str]]:
     n_drivers = sample.rows.layout.n_drivers
     if n_drivers > 1:
@@ -36,14 +37,23 @@ def search_transitions(
     regimes = Regimes.of(sample, spec, bounds)
     even = regimes.spread_out(spec.order)
     loose = replace(spec, alpha=0.0, alpha_var=0.0, K=None, max_iter=50, tol=1e-7)
+    loose = _simplified(loose) if roughly else loose
     basis = orthonormal_basis(sample, loose, Transitions("threshold", even, even), bounds)
     search = _Search(sample, loose, bounds, regimes, learn_design(sample, loose, basis))
-    steps = search.best_thresholds(even) if spec.basis == "threshold" else search.best_smooth(even)
+    steps = (
+        search.best_thresholds(even)
+        if spec.basis == "threshold"
+        else search.best_smooth(even, roughly)
+    )
 
     # Transitions that enter the same parts are interchangeable, so they are sorted.
     slots = sorted(range(len(steps)), key=lambda j: (-sum(Switches.of(spec, j)), steps[j]))
     family = search.family(tuple(steps[j] for j in slots))
     return family, search.edge_notes(family)
+
+
+def _simplified(spec: Spec) -> Spec:
+    return replace(spec, noise=Normal(), variance_memory=0, variance_level=False)
 
 
 @dataclass(frozen=True)
@@ -75,18 +85,22 @@ class _Search:
             starts += [((location, np.inf),) for location in self._grid(np.empty(0), 7)]
         return _steps(_best([trial for start in starts for trial in self._descend(start)])[0])
 
-    def best_smooth(self, even: Floats) -> Steps:
-        rough = replace(self, sample=self.sample.thinned(_GRID_ROWS))
+    def best_smooth(self, even: Floats, roughly: bool) -> Steps:
+        """Starts come from a grid under normal noise, and are refined under the true noise."""
+        few = replace(self, sample=self.sample.thinned(_GRID_ROWS))
+        rough = replace(few, spec=_simplified(self.spec), design=replace(self.design, memory=()))
         slopes = np.array(TRANSITIONS[str(self.spec.basis)].slopes) * self.slope_unit
-        starts = [_steps(trial) for trial in rough._descend((), sweeps=1)]
+        starts = [_steps(trial) for trial in rough._descend((), sweeps=int(not roughly))]
         starts.append(tuple((location, slopes[2]) for location in even))
+        if roughly:
+            return starts[0]
         if self.spec.basis != "exponential":  # a steep transition is nearly a threshold
-            sharp = replace(rough, spec=replace(self.spec, basis="threshold")).best_thresholds(even)
+            sharp = replace(few, spec=replace(self.spec, basis="threshold")).best_thresholds(even)
             starts += [
                 tuple((at, slope) for at, _ in sharp) for slope in (slopes[2], 5 * slopes[4])
             ]
-        best = _best([rough._refined(steps) for steps in starts])[0]
-        return _steps(self._refined(_steps(best)))
+        best = _steps(_best([few._refined(steps) for steps in starts])[0])
+        return best if few.sample is self.sample else _steps(self._refined(best))
 
     def _descend(self, steps: Steps, sweeps: int = _MAX_SWEEPS) -> list[Fit]:
         """Add the missing transitions, then move each in turn. The last few best trials."""

@@ -8,13 +8,15 @@ from scipy import special
 from ..._types import Floats
 from .base import Noise
 
+_LOG_TWO_PI = np.log(2 * np.pi)
+
 
 @dataclass
 class Normal(Noise, name="normal"):
     is_gaussian = is_symmetric = True
 
     def log_density(self, z: Floats) -> Floats:
-        return -0.5 * (z**2 + np.log(2 * np.pi))
+        return -0.5 * (z * z + _LOG_TWO_PI)
 
     def score(self, z: Floats) -> Floats:
         return -z
@@ -24,6 +26,9 @@ class Normal(Noise, name="normal"):
 
     def weight(self, z: Floats) -> float:
         return 1.0
+
+    def shape_score(self, z: Floats) -> list[Floats]:
+        return []
 
     def quantile(self, probabilities: Floats) -> Floats:
         return special.ndtri(probabilities)

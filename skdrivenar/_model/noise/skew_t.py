@@ -13,19 +13,20 @@ from ..._types import Floats
 from .base import Noise
 from .student import StudentT
 
+_MAX_DF = 1000.0  # beyond it the numerical derivatives fail, and the tails are normal
 _MAX_SKEW = 0.99  # at 1, one side has no width
 
 
 @dataclass
 class SkewT(Noise, name="skew-t"):
-    """η is log df and atanh λ."""
+    """η is the t's, and atanh λ."""
 
     t: StudentT
     skew: float
 
     @classmethod
     def initial(cls, max_df: float) -> Self:
-        return cls(StudentT.initial(max_df), 0.0)
+        return cls(StudentT.initial(min(max_df, _MAX_DF)), 0.0)
 
     def __post_init__(self) -> None:
         t, limits = self.t, np.arctanh([-_MAX_SKEW, _MAX_SKEW])
