@@ -13,7 +13,7 @@ from .blend import Blend, BlendedPaths
 from .member import Inputs, Member, MemberState, Prediction
 from .terms import InputState, Series, Terms
 
-_DF = 8.0
+_DF = 6.0  # of Student's t; `member.MEAN_SIZE` goes with it
 
 
 @stored("position")
@@ -32,9 +32,8 @@ def member_inputs(
     columns, unknown, after = terms.columns(series, state)
     slots = series.ticks - tick
     is_new = slots > np.maximum.accumulate(np.append(-1, slots[:-1]))
-    return Inputs(
-        columns, terms.sigma_columns(series, state), unknown, slots, is_new, series.y
-    ), after
+    sigma_columns = terms.sigma_columns(series, state)
+    return Inputs(columns, sigma_columns, unknown, slots, is_new, series.y), after
 
 
 @stored("ensemble")
@@ -69,9 +68,8 @@ class Ensemble:
         """Where the members disagree, each is less sure."""
         powers = tuple(member.power for member in self.members)
         weights = np.array([member.weight for member in self.members])
-        means, variances = np.array(
-            [(p.mean[rows], p.variance[rows]) for p in predictions]
-        ).swapaxes(0, 1)
+        means = np.array([p.mean[rows] for p in predictions])
+        variances = np.array([p.variance[rows] for p in predictions])
         medians = np.array([power.inverse(mean) for power, mean in zip(powers, means, strict=True)])
         middle = weights @ medians
         variances += [weights @ (power(medians) - power(middle)) ** 2 for power in powers]

@@ -15,7 +15,7 @@ from scipy.signal import convolve, lfilter
 from .._storage import stored
 from .._types import Floats, Ints
 
-_OUTLIER = 4.0  # standard deviations beyond which a lone error moves the state no further
+_OUTLIER = 5.0  # standard deviations beyond which a lone error moves the state no further
 _CHUNK = 512  # rows that are filtered again after an outlier
 
 

@@ -11,7 +11,10 @@ from .._types import Floats, Ints
 from .errors import Errors, ErrorState
 from .power import Power
 
-_VOLATILITY_MEMORY, _VOLATILITY_SHARE = 0.95, 0.5
+MEAN_SIZE = 0.75  # the mean of |T|, in standard deviations
+# The spread follows a fast and a slow average of the errors' size, each with a share of it.
+_VOLATILITY_MEMORIES, _VOLATILITY_SHARES = (0.95, 0.99), np.array([0.3, 0.5])
+_LARGEST_SIZE = 8.0  # standard deviations that one error can add to those averages
 
 
 class Inputs(NamedTuple):
@@ -20,9 +23,7 @@ class Inputs(NamedTuple):
     columns: Floats
     sigma_columns: Floats
     unknown: Floats  # each input's share of variance that is missing
-    slots: (
-        Ints  # each row's place among the ticks that follow the state; a clock change repeats some
-    )
+    slots: Ints  # each row's place among the ticks after the state; a clock change repeats some
     is_new: Floats  # whether it is the first row at its tick
     y: Floats
 
@@ -31,7 +32,7 @@ class Inputs(NamedTuple):
 @dataclass(frozen=True)
 class MemberState:
     errors: ErrorState
-    volatility: float = 1.0  # the recent mean square of the standardised errors
+    volatility: tuple[float, ...] = (1.0, 1.0)  # the errors' recent size over the expected
 
 
 class Prediction(NamedTuple):
@@ -53,7 +54,7 @@ class Member:
     log_sigma: Floats  # the constant, then the slopes on the σ columns
     effect_means: Floats  # each season's and each input's, in training
     effect_variances: Floats  # each input's, in training
-    inflation: Floats  # by lead: the training errors' variance over the model's
+    inflation: Floats  # by lead: the errors' variance over the model's
     weight: float
 
     def at_rest(self) -> MemberState:
@@ -75,19 +76,23 @@ class Member:
         run = self.errors.run(state.errors, by_tick, sigmas)
 
         mean, lead = level + run.mean[0, at], run.lead[at]
-        noise = run.variance[at] * self.inflation[np.minimum(lead, len(self.inflation)) - 1]
+        # A busy hour's error is large partly from its own σ, whenever the shocks came.
+        as_now = sigma**2 * np.cumsum(self.errors.response(lead.max()) ** 2)[lead - 1]
+        noise = np.sqrt(run.variance[at] * as_now)
+        noise *= self.inflation[np.minimum(lead, len(self.inflation)) - 1]
         other = unknown + ((series[1:] - run.mean[1:, at]) ** 2).sum(axis=0)
-        volatility = _volatility(state.volatility, (z - mean) ** 2 / (noise + other))
-        noise *= 1 + _VOLATILITY_SHARE * (volatility[:-1] - 1)
+        sizes = (np.abs(z - mean) / np.sqrt(noise + other)).clip(max=_LARGEST_SIZE) / MEAN_SIZE
+        volatility = _volatility(state.volatility, sizes)
+        noise *= (1 + _VOLATILITY_SHARES @ (volatility[:, :-1] - 1)) ** 2
         prediction = Prediction(mean, noise + other, noise, run.state.unseen)
-        return prediction, MemberState(run.state, float(volatility[-1]))
+        return prediction, MemberState(run.state, tuple(volatility[:, -1].tolist()))
 
 
-def _volatility(start: float, squares: Floats) -> Floats:
-    """Before each row, and after the last. Gaps leave it as it is."""
-    seen, keep = ~np.isnan(squares), _VOLATILITY_MEMORY
-    averages = np.array([start])
-    if seen.any():
-        later = lfilter([1 - keep], [1, -keep], squares[seen].clip(max=16), zi=keep * averages)[0]
-        averages = np.append(averages, later)
-    return averages[np.append(0, np.cumsum(seen))]
+def _volatility(starts: tuple[float, ...], sizes: Floats) -> Floats:
+    """Each average before each row, and after the last. Gaps leave it as it is."""
+    seen = ~np.isnan(sizes)
+    averages = np.array(starts)[:, None].repeat(1 + seen.sum(), axis=1)
+    for row, keep in zip(averages, _VOLATILITY_MEMORIES, strict=True):
+        if seen.any():
+            row[1:] = lfilter([1 - keep], [1, -keep], sizes[seen], zi=keep * row[:1])[0]
+    return averages[:, np.append(0, np.cumsum(seen))]

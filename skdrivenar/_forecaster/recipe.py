@@ -5,6 +5,7 @@ from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from .._data.rows import Layout, Rows
 from .._fitting.fit import fit
@@ -13,65 +14,136 @@ from .._model.units import coefficients
 from .._types import Floats, Ints
 from .ensemble import Ensemble, member_inputs
 from .errors import Errors
-from .member import Inputs, Member
+from .member import MEAN_SIZE, Inputs, Member
 from .power import Power
 from .regression import Prior, Regression
-from .terms import Series, Terms, has_cycles
+from .terms import LONG, Series, Terms, has_cycles
 
-_LONG = 700  # rows from which a fit aims at errors several steps ahead
 _OUTLIER, _OUTLIER_ROUNDS = 6.0, 2
+_PRECISION = 8.0  # of the prior on the errors' parameters
+_WEEK, _WEEKS_OF_A_YEAR = 7, 364  # in days
+_DRIFT, _TREND = 0.2, 6.0  # expected sizes in σ: for each row, and over the training rows
+_EXPONENT_ROWS, _EXPONENT_TRUST = 100, 0.75  # the most rows that count for an exponent; its share
+_SHARPNESS = 7.0  # on a short series, a member's weight is its error to minus this power
+_SIGMA_RIDGE, _LONG_SIGMA_RIDGE = 300.0, 40.0
+# New errors exceed fitted ones, and on a short series more so the further ahead they are.
+_INFLATION, _INFLATION_BY_LEAD, _LAST_LEAD = 1.1, 2.0, 24
 
 
 class Recipe(NamedTuple):
-    exponent: float  # where it is free to choose
     is_differenced: bool
     has_trend: bool
+    slow: tuple[float, float] | None  # the prior's centre for a further factor, for long memory
+    added_exponent: float = 0.0  # to the one that suits the series
+    reach: int = 0  # the horizons ahead that it is fitted to; 0 for the evidence
 
 
-_MEMBERS = (
-    Recipe(0.5, True, True),
-    Recipe(1.0, True, False),
-    Recipe(1.0, False, True),
-    Recipe(0.5, False, False),
+_SHORT_MEMBERS = (
+    Recipe(True, True, None),
+    Recipe(True, False, (0.9, 0.85), added_exponent=0.5),
+    Recipe(False, True, (0.9, 0.85), added_exponent=0.5),
+    Recipe(False, False, (0.9, 0.85)),
+)
+_LONG_MEMBERS = (
+    Recipe(True, True, (0.99, 0.97), reach=1),
+    Recipe(False, True, (0.99, 0.97), reach=2),
+    Recipe(False, False, (0.99, 0.97), reach=3),
 )
 
 
 def fit_ensemble(
     series: Series, seasons: Sequence[float], owners: Ints, drivers: Ints, power: float | None
 ) -> Ensemble:
-    """`power` is a Box-Cox exponent, or None to average several."""
+    """`power` is a Box-Cox exponent, or None to choose and average several."""
     terms = Terms.learn(series, seasons, owners, drivers)
     inputs, _ = member_inputs(terms, series, None, 0)
     is_positive = power != 1 and np.nanmin(series.y) >= 0
     if power is None and not is_positive:
         power = 1.0
-    recipes = [r if power is None else r._replace(exponent=power) for r in _MEMBERS]
     # Rows that lack an input would teach a wrong effect, unless they are too many to do without.
     lacking = inputs.unknown.any(axis=0) & ~np.isnan(series.y)
     if lacking.sum() < 0.5 * np.count_nonzero(~np.isnan(series.y)):
         inputs = inputs._replace(y=np.where(lacking, np.nan, series.y))
 
-    members = [_fit_member(terms, inputs, recipes[0])]
-    for _ in range(_OUTLIER_ROUNDS):
-        if not (is_outlier := _outliers(members[0], inputs)).any():
-            break
-        inputs = inputs._replace(y=np.where(is_outlier, np.nan, inputs.y))
-        members = [_fit_member(terms, inputs, recipes[0])]
-    members += [_fit_member(terms, inputs, recipe) for recipe in recipes[1:]]
-    members = [replace(member, weight=1 / len(members)) for member in members]
+    recipes = _LONG_MEMBERS if terms.length > LONG else _SHORT_MEMBERS
+    pilot, inputs = _pilot(terms, inputs, recipes[0], 0.5 if power is None else power)
+    suited, members = _exponent(pilot, inputs), []
+    for recipe in recipes:
+        exponent = min(suited + recipe.added_exponent, 1.0) if power is None else power
+        is_pilot = recipe is recipes[0] and exponent == pilot.power.exponent
+        members.append(pilot if is_pilot else _fit_member(terms, inputs, recipe, exponent))
+    weights = _weights(terms, inputs, members)
+    members = [replace(m, weight=float(w)) for m, w in zip(members, weights, strict=True)]
     return Ensemble(terms, tuple(members), 0.0 if is_positive else -np.inf)
 
 
+def _pilot(terms: Terms, inputs: Inputs, recipe: Recipe, exponent: float) -> tuple[Member, Inputs]:
+    """A first member, and the inputs without the outliers that it finds."""
+    member = _fit_member(terms, inputs, recipe, exponent)
+    for _ in range(_OUTLIER_ROUNDS):
+        if not (is_outlier := _outliers(member, inputs)).any():
+            break
+        inputs = inputs._replace(y=np.where(is_outlier, np.nan, inputs.y))
+        member = _fit_member(terms, inputs, recipe, exponent)
+    return member, inputs
+
+
+def _exponent(pilot: Member, inputs: Inputs) -> float:
+    """The one under which the pilot's errors are most even, by Laplace's likelihood."""
+    if np.nanmin(inputs.y) <= 0:  # zeros would decide the likelihood alone
+        return 0.5
+    (y,), (fitted,) = _training_forecasts(pilot, inputs, 1)
+    exponents = np.linspace(0, 1, 5)
+    powers = [Power.of(float(exponent), y) for exponent in exponents]
+    sizes = np.array([np.abs(g(y) - g(fitted)).mean() for g in powers])
+    losses = np.log(sizes + 1e-9) - [np.log(g.slope(y)).mean() for g in powers]
+    odds = np.exp(min(len(y), _EXPONENT_ROWS) * (losses.min() - losses))
+    return round(0.5 + _EXPONENT_TRUST * float(np.average(exponents - 0.5, weights=odds)), 2)
+
+
+def _weights(terms: Terms, inputs: Inputs, members: list[Member]) -> Floats:
+    """By the errors over the horizon, the later the more. Long members fit those, so are equal."""
+    misses = np.ones(len(members))
+    for place, member in enumerate(members if terms.length <= LONG else ()):
+        y, forecasts = _training_forecasts(member, inputs, _horizon(terms))
+        by_row = np.abs(y - forecasts).mean(axis=0) / member.power.unit
+        misses[place] = np.average(by_row, weights=np.arange(1, len(by_row) + 1)) + 1e-9
+    weights = (misses.min() / misses) ** _SHARPNESS
+    return weights / weights.sum()
+
+
+def _training_forecasts(member: Member, inputs: Inputs, horizon: int) -> tuple[Floats, Floats]:
+    """The observed y as one row, and its forecasts from each lead."""
+    z = member.power(inputs.y)
+    (z, u), counted = _by_tick(np.array([z, z - member.coef @ inputs.columns]), inputs)
+    misses = _by_lead(member.errors, member.errors.whiten(u) * counted, horizon)
+    z, misses = z[None, counted > 0], misses[:, counted > 0]
+    return member.power.inverse(z), member.power.inverse(z - misses)
+
+
+def _by_lead(errors: Errors, e: Floats, horizon: int) -> Floats:
+    """(leads, ticks): the error of each tick's forecast from so many steps before."""
+    lagged = sliding_window_view(np.append(np.zeros(horizon - 1), e), horizon).T[::-1]
+    return np.cumsum(lagged * errors.response(horizon)[:, None], axis=0)
+
+
+def _horizon(terms: Terms) -> int:
+    """The steps ahead that a user is likely to want."""
+    return int(min(terms.seasons[0], _LAST_LEAD)) if terms.seasons else 8
+
+
 def _prior(terms: Terms, recipe: Recipe) -> Prior:
-    cycles = [int(s) for s in terms.seasons if has_cycles(s) and terms.length >= 3 * s]
-    ar = [0.3, 1.0 if recipe.is_differenced else 0.9] + [0.99] * len(cycles)
-    ma = [0.0, 0.6 if recipe.is_differenced else 0.3] + [0.7] * len(cycles)
-    return Prior(Errors((1, 1, *cycles), np.array(ar), np.array(ma)), 8.0)
-
-
-def _leads(terms: Terms) -> list[int]:
-    horizon = int(min(terms.seasons[0], 24)) if terms.seasons else 8
-    return sorted({max(horizon // k, 1) for k in (4, 2, 1)}) if terms.length > _LONG else []
+    """Each factor is a period, and the centres of its AR and MA parameters."""
+    factors = [(1, 0.3, 0.0), (1, 1.0, 0.6) if recipe.is_differenced else (1, 0.9, 0.3)]
+    factors += [
+        (int(s), 0.99, 0.7) for s in terms.seasons if has_cycles(s) and terms.length >= 3 * s
+    ]
+    if recipe.slow:
+        factors.append((1, *recipe.slow))
+    if _WEEK in terms.seasons and terms.length > 2 * _WEEKS_OF_A_YEAR:
+        factors.append((_WEEKS_OF_A_YEAR, 0.8, 0.7))  # holidays come back on the same weekday
+    periods, ar, ma = zip(*factors, strict=True)
+    return Prior(Errors(periods, np.array(ar), np.array(ma)), _PRECISION)
 
 
 def _by_tick(values: Floats, inputs: Inputs) -> tuple[Floats, Floats]:
@@ -79,69 +151,78 @@ def _by_tick(values: Floats, inputs: Inputs) -> tuple[Floats, Floats]:
     seen = inputs.is_new & ~np.isnan(inputs.y)
     slots, rows = inputs.slots[seen], np.flatnonzero(seen)
     place = np.interp(np.arange(inputs.slots.max() + 1), slots, np.arange(len(rows)))
-    filled, gaps = values[:, rows[place.astype(np.intp)]], np.flatnonzero(place % 1)
-    filled[:, gaps] += (
-        place[gaps] % 1 * (values[:, rows[place[gaps].astype(np.intp) + 1]] - filled[:, gaps])
-    )
+    before, gaps = place.astype(np.intp), np.flatnonzero(place % 1)
+    filled = values[:, rows[before]]
+    filled[:, gaps] += place[gaps] % 1 * (values[:, rows[before[gaps] + 1]] - filled[:, gaps])
     return filled, np.isin(np.arange(len(place)), slots).astype(float)
 
 
-def _fit_member(terms: Terms, inputs: Inputs, recipe: Recipe) -> Member:
-    power, layout = Power.of(recipe.exponent, inputs.y), terms.layout
+def _fit_member(terms: Terms, inputs: Inputs, recipe: Recipe, exponent: float) -> Member:
+    power, layout = Power.of(exponent, inputs.y), terms.layout
     kinds = terms.each_column([group.kind for group in layout])
     used = (kinds != "trend") | recipe.has_trend
     groups = np.where(kinds == "level", -1, terms.each_column(range(len(layout))))
     sizes = np.concatenate([np.broadcast_to(g.sizes, len(g.columns)) for g in layout])
+    sizes[kinds == "trend"] = _DRIFT * terms.length if recipe.is_differenced else _TREND
     z = power(inputs.y)
     centre = np.nanmean(z)
     data, counted = _by_tick(np.vstack([inputs.columns[used], z - centre]), inputs)
-    leads = _leads(terms)
-    errors, solution = Regression(
-        data, counted, groups[used], sizes[used], _prior(terms, recipe), leads
-    ).fit()
+    prior, reach = _prior(terms, recipe), recipe.reach * _horizon(terms)
+    errors, solution = Regression(data, counted, groups[used], sizes[used], prior, reach).fit()
 
-    coef, root = np.zeros(len(used)), np.zeros((0 if leads else used.sum(), len(used)))
+    coef = np.zeros(len(used))
     coef[used] = solution.coef
     coef[kinds == "level"] += centre
-    e = errors.whiten(np.append(-solution.coef, 1.0) @ data)
-    variance = solution.sum_of_squares / max(counted.sum() - 1, 1)
-    if not leads:
+    e = errors.whiten(np.append(-solution.coef, 1.0) @ data) * counted
+    sigma_columns = _by_tick(inputs.sigma_columns, inputs)[0]
+    root = np.zeros((0 if reach else used.sum(), len(used)))
+    if reach:
+        log_sigma, inflation = _long_spread(errors, e, counted, sigma_columns, _horizon(terms))
+    else:
+        variance = solution.sum_of_squares / max(counted.sum() - 1, 1)
         root[:, used] = np.sqrt(variance) * np.linalg.cholesky(solution.inverse).T
-    seen = inputs.is_new & ~np.isnan(inputs.y)
-    log_sigma = _log_sigma(e[inputs.slots[seen]], inputs.sigma_columns[:, seen])
-    if not leads:  # fitted errors are smaller than new ones
-        log_sigma[0] += np.log(variance / (np.mean(e[counted > 0] ** 2) + 1e-300)).clip(0, 5) / 2
-    log_sigma[0] = max(log_sigma[0], np.log(1e-9 if counted.sum() > 3 else 0.1))
+        log_sigma, inflation = _short_spread(
+            e[counted > 0], sigma_columns[:, counted > 0], variance
+        )
 
     effects = terms.membership * coef @ inputs.columns
-    variances = (effects.var(axis=1)[len(terms.seasons) :] / np.bincount(terms.owners))[
-        terms.owners
-    ]
-    inflation = _inflation(errors, e, counted, leads)
-    return Member(
-        power, errors, coef, root, log_sigma, effects.mean(axis=1), variances, inflation, 1.0
-    )
+    shared = effects[len(terms.seasons) :].var(axis=1) / np.bincount(terms.owners)
+    means, variances = effects.mean(axis=1), shared[terms.owners]
+    return Member(power, errors, coef, root, log_sigma, means, variances, inflation, 1.0)
 
 
-def _log_sigma(e: Floats, columns: Floats) -> Floats:
+def _short_spread(e: Floats, columns: Floats, variance: float) -> tuple[Floats, Floats]:
+    """log σ, raised to the evidence's variance, and the inflation by lead."""
+    log_sigma = _log_sigma(e, columns, _SIGMA_RIDGE)
+    log_sigma[0] += np.log(variance / (np.mean(e**2) + 1e-300)).clip(0, 5) / 2
+    if len(e) <= 3:
+        log_sigma[0] = max(log_sigma[0], np.log(0.1))
+    return log_sigma, _INFLATION + _INFLATION_BY_LEAD * np.arange(1, _LAST_LEAD + 1) / len(e)
+
+
+def _long_spread(
+    errors: Errors, e: Floats, counted: Floats, columns: Floats, horizon: int
+) -> tuple[Floats, Floats]:
+    """log σ, shaped by errors a few steps ahead, and the inflation that matches those of each lead."""
+    misses, columns = _by_lead(errors, e, 2 * horizon)[:, counted > 0], columns[:, counted > 0]
+    near = misses[max(horizon // 4 - 1, 0)]
+    near = near * np.sqrt((e @ e) / (near @ near + 1e-300))
+    log_sigma = _log_sigma(near, columns, _LONG_SIGMA_RIDGE)
+    sigma = np.exp(log_sigma[0] + log_sigma[1:] @ columns)
+    stds = np.abs(misses / sigma).mean(axis=1) / MEAN_SIZE
+    inflation = stds**2 / np.cumsum(errors.response(len(misses)) ** 2)
+    return log_sigma, _INFLATION * inflation.clip(min=1e-6)
+
+
+def _log_sigma(e: Floats, columns: Floats, ridge: float) -> Floats:
     """The paper's variance model, under a ridge."""
-    e = e.clip(*np.array([-5, 5]) * np.sqrt(np.mean(e**2)))
-    rows = Rows(
-        columns.T if len(columns) else np.zeros((len(e), 1)), e, Layout(max(len(columns), 1))
-    )
-    spec = Spec(M_var=int(len(columns) > 0), intercept=False, alpha_var=200.0, tol=1e-5)
-    log_sigma = coefficients(fit(spec.sample(rows), spec).model)["log_sigma"]
-    return log_sigma if e.any() else np.append(-50.0, np.zeros(len(columns)))
-
-
-def _inflation(errors: Errors, e: Floats, counted: Floats, leads: list[int]) -> Floats:
-    if not leads or not e.any():
-        return np.ones(1)
-    psi, error, ratios = errors.response(2 * leads[-1]), np.zeros(len(e)), []
-    for k, weight in enumerate(psi):
-        error[k:] += weight * e[: len(e) - k]
-        ratios.append(counted @ error**2 / (psi[: k + 1] @ psi[: k + 1]))
-    return np.array(ratios) / ratios[0]
+    least, std = 1e-9, np.sqrt(np.mean(e**2))
+    if std <= least:
+        return np.append(np.log(least), np.zeros(len(columns)))
+    x = columns.T if len(columns) else np.zeros((len(e), 1))
+    rows = Rows(x, e.clip(-5 * std, 5 * std), Layout(x.shape[1]))
+    spec = Spec(M_var=int(len(columns) > 0), intercept=False, alpha_var=ridge, tol=1e-5)
+    return coefficients(fit(spec.sample(rows), spec).model)["log_sigma"]
 
 
 def _outliers(member: Member, inputs: Inputs) -> Floats:
@@ -152,9 +233,8 @@ def _outliers(member: Member, inputs: Inputs) -> Floats:
     taps = member.errors.whiten(np.eye(1, n)[0])
     statistic = np.abs(member.errors.whiten(e[::-1]) / np.sqrt(np.cumsum(taps**2)))[::-1] * counted
     typical = 1.48 * np.median(statistic[counted > 0])
-    is_peak = (statistic >= np.append(0, statistic[:-1])) & (
-        statistic >= np.append(statistic[1:], 0)
-    )
+    neighbours = np.maximum(np.append(0, statistic[:-1]), np.append(statistic[1:], 0))
+    is_peak = statistic >= neighbours
     is_outlier = is_peak & (statistic > _OUTLIER * typical + 1e-6)
     if counted.sum() < 12 or np.mean(inputs.y == 0) > 0.25 or is_outlier.mean() > 0.05:
         is_outlier[:] = False

@@ -1,7 +1,7 @@
 """A ridge regression with seasonal ARIMA errors. The coefficients and the errors take turns."""
 
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Callable
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -14,6 +14,10 @@ from .errors import Errors
 
 _ROUNDS, _EVIDENCE_STEPS = 3, 8
 _FREE = 1e-8  # the ridge of a coefficient that has none
+_HYPERPRIOR = 1.0  # the coefficients of the expected size that each group is taken to have seen
+_ROWS_PER_LEAD = 1 / 8  # errors overlap, so this many rows for each lead count as one
+_RECENCY = 1.0  # the log of the last row's weight over the first's
+_SPIKE = 3.0  # standard deviations beyond which an error does not shape the error process
 
 
 class Prior(NamedTuple):
@@ -37,23 +41,21 @@ class Prior(NamedTuple):
 
 class Solution(NamedTuple):
     coef: Floats
-    inverse: (
-        Floats  # of the penalised Gram matrix: times the variance, the coefficients' covariance
-    )
+    inverse: Floats  # of the penalised Gram matrix: the coefficients' covariance over the variance
     sum_of_squares: float  # with the penalty
     log_determinant: float
 
 
 @dataclass(frozen=True)
 class Regression:
-    """With `leads`, it is fitted to the errors that many steps ahead, and else by its evidence."""
+    """It is fitted to its errors up to `horizon` steps ahead, or with none by its evidence."""
 
     data: Floats  # the columns and then the target, without gaps
     counted: Floats  # 0 where a gap was filled
     groups: Ints  # for each column, its ridge; -1 for none
-    sizes: Floats  # the prior standard deviations within a group
+    sizes: Floats  # the coefficients' expected sizes, in standard deviations of e
     prior: Prior
-    leads: Sequence[int] = ()
+    horizon: int = 0
 
     def fit(self) -> tuple[Errors, Solution]:
         errors, ridges = self.prior.centre, np.ones(self.groups.max() + 2)
@@ -66,7 +68,11 @@ class Regression:
                 ridges = self._better_ridges(ridges, solution, n)
             coef = solution.coef
             if step < _ROUNDS:
-                loss = self._lead_loss(coef) if self.leads else self._evidence(spectra, ridges)
+                loss = (
+                    self._lead_loss(errors, coef)
+                    if self.horizon
+                    else self._evidence(spectra, ridges)
+                )
                 errors = self._better_errors(errors, loss)
         return errors, solution
 
@@ -81,39 +87,40 @@ class Regression:
     def _gram(self, spectra: Floats, errors: Errors, coef: Floats) -> tuple[Floats, float]:
         """Of the filtered data, and the number of independent rows that it stands for.
 
-        The error k steps ahead is the one-step error filtered by the first k of ψ, so it is
-        linear in the coefficients too. Each k is scaled by its own variance.
+        Errors further ahead are the one-step errors filtered again, so they are linear in the
+        coefficients too. Huber's weights keep holidays and spikes from ruling the fit.
         """
         taps, n = errors.whiten(np.eye(1, len(self.counted))[0]), self.counted.sum()
-        if not self.leads or not len(coef):
+        if not self.horizon or not len(coef):
             white = self._filtered(spectra, taps) * self.counted
             return white @ white.T, n
-        psi, weights, total = errors.response(max(self.leads)), np.append(-coef, 1.0), 0.0
-        for lead in self.leads:
-            ahead = self._filtered(spectra, np.convolve(taps, psi[:lead])) * self.counted
-            gram = ahead @ ahead.T
-            total = total + gram / (weights @ gram @ weights + 1e-300)
-        one_step = np.sum((errors.whiten(weights @ self.data) * self.counted) ** 2)
-        return total * one_step / len(self.leads) / self.leads[0], n / self.leads[0]
+        mix = np.append(-coef, 1.0)
+        e = errors.whiten(mix @ self.data) * self.counted
+        ahead = self._filtered(
+            spectra, np.convolve(taps, _lead_filter(e, errors.response(self.horizon)))
+        )
+        weights = self.counted * _huber(mix @ ahead, self.counted, 1.0)
+        weights *= np.exp(np.linspace(-_RECENCY, 0, len(weights)))
+        n_independent = n / max(self.horizon * _ROWS_PER_LEAD, 1)
+        ahead *= np.sqrt(weights * n_independent / weights.sum())
+        return ahead @ ahead.T, n_independent
 
     def _better_ridges(self, ridges: Floats, solution: Solution, n: float) -> Floats:
-        """MacKay's update of each group's ridge toward the largest evidence."""
+        """MacKay's update toward the largest evidence. The hyperprior lets no group vanish."""
         variance = solution.sum_of_squares / max(n - (self.groups < 0).sum(), 1)
         decided = 1 - self._penalty(ridges) * solution.inverse.diagonal()
         places = self.groups % len(ridges)
         counts = np.bincount(places, decided.clip(0), len(ridges))
         squares = np.bincount(places, (solution.coef / self.sizes) ** 2, len(ridges))
-        return (counts * variance / (squares + 1e-300)).clip(1e-6, 1e8)
+        return ((counts + _HYPERPRIOR) / (squares / variance + _HYPERPRIOR)).clip(min=1e-12)
 
     def _evidence(
         self, spectra: Floats, ridges: Floats
     ) -> Callable[[Errors], tuple[float, Floats]]:
         """Minus the log-likelihood with the coefficients integrated out, and its gradient."""
         n, penalty = len(self.counted), self._penalty(ridges)
-        dof, size = (
-            max(self.counted.sum() - (self.groups < 0).sum(), 1),
-            fft.next_fast_len(2 * n, True),
-        )
+        dof = max(self.counted.sum() - (self.groups < 0).sum(), 1)
+        size = fft.next_fast_len(2 * n, real=True)
 
         def loss(errors: Errors) -> tuple[float, Floats]:
             white = self._filtered(spectra, errors.whiten(np.eye(1, n)[0]))
@@ -135,20 +142,21 @@ class Regression:
 
         return loss
 
-    def _lead_loss(self, coef: Floats) -> Callable[[Errors], tuple[float, Floats]]:
-        """The errors' own parameters are fitted to one step ahead."""
+    def _lead_loss(self, start: Errors, coef: Floats) -> Callable[[Errors], tuple[float, Floats]]:
+        """The mean over leads of the log of the squared errors, and its gradient."""
         u, n = np.append(-coef, 1.0) @ self.data, self.counted.sum()
+        e = start.whiten(u) * self.counted
+        u -= e * (1 - _huber(e, self.counted, _SPIKE))
 
         def value(errors: Errors) -> float:
-            return n / 2 * np.log(self.counted @ errors.whiten(u) ** 2 + 1e-300)
+            squares = _lead_squares(errors.whiten(u) * self.counted, errors.response(self.horizon))
+            return float(n / 2 * np.log(squares).mean())
 
         def loss(errors: Errors) -> tuple[float, Floats]:
-            values, here = np.append(errors.ar, errors.ma), value(errors)
-            nearby = (values - 1e-7 * np.eye(len(values))[self.prior.free]).reshape(
-                -1, 2, len(errors.ar)
-            )
-            slopes = [(here - value(replace(errors, ar=a, ma=b))) / 1e-7 for a, b in nearby]
-            return here, np.array(slopes)
+            values, here, step = np.append(errors.ar, errors.ma), value(errors), 1e-7
+            nearby = values - step * np.eye(len(values))[self.prior.free]
+            there = [value(Errors(errors.periods, *row.reshape(2, -1))) for row in nearby]
+            return here, (here - np.array(there)) / step
 
         return loss
 
@@ -169,6 +177,33 @@ class Regression:
             objective, start, jac=True, method="L-BFGS-B", bounds=bounds, options=options
         )
         return prior.errors(best.x)
+
+
+def _huber(e: Floats, counted: Floats, limit: float) -> Floats:
+    """Weights that bring each error within `limit` standard deviations."""
+    std = np.sqrt(np.pi / 2) * np.average(np.abs(e), weights=counted) + 1e-100
+    return 1 / np.maximum(np.abs(e) / (limit * std), 1)
+
+
+def _lead_squares(e: Floats, psi: Floats) -> Floats:
+    """The sum of squared errors at each lead. That at lead k is e filtered by the first k of ψ."""
+    by_lag = np.correlate(np.append(e, np.zeros(len(psi) - 1)), e)
+    added = psi * (2 * np.convolve(psi, by_lag)[: len(psi)] - psi * by_lag[0])
+    return np.cumsum(added) + 1e-100
+
+
+def _lead_filter(e: Floats, psi: Floats) -> Floats:
+    """One causal filter of e whose squares sum to those of all leads, the far ones counting most.
+
+    Its power spectrum is the sum of theirs, and the cepstrum gives the taps of that spectrum.
+    """
+    horizon, size = len(psi), 1024
+    shares = np.arange(1, horizon + 1) / _lead_squares(e, psi)
+    each_lead = np.tril(np.tile(psi, (horizon, 1)))
+    spectrum = shares @ np.abs(fft.rfft(each_lead, size)) ** 2
+    cepstrum = fft.irfft(np.log(spectrum))[: size // 2]
+    cepstrum[0] = 0  # makes the first tap 1
+    return fft.irfft(np.exp(fft.rfft(cepstrum, size)))[:horizon]
 
 
 def _solve(gram: Floats, penalty: Floats) -> Solution:

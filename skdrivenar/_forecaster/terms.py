@@ -13,8 +13,12 @@ from .._storage import stored
 from .._types import Floats, Ints
 
 _MEMORIES = (0.0, 0.6, 0.9, 0.97)  # the weights of the exponential averages of a driver's past
+# A swing is an exponential average of x's distance from an average: the place of that, its weight.
+_SWINGS = ((0, 0.6), (0, 0.9), (2, 0.9), (2, 0.97))
+LONG = 700  # rows from which a series can teach more, and a fit aims at errors several steps ahead
+_MOST_DETAILED = 3  # drivers; with more, the columns of finer effects cost too much
 _ROWS_PER_KNOT, _MOST_KNOTS = 30, 5
-_MOST_HARMONICS, _MOST_YEARLY = 40, 10
+_MOST_HARMONICS, _MOST_YEARLY = 24, 10
 LONGEST_CYCLE = 2100  # rows; a longer season, like a fractional one, is smooth
 
 
@@ -33,9 +37,7 @@ class Group(NamedTuple):
     kind: str
     owner: int  # the component: a season's place, then an input's; -1 for the level and trend
     columns: Floats
-    sizes: Floats | float = (
-        1.0  # the prior standard deviations of their coefficients, in proportion
-    )
+    sizes: Floats | float  # their coefficients' expected sizes, in standard deviations of e
 
 
 @stored("input state")
@@ -43,7 +45,7 @@ class Group(NamedTuple):
 class InputState:
     last: Floats  # each standardised input, as last known
     ages: Floats  # the rows since then
-    averages: Floats  # (drivers, memories)
+    averages: Floats  # (drivers, memories and then swings)
 
 
 def has_cycles(period: float) -> bool:
@@ -72,11 +74,9 @@ class Terms:
         # An input that never varied has no effect.
         scale[scale <= 1e-12 * np.abs(centre)] = np.inf
         x = (x - centre[:, None]) / scale[:, None]
-        changes = (
-            (np.ma.diff(x, axis=1) ** 2).mean(axis=1).filled(2.0)
-            if x.size > len(x)
-            else 2 + 0 * centre
-        )
+        changes = np.full(len(x), 2.0)  # the mean square of white noise's
+        if x.size > len(x):
+            changes = (np.ma.diff(x, axis=1) ** 2).mean(axis=1).filled(2.0)
         drivers, n = drivers[np.isfinite(scale[drivers])], len(series.y)
         n_knots = min(n // (_ROWS_PER_KNOT * max(len(drivers), 1)), _MOST_KNOTS)
         shares = np.linspace(0, 1, n_knots + 2)
@@ -122,37 +122,53 @@ class Terms:
         last, kept = np.take_along_axis(x, known, 1)[:, 1:], self.persistence[:, None] ** ages
         x = last * kept
 
-        drivers = x[self.drivers]
-        first = drivers[:, :1].repeat(len(_MEMORIES), axis=1) if state is None else state.averages
-        averages = np.empty((*first.shape, len(rows)))
-        averages[..., 0] = first
-        for k, weight in enumerate(_MEMORIES if len(drivers) else ()):
-            before = weight * first[:, [k]]
-            averages[:, k, 1:] = lfilter([1 - weight], [1, -weight], drivers, zi=before)[0]
+        averages = _averages(x[self.drivers], state.averages if state else None)
         state = InputState(last[:, -1].copy(), ages[:, -1].copy(), averages[..., -1].copy())
         return x, averages[..., :-1], 1 - kept**2, state
 
     def _groups(self, ticks: Ints, x: Floats, averages: Floats) -> Iterator[Group]:
-        yield Group("level", -1, np.ones((1, len(ticks))))
-        yield Group("trend", -1, ticks[None] / self.length - 0.5)
+        yield Group("level", -1, np.ones((1, len(ticks))), 1.0)
+        yield Group("trend", -1, ticks[None] / self.length - 0.5, 1.0)
         for place, period in enumerate(self.seasons):
             harmonics = self._harmonics(place)
             waves = _waves(ticks, period, harmonics)
-            yield Group("season", place, waves, np.repeat(harmonics, 2)[: len(waves)] ** -0.75)
-        first_waves = [_waves(ticks, period, np.ones(1)) for period in self.seasons]
+            yield Group("season", place, waves, 0.3 / np.repeat(harmonics, 2)[: len(waves)])
         for owner in np.unique(self.owners):
-            yield Group("linear", len(self.seasons) + owner, x[self.owners == owner])
-        for place, past, knots in zip(self.drivers, averages, self.knots, strict=True):
-            owner, held = len(self.seasons) + self.owners[place], x[place].clip(knots[0], knots[-1])
-            yield Group("past", owner, past)
-            if len(bends := knots[1:-1, None]):
-                yield Group("bends", owner, np.abs(held - bends))
-                yield Group(
-                    "bends of the past", owner, np.abs(past[2].clip(knots[0], knots[-1]) - bends)
-                )
-            if len(bends) > 1 and first_waves:
-                products = [v * waves for v in (held, np.abs(held)) for waves in first_waves]
-                yield Group("products", owner, np.concatenate(products))
+            yield Group("linear", len(self.seasons) + owner, x[self.owners == owner], 3.0)
+        for place, own, knots in zip(self.drivers, averages, self.knots, strict=True):
+            owner = len(self.seasons) + self.owners[place]
+            for kind, columns, size in self._responses(ticks, x[place], own, knots):
+                if len(columns):
+                    yield Group(kind, owner, columns, size)
+
+    def _responses(
+        self, ticks: Ints, x: Floats, averages: Floats, knots: Floats
+    ) -> Iterator[tuple[str, Floats, float]]:
+        """One driver's delayed and curved effects. Curves are held beyond the training range."""
+        past, swings = np.split(averages, [len(_MEMORIES)])
+        yield "past", past, 0.3
+        held, past, bends = x.clip(*knots[[0, -1]]), past.clip(*knots[[0, -1]]), knots[1:-1, None]
+        _, fast, middle, slow = past
+        yield "bends", np.abs(held - bends), 0.1
+        yield "bends of the past", np.abs(middle - bends), 0.1
+        if len(bends) > 1:
+            yield (
+                "products",
+                _products([held, np.abs(held)], _first_waves(ticks, self.seasons, 1)),
+                0.03,
+            )
+        if not 0 < len(self.drivers) <= min(_MOST_DETAILED, (self.length - 1) // LONG):
+            return
+        departures, waves = held - past, _first_waves(ticks, self.seasons[:1], 2)
+        swings = swings.clip(max=knots[-1] - knots[0])
+        yield "fast bends", np.abs(fast - bends), 0.1
+        yield "slow bends", np.abs(slow - bends), 0.1
+        yield "swings", swings, 0.1
+        yield "departures", np.abs(departures), 0.1
+        yield "changes by level", _products([*departures, *swings], slow[None]), 0.1
+        yield "departures by season", _products(departures[1:], waves), 0.1
+        yield "swings by season", _products(swings[1:3], waves), 0.1
+        yield "past by season", _products([middle, np.abs(middle), slow], waves), 0.1
 
     def _harmonics(self, place: int) -> Floats:
         """Those that no shorter season has."""
@@ -166,13 +182,42 @@ class Terms:
 
     def sigma_columns(self, series: Series, state: InputState | None) -> Floats:
         """What log σ may depend on: the seasons, and the drivers within their training range."""
-        waves = [
-            _waves(series.ticks, period, np.arange(1.0, 2 + (period > 4)))
-            for period in self.seasons
-        ]
+        waves = _first_waves(series.ticks, self.seasons, 4 if self.length > LONG else 2)
         x = self._inputs(series, state)[0][self.drivers]
         held = x.clip(self.knots[:, :1], self.knots[:, -1:]) if len(x) else x
-        return np.concatenate([*waves, held, np.abs(held)])
+        return np.concatenate([waves, held, np.abs(held)])
+
+
+def _averages(x: Floats, first: Floats | None) -> Floats:
+    """(drivers, memories and then swings, rows + 1): before each row, and after the last."""
+    averages = np.zeros((len(x), len(_MEMORIES) + len(_SWINGS), x.shape[1] + 1))
+    if first is None:
+        averages[:, : len(_MEMORIES), 0] = x[:, :1]
+    else:
+        averages[..., 0] = first
+
+    def fill(place: int, weight: float, values: Floats) -> None:
+        before = weight * averages[:, place, :1]
+        averages[:, place, 1:] = lfilter([1 - weight], [1, -weight], values, zi=before)[0]
+
+    if len(x):
+        for place, weight in enumerate(_MEMORIES):
+            fill(place, weight, x)
+        for place, (origin, weight) in enumerate(_SWINGS, len(_MEMORIES)):
+            fill(place, weight, np.abs(x - averages[:, origin, :-1]))
+    return averages
+
+
+def _products(left: Sequence[Floats] | Floats, right: Floats) -> Floats:
+    return np.concatenate([column * right for column in left])
+
+
+def _first_waves(ticks: Ints, seasons: Sequence[float], count: int) -> Floats:
+    """Of each season, up to `count` harmonics."""
+    waves = [
+        _waves(ticks, s, np.arange(1.0, 1 + (min(count, s // 2) if s > 4 else 1))) for s in seasons
+    ]
+    return np.concatenate([np.empty((0, len(ticks))), *waves])
 
 
 def _waves(ticks: Ints, period: float, harmonics: Floats) -> Floats:
