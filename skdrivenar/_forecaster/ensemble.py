@@ -58,10 +58,10 @@ class Ensemble:
             )
             position = Position(max(position.tick, int(rows.ticks.max()) + 1), after, states)
             blocks.append(predictions)
-        joined = [
-            Prediction(*np.concatenate([block[:-1] for block in own], axis=1), own[-1].sigma)
-            for own in zip(*blocks, strict=True)
-        ]
+        joined = []
+        for own in zip(*blocks, strict=True):
+            mean, variance, noise = np.concatenate([block[:-1] for block in own], axis=1)
+            joined.append(Prediction(mean, variance, noise, own[-1].sigma))
         return joined, position
 
     def blend(self, predictions: list[Prediction], rows: slice) -> Blend:

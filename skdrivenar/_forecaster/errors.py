@@ -16,6 +16,7 @@ from .._storage import stored
 from .._types import Floats, Ints
 
 _OUTLIER = 5.0  # standard deviations beyond which a lone error moves the state no further
+_SHIFT = 4  # so many such errors in a row, on one side, are a new level
 _CHUNK = 512  # rows that are filtered again after an outlier
 
 
@@ -26,7 +27,8 @@ class ErrorState:
 
     delays: Floats  # (series, order), as `scipy.signal.lfilter` keeps them
     unseen: Floats  # σ of the rows since then
-    was_large: bool = False  # whether its error was past the limit
+    streak: tuple[float, ...] = ()  # the last errors, while they are past the limit on one side
+    level: float = 0.0  # the sum of the first series' shifts
 
 
 class Run(NamedTuple):
@@ -85,20 +87,19 @@ class Errors:
         mean, variance, lead = np.empty_like(u), sigma**2, np.ones(n, np.intp)
         edges = np.append(np.flatnonzero(np.diff(missing)) + 1, n)
         psi = self.response(int(np.diff(edges, prepend=0)[1 - missing[0] :: 2].max()) + 1)
-        delays, was_large, t = state.delays, state.was_large, 0
+        delays, streak, levels, t = state.delays, state.streak, np.full(n, state.level), 0
+        u[0] -= state.level
         while True:
             stop = int(edges[edges.searchsorted(t, "right")])
             if not missing[t]:
-                rows = slice(t, min(stop, t + _CHUNK))
-                e, after = lfilter(ar, ma, u[:, rows], zi=delays)
-                is_large = np.abs(e[0]) > _OUTLIER * sigma[rows]
-                lone = np.flatnonzero(is_large & ~np.append(was_large, is_large[:-1]))
+                rows = slice(t, min(stop, t + (1 if streak else _CHUNK)))
+                e, delays, streak = self._observe(delays, streak, u[:, rows], sigma[rows])
+                rows, t = slice(t, t + e.shape[1]), t + e.shape[1]
                 mean[:, rows] = u[:, rows] - e
-                if len(lone):  # a second large error in a row is a shift, and counts in full
-                    last, rows = t + lone[0], slice(t, t + lone[0] + 1)
-                    u[0, last] = mean[0, last] + np.copysign(_OUTLIER * sigma[last], e[0, lone[0]])
-                    after = lfilter(ar, ma, u[:, rows], zi=delays)[1]
-                delays, was_large, t = after, bool(is_large[rows.stop - t - 1]), rows.stop
+                if len(streak) == _SHIFT:
+                    (shift, delays), streak = self._shift(delays, streak), ()
+                    u[0, t:] -= shift
+                    levels[t:] += shift
                 continue
             rows = slice(t, min(stop + 1, n))
             size, squares = rows.stop - t, sigma[rows] ** 2
@@ -107,8 +108,31 @@ class Errors:
             variance[rows] = convolve(psi[:size] ** 2, squares, method=method)[:size].clip(squares)
             lead[rows] = np.arange(1, size + 1)
             if stop == n:
-                end = ErrorState(delays, sigma[t:-1], was_large)
+                mean[0] += levels
+                end = ErrorState(delays, sigma[t:-1], streak, float(levels[-1]))
                 return Run(mean[:, before:], variance[before:], lead[before:], end)
             shares = psi[:size][::-1] * squares / variance[stop]
             shocks = np.outer(u[:, stop] - mean[:, stop], shares)
-            delays, was_large, t = -lfilter(ma, ar, shocks, zi=-delays)[1], False, stop + 1
+            delays, streak, t = -lfilter(ma, ar, shocks, zi=-delays)[1], (), stop + 1
+
+    def _observe(
+        self, delays: Floats, streak: tuple[float, ...], u: Floats, sigma: Floats
+    ) -> tuple[Floats, Floats, tuple[float, ...]]:
+        """The errors up to the first large one, and the delays and the streak after them."""
+        e, after = lfilter(*self.polynomials, u, zi=delays)
+        large = np.flatnonzero(np.abs(e[0]) > _OUTLIER * sigma)
+        if not len(large):
+            return e, after, ()
+        last = large[0]
+        error, u = float(e[0, last]), u[:, : last + 1].copy()
+        if not streak:  # a second large error in a row is no spike, and counts in full
+            error = float(np.copysign(_OUTLIER * sigma[last], error))
+            u[0, last] += error - e[0, last]
+        streak = (*streak, error) if streak and streak[-1] * error > 0 else (error,)
+        return e[:, : last + 1], lfilter(*self.polynomials, u, zi=delays)[1], streak
+
+    def _shift(self, delays: Floats, streak: tuple[float, ...]) -> tuple[float, Floats]:
+        """How far the streak has taken u, and the delays as they would be without it."""
+        ar, ma = self.polynomials
+        strayed, traces = lfilter(ma, ar, streak, zi=np.zeros(delays.shape[1]))
+        return float(strayed[1:].mean()), np.vstack([delays[0] + traces, delays[1:]])

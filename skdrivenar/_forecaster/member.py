@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy.signal import lfilter
 
 from .._storage import stored
@@ -24,7 +25,7 @@ class Inputs(NamedTuple):
     sigma_columns: Floats
     unknown: Floats  # each input's share of variance that is missing
     slots: Ints  # each row's place among the ticks after the state; a clock change repeats some
-    is_new: Floats  # whether it is the first row at its tick
+    is_new: NDArray[np.bool_]  # whether it is the first row at its tick
     y: Floats
 
 

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
+from numpy.typing import NDArray
 
 from .._data.rows import Layout, Rows
 from .._fitting.fit import fit
@@ -19,7 +20,8 @@ from .power import Power
 from .regression import Prior, Regression
 from .terms import LONG, Series, Terms, has_cycles
 
-_OUTLIER, _OUTLIER_ROUNDS = 6.0, 2
+_OUTLIER, _OUTLIER_ROUNDS = 6.0, 3
+_TREND_ROWS = 8  # fewer cannot tell a trend from noise
 _PRECISION = 8.0  # of the prior on the errors' parameters
 _WEEK, _WEEKS_OF_A_YEAR = 7, 364  # in days
 _DRIFT, _TREND = 0.2, 6.0  # expected sizes in σ: for each row, and over the training rows
@@ -160,7 +162,7 @@ def _by_tick(values: Floats, inputs: Inputs) -> tuple[Floats, Floats]:
 def _fit_member(terms: Terms, inputs: Inputs, recipe: Recipe, exponent: float) -> Member:
     power, layout = Power.of(exponent, inputs.y), terms.layout
     kinds = terms.each_column([group.kind for group in layout])
-    used = (kinds != "trend") | recipe.has_trend
+    used = (kinds != "trend") | (recipe.has_trend and terms.length >= _TREND_ROWS)
     groups = np.where(kinds == "level", -1, terms.each_column(range(len(layout))))
     sizes = np.concatenate([np.broadcast_to(g.sizes, len(g.columns)) for g in layout])
     sizes[kinds == "trend"] = _DRIFT * terms.length if recipe.is_differenced else _TREND
@@ -203,7 +205,7 @@ def _short_spread(e: Floats, columns: Floats, variance: float) -> tuple[Floats, 
 def _long_spread(
     errors: Errors, e: Floats, counted: Floats, columns: Floats, horizon: int
 ) -> tuple[Floats, Floats]:
-    """log σ, shaped by errors a few steps ahead, and the inflation that matches those of each lead."""
+    """log σ, shaped by errors a few steps ahead, and the inflation that fits each lead's."""
     misses, columns = _by_lead(errors, e, 2 * horizon)[:, counted > 0], columns[:, counted > 0]
     near = misses[max(horizon // 4 - 1, 0)]
     near = near * np.sqrt((e @ e) / (near @ near + 1e-300))
@@ -225,7 +227,7 @@ def _log_sigma(e: Floats, columns: Floats, ridge: float) -> Floats:
     return coefficients(fit(spec.sample(rows), spec).model)["log_sigma"]
 
 
-def _outliers(member: Member, inputs: Inputs) -> Floats:
+def _outliers(member: Member, inputs: Inputs) -> NDArray[np.bool_]:
     """Rows that a lone spike would explain far better than the model does."""
     values = member.power(inputs.y) - member.coef @ inputs.columns
     (u,), counted = _by_tick(values[None], inputs)
@@ -235,7 +237,9 @@ def _outliers(member: Member, inputs: Inputs) -> Floats:
     typical = 1.48 * np.median(statistic[counted > 0])
     neighbours = np.maximum(np.append(0, statistic[:-1]), np.append(statistic[1:], 0))
     is_peak = statistic >= neighbours
-    is_outlier = is_peak & (statistic > _OUTLIER * typical + 1e-6)
+    # A huge spike bends the fit, so that sound rows look like small ones until it is gone.
+    limit = max(_OUTLIER * typical + 1e-6, statistic.max() / 4)
+    is_outlier = is_peak & (statistic > limit)
     if counted.sum() < 12 or np.mean(inputs.y == 0) > 0.25 or is_outlier.mean() > 0.05:
         is_outlier[:] = False
     return is_outlier[inputs.slots]

@@ -60,7 +60,7 @@ class Regression:
     def fit(self) -> tuple[Errors, Solution]:
         errors, ridges = self.prior.centre, np.ones(self.groups.max() + 2)
         spectra = fft.rfft(self.data, fft.next_fast_len(2 * len(self.counted), real=True))
-        coef = np.zeros(0)
+        coef: Floats = np.zeros(0)
         for step in range(_ROUNDS + 1):
             gram, n = self._gram(spectra, errors, coef)
             for _ in range(_EVIDENCE_STEPS):
@@ -169,7 +169,7 @@ class Regression:
         def objective(position: Floats) -> tuple[float, Floats]:
             (value, slopes), away = loss(prior.errors(position)), position - centre
             slopes = slopes / np.cosh(position) ** 2 + prior.precision * away
-            return value + prior.precision * (away @ away) / 2, slopes
+            return value + prior.precision * float(away @ away) / 2, slopes
 
         options = {"maxiter": 20, "gtol": 1e-2, "ftol": 0}
         bounds, start = [(-3, 4.5)] * len(centre), prior.position(errors)
