@@ -51,9 +51,9 @@ class Errors:
     def polynomials(self) -> tuple[Floats, Floats]:
         ar, ma = np.ones(1), np.ones(1)
         for s, a, b in zip(self.periods, self.ar, self.ma, strict=True):
-            ar, ma = (
-                np.append(p, [0] * s) - c * np.append([0] * s, p) for p, c in ((ar, a), (ma, b))
-            )
+            zeros = np.zeros(s)
+            ar = np.append(ar, zeros) - a * np.append(zeros, ar)
+            ma = np.append(ma, zeros) - b * np.append(zeros, ma)
         return ar, ma
 
     def whiten(self, u: Floats) -> Floats:
