@@ -26,9 +26,9 @@ from skdrivenar import DrivenForecaster, ManySeries
 LEVELS = np.array([0.05, *np.arange(1, 10) / 10, 0.95])
 
 
-def timed(work):
-    start = time.perf_counter()
-    return work(), time.perf_counter() - start
+def timed(work, clock=time.perf_counter):
+    start = clock()
+    return work(), clock() - start
 
 
 def ours(X, y, seasons, origins, horizon):
@@ -79,7 +79,9 @@ def naive(X, y, seasons, origins, horizon):
 
 
 def scores(method, X, y, seasons, origins, horizon):
-    quantiles, seconds = timed(lambda: np.vstack(list(method(X, y, seasons, origins, horizon))))
+    quantiles, seconds = timed(
+        lambda: np.vstack(list(method(X, y, seasons, origins, horizon))), time.process_time
+    )
     misses = y[origins[:, None] + np.arange(horizon)].reshape(-1, 1) - quantiles
     misses = misses[~np.isnan(misses[:, 0])]
     crps = 2 * np.maximum(LEVELS * misses, (LEVELS - 1) * misses)[:, 1:-1].mean()

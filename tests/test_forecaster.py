@@ -235,9 +235,16 @@ def test_airline_passengers():
     y = pd.Series(AIRLINE, pd.period_range("1949-01", periods=144, freq="M"))
     model = DrivenForecaster().fit(None, y[:120])
     forecast = model.forecast(horizon=24)
-    lower, upper = forecast.interval(0.9).T
+    ratio = y / y.rolling(12, center=True).mean()  # the classical decomposition
+    season = model.components(None, y[:120])["season_12"]
+    assert np.nanstd(season - (y - y / ratio)[:120]) < 0.35 * season.std()
     assert model.seasons_ == [12] and forecast.index.equals(y.index[120:])
-    assert np.mean((lower < y[120:]) & (y[120:] < upper)) > 0.8
+    years = [(np.arange(end), np.arange(end, end + 24)) for end in range(72, 121, 12)]
+    assert (
+        0.8
+        < backtest(DrivenForecaster(), None, y, cv=years, coverage=0.9).metrics().coverage["model"]
+        < 0.97
+    )
     assert (
         np.abs(forecast.median - y[120:]).mean()
         < 0.7 * np.abs(np.tile(y[108:120], 2) - y[120:]).mean()
@@ -274,7 +281,7 @@ def test_components_are_the_true_effects_and_sum_to_y(fitted):
     summary = model.summary(X, y)
     assert summary.roles[:4] == ["season", "driver", "linear", "category"]
     assert_allclose(summary.to_frame()["std"][:4], [np.std(v) for v in truth.values()], rtol=0.1)
-    assert "sqrt(sales)" in str(summary) and "<table>" in summary._repr_html_()
+    assert "(1-B)" in str(summary) and "<table>" in summary._repr_html_()
 
     curves = ComponentsDisplay.from_estimator(model, X, y).curves
     assert_allclose(np.ptp(curves["season_7"][1]), 8, atol=1)

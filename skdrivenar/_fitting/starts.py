@@ -56,7 +56,7 @@ def row_start(likelihood: Likelihood, model: Model, std: float) -> Model:
     squares = (batch.residual(model) / std) ** 2 + _SMALL_SQUARE
     weighted = batch.scale * batch.weight
     gram = weighted @ batch.scale.T
-    gram.flat[:: len(gram) + 1] += likelihood.penalty[where] + 1e-9 * gram[0, 0]
+    gram.flat[:: len(gram) + 1] += likelihood.penalty[where] + 1e-12 * gram[0, 0]
     step = lapack.dposv(gram, weighted @ np.log(squares) / 2)[1]
     # A mean of logarithms is too low, so the constant comes from the mean square.
     step[0] += np.log(weighted[0] @ (squares * np.exp(-2 * step @ batch.scale)) / gram[0, 0]) / 2

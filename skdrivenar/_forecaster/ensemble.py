@@ -92,7 +92,11 @@ class Ensemble:
         total = np.zeros((len(is_own), len(y)))
         for member in self.members:
             effects = is_own * member.coef @ columns
+            u = member.power(y) - member.coef @ columns
             effects -= member.effect_means[:, None]
+            for place, period in enumerate(self.terms.seasons):
+                effects[place] += (moving := member.errors.season_in(u, period))
+                u = u - moving
             together = effects.sum(axis=0)
             change = y - member.power.inverse(member.power(y) - together)
             slope = 1 / member.power.slope(y)

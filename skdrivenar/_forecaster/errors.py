@@ -10,6 +10,7 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
+from scipy.ndimage import uniform_filter1d
 from scipy.signal import convolve, lfilter
 
 from .._storage import stored
@@ -71,6 +72,20 @@ class Errors:
     def response(self, n: int) -> Floats:
         """ψ: what one unit of e adds to u, from then on."""
         return replace(self, ar=self.ma, ma=self.ar).whiten(np.eye(1, n)[0])
+
+    def season_in(self, u: Floats, period: float) -> Floats:
+        """The part of a season that changes from cycle to cycle, which its factor carries."""
+        if period not in self.periods or len(u) < 2 * period:
+            return np.zeros(len(u))
+        place, size = self.periods.index(int(period)), int(period)
+        pattern = u - uniform_filter1d(u, size, mode="nearest")
+        factor = Errors((size,), self.ar[[place]], self.ma[[place]])
+        # Each direction of time predicts a row from one side, so their mean does not lag.
+        left = factor.whiten(pattern) + factor.whiten(pattern[::-1])[::-1]
+        sides = np.full(len(u), 2.0)
+        sides[:size] -= 1
+        sides[-size:] -= 1
+        return (2 * pattern - left) / sides
 
     def at_rest(self, n_series: int) -> ErrorState:
         return ErrorState(np.zeros((n_series, sum(self.periods))), np.empty(0))

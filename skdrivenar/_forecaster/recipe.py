@@ -25,7 +25,7 @@ _TREND_ROWS = 8  # fewer cannot tell a trend from noise
 _PRECISION = 8.0  # of the prior on the errors' parameters
 _WEEK, _WEEKS_OF_A_YEAR = 7, 364  # in days
 _DRIFT, _TREND = 0.2, 6.0  # expected sizes in σ: for each row, and over the training rows
-_EXPONENT_ROWS, _EXPONENT_TRUST = 100, 0.75  # the most rows that count for an exponent; its share
+_EXPONENT_ROWS = 100  # the most that count as evidence for an exponent
 _SHARPNESS = 7.0  # on a short series, a member's weight is its error to minus this power
 _SIGMA_RIDGE, _LONG_SIGMA_RIDGE = 300.0, 40.0
 # New errors exceed fitted ones, and on a short series more so the further ahead they are.
@@ -100,7 +100,7 @@ def _exponent(pilot: Member, inputs: Inputs) -> float:
     sizes = np.array([np.abs(g(y) - g(fitted)).mean() for g in powers])
     losses = np.log(sizes + 1e-9) - [np.log(g.slope(y)).mean() for g in powers]
     odds = np.exp(min(len(y), _EXPONENT_ROWS) * (losses.min() - losses))
-    return round(0.5 + _EXPONENT_TRUST * float(np.average(exponents - 0.5, weights=odds)), 2)
+    return round(float(np.average(exponents, weights=odds)), 2)
 
 
 def _weights(terms: Terms, inputs: Inputs, members: list[Member]) -> Floats:
@@ -205,11 +205,9 @@ def _short_spread(e: Floats, columns: Floats, variance: float) -> tuple[Floats, 
 def _long_spread(
     errors: Errors, e: Floats, counted: Floats, columns: Floats, horizon: int
 ) -> tuple[Floats, Floats]:
-    """log σ, shaped by errors a few steps ahead, and the inflation that fits each lead's."""
+    """log σ, and the inflation that fits each lead's errors."""
     misses, columns = _by_lead(errors, e, 2 * horizon)[:, counted > 0], columns[:, counted > 0]
-    near = misses[max(horizon // 4 - 1, 0)]
-    near = near * np.sqrt((e @ e) / (near @ near + 1e-300))
-    log_sigma = _log_sigma(near, columns, _LONG_SIGMA_RIDGE)
+    log_sigma = _log_sigma(misses[0], columns, _LONG_SIGMA_RIDGE)
     sigma = np.exp(log_sigma[0] + log_sigma[1:] @ columns)
     stds = np.abs(misses / sigma).mean(axis=1) / MEAN_SIZE
     inflation = stds**2 / np.cumsum(errors.response(len(misses)) ** 2)
