@@ -25,6 +25,7 @@ from .quasi_newton import ascend
 # The subsample is this share of the rows, within these counts for each coefficient.
 _SHARE, _FEWEST, _MOST = 1 / 32, 40, 200
 _FEWEST_ROWS = 700
+_FEWEST_ACCELERATED = 30  # rows; on fewer, one Hessian says little of the next
 _CHEAP_ROWS = 20_000  # below which a pass costs so little that the tolerance is tightened
 _PILOT_TOL = 1e-2  # the round after such a gain adds less than a subsample loses by chance
 _MAX_PASSES, _MAX_RESTARTS = 25, 3  # a subsample that resembles the data needs about five passes
@@ -35,7 +36,8 @@ def maximise(likelihood: Likelihood, spec: Spec) -> Fit:
     with np.errstate(
         over="ignore", invalid="ignore"
     ):  # a trial step may overflow, and is shortened
-        found = None if is_final(likelihood, start) else accelerated(likelihood, spec)
+        is_quick = is_final(likelihood, start) or likelihood.sample.total < _FEWEST_ACCELERATED
+        found = None if is_quick else accelerated(likelihood, spec)
     return found or alternation.maximise(likelihood, spec)
 
 
