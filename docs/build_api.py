@@ -10,7 +10,7 @@ PAGE = Path(__file__).with_name("api.md")
 
 
 def public_objects():
-    for module in (skdrivenar, skdrivenar.datasets, skdrivenar.plotting):
+    for module in (skdrivenar, skdrivenar.coupling, skdrivenar.datasets, skdrivenar.plotting):
         prefix = f"{module.__name__}.".removeprefix("skdrivenar.")
         yield from ((prefix + name, getattr(module, name)) for name in module.__all__)
 

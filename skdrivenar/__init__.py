@@ -8,7 +8,7 @@ if _TYPE_CHECKING:
     from ._public import *  # noqa: F403
 
 __version__ = "0.1.0"
-_PACKAGES = ("datasets", "plotting")
+_PACKAGES = ("coupling", "datasets", "plotting")
 
 # Format 1 pickled Moments and StateSpace under these modules.
 for _name in ("_process", "_process.one_step", "_process.driven_arma"):

@@ -18,7 +18,7 @@ LAYERS = [
     {"_fitting"},
     {"_forecaster"},
     {"_estimators"},
-    {"_evaluation"},
+    {"_evaluation", "coupling"},
     {"plotting", "datasets", "_public"},
 ]
 LEVEL = {name: level for level, names in enumerate(LAYERS) for name in names}

@@ -6,6 +6,7 @@ Each `from_…` method computes, draws on `ax` or on a new figure, and returns t
 
 from ._backtest import BacktestDisplay
 from ._coefficients import CoefficientDisplay
+from ._comodulogram import ComodulogramDisplay
 from ._components import ComponentsDisplay
 from ._forecast import ForecastDisplay
 from ._regimes import RegimeDisplay
@@ -16,6 +17,7 @@ from ._spectrum import SpectrumDisplay
 __all__ = [
     "BacktestDisplay",
     "CoefficientDisplay",
+    "ComodulogramDisplay",
     "ComponentsDisplay",
     "ForecastDisplay",
     "RegimeDisplay",

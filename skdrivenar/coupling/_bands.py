@@ -1,0 +1,124 @@
+"""The slow side: each band of the slow rhythm, summed against the scores at every shift."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy import fft
+
+from .._types import Floats, Ints
+from ._driver import REACH, gain
+from ._recording import Recording
+from ._score import Complexes, Scores
+
+# The periodogram is smoothed by a Gaussian whose standard deviation is this many widths.
+_SMOOTHING = 0.75
+# From a Fourier coefficient of log power to decibels between its peak and its trough.
+_DECIBELS = 4 * 10 / np.log(10)
+
+
+class Source(NamedTuple):
+    """The channel that holds the slow rhythm, on the scores' bins."""
+
+    spectrum: Complexes  # (epochs, bins)
+    flattening: Floats  # (bins,): one over the root of the smoothed periodogram
+    duration: float
+    width: float
+
+    @classmethod
+    def of(cls, recording: Recording, fs: float, width: float, n_bins: int) -> "Source":
+        duration = recording.values.shape[1] / fs
+        spread = _SMOOTHING * width * duration
+        spectrum = fft.rfft(recording.values)[:, : n_bins + int(4 * spread)]
+        spectrum = spectrum / np.abs(spectrum).max()
+        power = (np.abs(spectrum) ** 2).mean(axis=0)
+        window = np.exp(-0.5 * (np.pi * spread * np.arange(len(power)) / len(power)) ** 2)
+        smooth = fft.idct(fft.dct(power) * window)[:n_bins]
+        smooth = smooth.clip(1e-12 * power.max())
+        return cls(spectrum[:, :n_bins], smooth**-0.5, duration, width)
+
+    @property
+    def bins_per_band(self) -> int:
+        return min(int(2 * REACH * self.width * self.duration) + 2, self.spectrum.shape[1] - 1)
+
+
+class Bands(NamedTuple):
+    """Some slow frequencies, each on its own run of bins."""
+
+    bins: Ints  # (slow, band)
+    driver: Complexes  # (epochs, slow, band)
+    flat: Complexes  # likewise, with the spectrum flattened so that no strong rhythm outweighs
+    series: Complexes  # (epochs, slow, p + 1, band)
+    scores: Scores
+
+    @classmethod
+    def of(cls, source: Source, scores: Scores, slow: Floats) -> "Bands":
+        size = source.bins_per_band
+        start = ((slow - REACH * source.width) * source.duration).astype(int)
+        bins = start.clip(1, source.spectrum.shape[1] - size)[:, None] + np.arange(size)
+        gains = gain(bins / source.duration - slow[:, None], source.width)
+        driver = source.spectrum[:, bins] * gains
+        # This scale keeps the strength of an uncoupled cell level as the recording grows.
+        scale = np.sqrt(scores.n_rows / source.width / source.duration) / len(driver)
+        flat = driver * (scale * source.flattening[bins])
+        return cls(bins, driver, flat, scores.series[:, :, bins].swapaxes(1, 2), scores)
+
+    def statistic(self) -> Complexes:
+        """S, of shape (slow, fast)."""
+        return self._against(self.flat)
+
+    def depth(self) -> Floats:
+        """The regression of log power on the driver, at the driver's RMS amplitude, in dB."""
+        energy = self._overlap(self.driver).sum(axis=(0, 2)).real
+        size = np.sqrt(energy * self.scores.weight[:, 0].real.sum())
+        return _DECIBELS * np.abs(self._against(self.driver)) / size[:, None]
+
+    def largest_shifted(self, shifts: Ints) -> Floats:
+        """The largest |S| for each column of `shifts`, which is (epochs, n) in nths of an epoch."""
+        n = shifts.shape[1]
+        sums = _shifted(self.flat.conj()[:, :, None] * self.series, shifts)
+        # A band's bins count from its first, whose own turn matters between epochs.
+        turns = np.exp(-2j * np.pi / n * np.arange(n))[self.bins[:, :1] * shifts[:, None] % n]
+        sums = np.einsum("esik,esk->ski", sums, turns)
+        parts = (np.ascontiguousarray(part) for part in (sums.real, sums.imag))
+        largest = sum((part @ self.scores.to_log_power) ** 2 for part in parts).max(axis=2)  # type: ignore[union-attr]
+        # Unshifted, the driver's gaps meet the scores' gaps. Shifted, they hide more of each
+        # other, and the sums would be too small to compare.
+        energy = _shifted(self._overlap(self.flat), shifts).real.sum(axis=0)
+        energy = np.maximum(energy, 1e-6 * energy.max(axis=1, keepdims=True))
+        return np.sqrt((largest * energy[:, :1] / energy).max(axis=0))
+
+    def delay(self, column: int, duration: float, reach: float) -> float:
+        """The lag within `reach` seconds at which the first band best matches a fast frequency."""
+        power = self.scores.to_log_power[:, column] @ self.series[:, 0]
+        cross = (self.driver[:, 0].conj() * power).sum(axis=0)
+        n = fft.next_fast_len(16 * len(cross))
+        match, lags = np.abs(fft.ifft(cross, n)), fft.fftfreq(n, 1 / duration)
+        best = np.where(np.abs(lags) <= reach, match, -1).argmax()
+        before, at, after = match[[best - 1, best, (best + 1) % n]]
+        is_summit = at > max(before, after)
+        vertex = (after - before) / (2 * at - before - after) / 2 if is_summit else 0.0
+        return float(lags[best] + vertex * duration / n)
+
+    def _against(self, driver: Complexes) -> Complexes:
+        sums = np.einsum("esb,esib->si", driver.conj(), self.series)
+        return sums @ self.scores.to_log_power
+
+    def _overlap(self, driver: Complexes) -> Complexes:
+        """Fourier terms whose real sum is the driver's energy where the scores were observed."""
+        size = driver.shape[2]
+        n = fft.next_fast_len(2 * size)
+        envelope = n * fft.rfft(np.abs(fft.ifft(driver, n)) ** 2)[..., :size]
+        envelope[..., 1:] *= 2
+        return envelope.conj() * self.scores.weight[:, None, :size]
+
+
+def _shifted(terms: Complexes, shifts: Ints) -> Complexes:
+    """Sums over the last axis at each epoch's shifts. Bins that are n apart turn alike."""
+    n = shifts.shape[1]
+    folded = np.zeros((*terms.shape[:-1], n), dtype=complex)
+    whole = terms.shape[-1] // n * n
+    folded[..., : terms.shape[-1] - whole] = terms[..., whole:]
+    if whole:
+        folded += terms[..., :whole].reshape(*terms.shape[:-1], -1, n).sum(axis=-2)
+    sums = fft.fft(folded, overwrite_x=True)
+    return np.stack([epoch[..., order] for epoch, order in zip(sums, shifts, strict=True)])

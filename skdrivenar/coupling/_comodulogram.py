@@ -1,0 +1,214 @@
+"""The driven AR's score test, for every pair of a slow and a fast frequency at once."""
+
+from dataclasses import KW_ONLY, dataclass
+from typing import Self
+
+import numpy as np
+from sklearn.base import BaseEstimator
+from sklearn.utils import Tags
+
+from .._estimators.fitted import commit, warn_of
+from .._inputs import parameters
+from .._limits import check_cells
+from .._storage import Storable
+from .._types import Data, Floats, Ints, Seed
+from ._bands import Bands, Source
+from ._driver import REACH
+from ._recording import Recording, as_epochs, frequencies, positive, require_length
+from ._score import Scores
+
+MAX_ORDER, MAX_SHIFTS = 100, 100_000
+_BLOCK_CELLS = 2**16
+# Below this share of unpredictable power, the residuals are mostly those of the transforms.
+_NOISELESS = 1e-4
+
+
+@dataclass(eq=False, repr=False)
+class Comodulogram(Storable, BaseEstimator):
+    """How the phase of each slow frequency moves the power at each fast one, with a test.
+
+    Each cell is the score test of a driven AR model whose driver is that slow band, read at that
+    fast frequency. Only one plain AR is fitted for the whole grid. The p-values compare each cell
+    with the largest value on the grid when the slow rhythm is shifted in time.
+
+    Parameters
+    ----------
+    fs : float
+        The sampling rate, in Hz.
+    slow : array-like of shape (n_slow,)
+        The centres of the slow bands, in Hz.
+    fast : array-like of shape (n_fast,)
+        The fast frequencies, in Hz, from `max(slow) + 2 * width` to below `fs / 2`.
+    width : float, default=2.0
+        The full width of a slow band at half power, in Hz.
+    p : int, default=8
+        The order of the AR, up to 100. More lags tell close fast rhythms apart, and need more data.
+    n_shifts : int, default=200
+        The circular shifts, with the unshifted signal as one of them, so that the least p-value
+        is 1 / n_shifts. 0 skips the test.
+    random_state : int, Generator or RandomState, optional
+        Makes the shifts of epochs repeatable. The result for one recording is not random.
+
+    Attributes
+    ----------
+    strength_ : ndarray of shape (n_slow, n_fast)
+        The evidence for coupling, free of units. It grows with the root of the duration.
+    depth_ : ndarray of shape (n_slow, n_fast)
+        The size of the effect: fast power at the preferred phase over that at the opposite phase,
+        in dB, when the slow rhythm has its root-mean-square amplitude.
+    phase_ : ndarray of shape (n_slow, n_fast)
+        The phase at which fast power is highest, in radians from -π to π: 0 at the slow rhythm's
+        peak, rising with time.
+    pvalues_ : ndarray of shape (n_slow, n_fast), or None
+        Corrected over the whole grid. None if `n_shifts` is 0.
+    peak_ : tuple of two floats
+        The slow and the fast frequency of the strongest cell, significant or not.
+    peak_index_ : tuple of two ints
+        Its row and column, as in `phase_[peak_index_]`.
+    delay_ : float
+        At the peak, the seconds by which fast power follows the slow rhythm; negative if it leads.
+        It is sought within `2 / width` seconds.
+    slow_, fast_ : ndarray
+        The frequencies of the rows and of the columns.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from skdrivenar.coupling import Comodulogram
+    >>> from skdrivenar.datasets import make_coupled_signal
+    >>> signal = make_coupled_signal(fs=400, slow=6, fast=70, phase=1.0, random_state=0)
+    >>> result = Comodulogram(400, np.arange(2, 15), np.arange(30, 151, 10)).fit(signal)
+    >>> result.peak_, float(result.pvalues_[result.peak_index_])
+    ((6.0, 70.0), 0.005)
+    >>> round(float(result.phase_[result.peak_index_]), 1)
+    1.0
+    """
+
+    fs: float
+    slow: Data
+    fast: Data
+    _: KW_ONLY
+    width: float = 2.0
+    p: int = 8
+    n_shifts: int = 200
+    random_state: Seed = None
+
+    def __sklearn_tags__(self) -> Tags:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.allow_nan = True
+        tags.input_tags.one_d_array = tags.input_tags.three_d_array = True
+        return tags
+
+    def fit(self, signal: Data, source: Data = None) -> Self:
+        """Measure and test the coupling in one channel, or between two.
+
+        Parameters
+        ----------
+        signal : array-like of shape (times,), (epochs, times) or (epochs, 1, times)
+            One raw channel, in any units. NaN and masked samples are left out as artefacts.
+        source : array-like of the same shape, optional
+            The channel from which the slow rhythm is read; `signal` by default. An artefact in
+            either channel is left out of both.
+
+        Returns
+        -------
+        self
+        """
+        fs, width = positive("fs", self.fs), positive("width", self.width)
+        slow, fast = frequencies("slow", self.slow, fs), frequencies("fast", self.fast, fs)
+        edge = _edge(slow, fast, fs, width)
+        p = parameters.integer("p", self.p, 1, MAX_ORDER)
+        n_shifts = parameters.integer("n_shifts", self.n_shifts, 0, MAX_SHIFTS)
+        rng = parameters.generator(self.random_state)
+        check_cells("The results", 4 * len(slow) * len(fast), "Use a coarser grid")
+        recording, slow_recording = _read(signal, source, fs, slow.min(), width)
+        n_epochs = len(recording.values)
+        shifted_cells = n_shifts * max(n_epochs * (p + 1), len(fast))
+        check_cells("The shifted sums", 8 * shifted_cells, "Lower n_shifts")
+
+        scores = Scores.of(recording, fs, edge, slow.min(), fast, p)
+        rhythms = Source.of(slow_recording, fs, width, scores.weight.shape[1])
+        shifts = _shifts(n_epochs, n_shifts, rng)
+        statistic = np.empty((len(slow), len(fast)), dtype=complex)
+        depth, largest = np.empty(statistic.shape), np.zeros(n_shifts)
+        cells = max(shifted_cells, n_epochs * (p + 1) * rhythms.bins_per_band)
+        step = max(1, _BLOCK_CELLS // cells)
+        for rows in (slice(at, at + step) for at in range(0, len(slow), step)):
+            bands = Bands.of(rhythms, scores, slow[rows])
+            statistic[rows], depth[rows] = bands.statistic(), bands.depth()
+            if n_shifts:
+                largest = np.maximum(largest, bands.largest_shifted(shifts))
+
+        strength = np.abs(statistic)
+        row, column = divmod(int(strength.argmax()), len(fast))
+        at_peak = Bands.of(rhythms, scores, slow[[row]])
+        results = {
+            "slow_": slow,
+            "fast_": fast,
+            "strength_": strength,
+            "depth_": depth,
+            "phase_": -np.angle(statistic),
+            "pvalues_": _pvalues(strength, largest[1:]) if n_shifts else None,
+            "peak_": (float(slow[row]), float(fast[column])),
+            "peak_index_": (row, column),
+            "delay_": at_peak.delay(column, rhythms.duration, REACH / width),
+        }
+        warn_of(_notes(scores))
+        commit(self, results)
+        return self
+
+
+def _edge(slow: Floats, fast: Floats, fs: float, width: float) -> float:
+    """The frequency at which the slow bands end and the modelled band begins."""
+    edge = float(slow.max() + REACH * width)
+    if fast.min() < edge:
+        raise ValueError(
+            f"The fast frequencies start at {fast.min():g} Hz and overlap the slow bands, which "
+            f"reach max(slow) + 2 * width = {edge:g} Hz. Start fast there or higher, or lower "
+            "slow or width."
+        )
+    if fs / 2 - edge < slow.max():
+        raise ValueError(
+            f"Between the slow bands and the Nyquist frequency lie {fs / 2 - edge:g} Hz, too few "
+            f"to carry a modulation at {slow.max():g} Hz. Lower slow or width, or check fs."
+        )
+    return edge
+
+
+def _read(
+    signal: Data, source: Data, fs: float, slowest: float, width: float
+) -> tuple[Recording, Recording]:
+    epochs = as_epochs(signal, "signal")
+    other = epochs if source is None else as_epochs(source, "source")
+    if other.shape != epochs.shape:
+        raise ValueError(
+            f"As (epochs, times), signal has shape {epochs.shape} and source has shape "
+            f"{other.shape}. Pass two channels that were recorded together."
+        )
+    missing = np.isnan(epochs) | np.isnan(other)
+    require_length(missing, fs, slowest, width)
+    recording = Recording.of(epochs, missing, "signal")
+    return recording, recording if source is None else Recording.of(other, missing, "source")
+
+
+def _shifts(n_epochs: int, n_shifts: int, rng: np.random.Generator) -> Ints:
+    """Each epoch starts unshifted, and takes the other shifts in an order of its own."""
+    shifts = np.tile(np.arange(n_shifts), (n_epochs, 1))
+    shifts[1:, 1:] = rng.permuted(shifts[1:, 1:], axis=1)
+    return shifts
+
+
+def _pvalues(strength: Floats, shifted: Floats) -> Floats:
+    """The unshifted signal always counts, and so does a shift that ties but for rounding."""
+    below = np.searchsorted(np.sort(shifted), strength * (1 - 1e-9))
+    return (len(shifted) + 1 - below) / (len(shifted) + 1)
+
+
+def _notes(scores: Scores) -> list[str]:
+    if scores.unexplained > _NOISELESS:
+        return []
+    return [
+        "The fast band has almost no noise: a plain AR predicts all but "
+        f"{scores.unexplained:.1g} of its power, so the comodulogram may be misleading. Remove "
+        "strong hum, keep max(fast) well below any low-pass filter, or add noise to a simulation."
+    ]

@@ -1,0 +1,126 @@
+"""A comodulogram, with its significant region outlined."""
+
+from dataclasses import dataclass
+from typing import Any, Self
+
+import numpy as np
+from sklearn.utils.validation import check_is_fitted
+
+from .._inputs import parameters
+from .._types import Floats, Mask
+from ..coupling import Comodulogram
+from ._common import Display
+
+_LABELS = {"strength": "strength", "depth": "depth (dB)", "phase": "preferred phase (rad)"}
+
+
+@dataclass(repr=False, eq=False)
+class ComodulogramDisplay(Display):
+    """Coupling as an image over the slow and the fast frequency.
+
+    A white line goes round the significant cells, and a cross marks the peak.
+
+    Attributes
+    ----------
+    slow, fast : ndarray
+        The frequencies, in rising order.
+    values : ndarray of shape (n_slow, n_fast)
+    significant : ndarray of shape (n_slow, n_fast), or None
+        None if the test was skipped.
+    ax_, figure_, mesh_, outline_
+        The axes, their figure, the image, and the lines round the significant cells, if tested.
+
+    Examples
+    --------
+    >>> from skdrivenar.coupling import Comodulogram
+    >>> from skdrivenar.datasets import make_coupled_signal
+    >>> from skdrivenar.plotting import ComodulogramDisplay
+    >>> result = Comodulogram(400, range(2, 15), range(30, 151, 5))
+    >>> display = ComodulogramDisplay.from_estimator(result.fit(make_coupled_signal(random_state=0)))
+    >>> bool(display.significant.any())
+    True
+    """
+
+    slow: Floats
+    fast: Floats
+    values: Floats
+    significant: Mask | None
+    peak: tuple[float, float]
+    kind: str
+    alpha: float
+
+    @classmethod
+    def from_estimator(
+        cls, estimator: Comodulogram, *, kind: str = "strength", alpha: float = 0.05, ax: Any = None
+    ) -> Self:
+        """Draw a fitted comodulogram.
+
+        Parameters
+        ----------
+        estimator : fitted Comodulogram
+        kind : {"strength", "depth", "phase"}, default="strength"
+            The result that the colours show.
+        alpha : float, default=0.05
+            Cells whose corrected p-value is at most this are outlined.
+        ax : matplotlib axes, optional
+
+        Returns
+        -------
+        ComodulogramDisplay
+        """
+        if not isinstance(estimator, Comodulogram):
+            raise TypeError(f"Expected a Comodulogram, got {type(estimator).__name__}.")
+        check_is_fitted(estimator)
+        kind = parameters.option("kind", kind, _LABELS)
+        alpha = parameters.number("alpha", alpha, 0.0, 1.0)
+        fitted = vars(estimator)
+        slow, rows = np.unique(fitted["slow_"], return_index=True)
+        fast, columns = np.unique(fitted["fast_"], return_index=True)
+        cells = np.ix_(rows, columns)
+        significant = None if fitted["pvalues_"] is None else fitted["pvalues_"][cells] <= alpha
+        values = fitted[f"{kind}_"][cells]
+        return cls(slow, fast, values, significant, fitted["peak_"], kind, alpha).plot(ax)
+
+    def plot(self, ax: Any = None) -> Self:
+        """Draw again, on given axes or on a new figure."""
+        (axis,) = self._axes(ax)
+        from matplotlib.collections import LineCollection
+        from matplotlib.patheffects import withStroke
+
+        x, y = _edges(self.slow), _edges(self.fast)
+        circular = {"cmap": "twilight", "vmin": -np.pi, "vmax": np.pi}
+        colours = circular if self.kind == "phase" else {"vmin": 0}
+        self.mesh_ = axis.pcolormesh(x, y, self.values.T, rasterized=True, **colours)
+        self.figure_.colorbar(self.mesh_, ax=axis, label=_LABELS[self.kind])
+        axis.plot(*self.peak, "+", color="black", markersize=10)
+        axis.set(xlabel="slow frequency (Hz)", ylabel="fast frequency (Hz)")
+        self.outline_ = None
+        if self.significant is not None:
+            self.outline_ = axis.add_collection(
+                LineCollection(
+                    _outline(self.significant, x, y),
+                    colors="white",
+                    capstyle="projecting",
+                    path_effects=[withStroke(linewidth=2.5, foreground="black")],
+                )
+            )
+            found = "outlined:" if self.significant.any() else "no cell has"
+            axis.set_title(f"{found} corrected p ≤ {self.alpha:g}")
+        return self
+
+
+def _edges(centres: Floats) -> Floats:
+    if len(centres) == 1:
+        return centres + np.array([-0.5, 0.5])
+    middles = (centres[1:] + centres[:-1]) / 2
+    return np.r_[2 * centres[0] - middles[0], middles, 2 * centres[-1] - middles[-1]]
+
+
+def _outline(inside: Mask, x: Floats, y: Floats) -> list[Any]:
+    """The sides between a cell inside and one outside. A contour would cut through the cells."""
+    padded = np.pad(inside, 1)
+    upright = np.argwhere(np.diff(padded[:, 1:-1], axis=0))
+    level = np.argwhere(np.diff(padded[1:-1], axis=1))
+    return [[(x[i], y[j]), (x[i], y[j + 1])] for i, j in upright] + [
+        [(x[i], y[j]), (x[i + 1], y[j])] for i, j in level
+    ]
