@@ -6,12 +6,14 @@ import numpy as np
 from scipy import fft
 
 from .._types import Floats, Ints
-from ._driver import REACH, gain
+from ._fourier import LEVELLING, REACH, Complexes, coefficients, gain, smoothed
 from ._recording import Recording
-from ._score import Complexes, Scores
+from ._score import Scores
 
 # The periodogram is smoothed by a Gaussian whose standard deviation is this many widths.
 _SMOOTHING = 0.75
+# Stretches with less than this share of the usual power, such as gaps, are not raised to it.
+_QUIET = 0.1
 # From a Fourier coefficient of log power to decibels between its peak and its trough.
 _DECIBELS = 4 * 10 / np.log(10)
 
@@ -20,21 +22,30 @@ class Source(NamedTuple):
     """The channel that holds the slow rhythm, on the scores' bins."""
 
     spectrum: Complexes  # (epochs, bins)
-    flattening: Floats  # (bins,): one over the root of the smoothed periodogram
+    flat: Complexes  # level in time and in frequency, so that no burst or strong rhythm outweighs
     duration: float
     width: float
 
     @classmethod
-    def of(cls, recording: Recording, fs: float, width: float, n_bins: int) -> "Source":
-        duration = recording.values.shape[1] / fs
-        spread = _SMOOTHING * width * duration
-        spectrum = fft.rfft(recording.values)[:, : n_bins + int(4 * spread)]
-        spectrum = spectrum / np.abs(spectrum).max()
-        power = (np.abs(spectrum) ** 2).mean(axis=0)
-        window = np.exp(-0.5 * (np.pi * spread * np.arange(len(power)) / len(power)) ** 2)
-        smooth = fft.idct(fft.dct(power) * window)[:n_bins]
-        smooth = smooth.clip(1e-12 * power.max())
-        return cls(spectrum[:, :n_bins], smooth**-0.5, duration, width)
+    def of(
+        cls, recording: Recording, fs: float, slowest: float, width: float, n_bins: int
+    ) -> "Source":
+        n_times = recording.values.shape[1]
+        duration, m = n_times / fs, min(fft.next_fast_len(2 * n_bins, True), n_times)
+        cosines = fft.dct(recording.values)[:, :m]
+        cosines /= np.abs(cosines).max()
+        spectrum = coefficients(fft.idct(cosines), n_times, n_bins)
+
+        cosines[:, : int(slowest * duration)] = 0.0  # drift, below slowest / 2, would set the level
+        slow = fft.idct(cosines)
+        power = smoothed(slow**2, LEVELLING / slowest / duration).clip(0)
+        is_seen = np.logical_or.reduceat(~recording.missing, np.arange(m) * n_times // m, axis=1)
+        floor = max(_QUIET * np.median(power[is_seen]), 1e-12 * power.max())
+        level = coefficients(slow / np.sqrt(power + floor), n_times, n_bins)
+
+        periodogram = (np.abs(level) ** 2).mean(axis=0)
+        smooth = smoothed(periodogram, _SMOOTHING * width * duration / n_bins)
+        return cls(spectrum, level / np.sqrt(smooth.clip(1e-12 * smooth.max())), duration, width)
 
     @property
     def bins_per_band(self) -> int:
@@ -46,7 +57,7 @@ class Bands(NamedTuple):
 
     bins: Ints  # (slow, band)
     driver: Complexes  # (epochs, slow, band)
-    flat: Complexes  # likewise, with the spectrum flattened so that no strong rhythm outweighs
+    flat: Complexes  # likewise, from the flattened source
     series: Complexes  # (epochs, slow, p + 1, band)
     scores: Scores
 
@@ -59,7 +70,7 @@ class Bands(NamedTuple):
         driver = source.spectrum[:, bins] * gains
         # This scale keeps the strength of an uncoupled cell level as the recording grows.
         scale = np.sqrt(scores.n_rows / source.width / source.duration) / len(driver)
-        flat = driver * (scale * source.flattening[bins])
+        flat = source.flat[:, bins] * (scale * gains)
         return cls(bins, driver, flat, scores.series[:, :, bins].swapaxes(1, 2), scores)
 
     def statistic(self) -> Complexes:
@@ -68,7 +79,7 @@ class Bands(NamedTuple):
 
     def depth(self) -> Floats:
         """The regression of log power on the driver, at the driver's RMS amplitude, in dB."""
-        energy = self._overlap(self.driver).sum(axis=(0, 2)).real
+        energy = _overlap(self.driver, self.scores.weight).sum(axis=(0, 2)).real
         size = np.sqrt(energy * self.scores.weight[:, 0].real.sum())
         return _DECIBELS * np.abs(self._against(self.driver)) / size[:, None]
 
@@ -79,11 +90,13 @@ class Bands(NamedTuple):
         # A band's bins count from its first, whose own turn matters between epochs.
         turns = np.exp(-2j * np.pi / n * np.arange(n))[self.bins[:, :1] * shifts[:, None] % n]
         sums = np.einsum("esik,esk->ski", sums, turns)
-        parts = (np.ascontiguousarray(part) for part in (sums.real, sums.imag))
-        largest = sum((part @ self.scores.to_log_power) ** 2 for part in parts).max(axis=2)  # type: ignore[union-attr]
-        # Unshifted, the driver's gaps meet the scores' gaps. Shifted, they hide more of each
-        # other, and the sums would be too small to compare.
-        energy = _shifted(self._overlap(self.flat), shifts).real.sum(axis=0)
+        real, imag = (
+            np.ascontiguousarray(part) @ self.scores.to_log_power for part in (sums.real, sums.imag)
+        )
+        largest = (real**2 + imag**2).max(axis=2)
+        # Unshifted, the driver's bursts and gaps meet those of the scores, so the sum varies more
+        # than a shifted one even without coupling. Each shift is scaled to the unshifted variance.
+        energy = _shifted(_overlap(self.flat, self.scores.energy), shifts).real.sum(axis=0)
         energy = np.maximum(energy, 1e-6 * energy.max(axis=1, keepdims=True))
         return np.sqrt((largest * energy[:, :1] / energy).max(axis=0))
 
@@ -103,13 +116,14 @@ class Bands(NamedTuple):
         sums = np.einsum("esb,esib->si", driver.conj(), self.series)
         return sums @ self.scores.to_log_power
 
-    def _overlap(self, driver: Complexes) -> Complexes:
-        """Fourier terms whose real sum is the driver's energy where the scores were observed."""
-        size = driver.shape[2]
-        n = fft.next_fast_len(2 * size)
-        envelope = n * fft.rfft(np.abs(fft.ifft(driver, n)) ** 2)[..., :size]
-        envelope[..., 1:] *= 2
-        return envelope.conj() * self.scores.weight[:, None, :size]
+
+def _overlap(driver: Complexes, weight: Complexes) -> Complexes:
+    """Fourier terms whose real sum is the mean over time of the weight times |driver|²."""
+    size = driver.shape[2]
+    n = fft.next_fast_len(2 * size)
+    envelope = n * fft.rfft(np.abs(fft.ifft(driver, n)) ** 2)[..., :size]
+    envelope[..., 1:] *= 2
+    return envelope.conj() * weight[:, None, :size]
 
 
 def _shifted(terms: Complexes, shifts: Ints) -> Complexes:

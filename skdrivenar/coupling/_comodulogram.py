@@ -13,14 +13,17 @@ from .._limits import check_cells
 from .._storage import Storable
 from .._types import Data, Floats, Ints, Seed
 from ._bands import Bands, Source
-from ._driver import REACH
+from ._fourier import REACH
 from ._recording import Recording, as_epochs, frequencies, positive, require_length
 from ._score import Scores
 
 MAX_ORDER, MAX_SHIFTS = 100, 100_000
 _BLOCK_CELLS = 2**16
-# Below this share of unpredictable power, the residuals are mostly those of the transforms.
-_NOISELESS = 1e-4
+_NOISELESS = (
+    "The fast band has almost no noise: it is nearly all steady tones, or nearly empty over part "
+    "of its range. The peak may be misplaced and the depth too low. Remove strong hum, keep "
+    "max(fast) well below any low-pass filter, or add noise to a simulation."
+)
 
 
 @dataclass(eq=False, repr=False)
@@ -127,7 +130,7 @@ class Comodulogram(Storable, BaseEstimator):
         check_cells("The shifted sums", 8 * shifted_cells, "Lower n_shifts")
 
         scores = Scores.of(recording, fs, edge, slow.min(), fast, p)
-        rhythms = Source.of(slow_recording, fs, width, scores.weight.shape[1])
+        rhythms = Source.of(slow_recording, fs, slow.min(), width, scores.weight.shape[1])
         shifts = _shifts(n_epochs, n_shifts, rng)
         statistic = np.empty((len(slow), len(fast)), dtype=complex)
         depth, largest = np.empty(statistic.shape), np.zeros(n_shifts)
@@ -153,7 +156,7 @@ class Comodulogram(Storable, BaseEstimator):
             "peak_index_": (row, column),
             "delay_": at_peak.delay(column, rhythms.duration, REACH / width),
         }
-        warn_of(_notes(scores))
+        warn_of([_NOISELESS] if scores.is_noiseless else [])
         commit(self, results)
         return self
 
@@ -202,13 +205,3 @@ def _pvalues(strength: Floats, shifted: Floats) -> Floats:
     """The unshifted signal always counts, and so does a shift that ties but for rounding."""
     below = np.searchsorted(np.sort(shifted), strength * (1 - 1e-9))
     return (len(shifted) + 1 - below) / (len(shifted) + 1)
-
-
-def _notes(scores: Scores) -> list[str]:
-    if scores.unexplained > _NOISELESS:
-        return []
-    return [
-        "The fast band has almost no noise: a plain AR predicts all but "
-        f"{scores.unexplained:.1g} of its power, so the comodulogram may be misleading. Remove "
-        "strong hum, keep max(fast) well below any low-pass filter, or add noise to a simulation."
-    ]

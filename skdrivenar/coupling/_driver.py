@@ -6,16 +6,10 @@ from scipy import fft
 from .._inputs import parameters
 from .._storage import public
 from .._types import Data, Floats, Seed
+from ._fourier import REACH, gain
 from ._recording import Recording, as_epochs, positive, require_below_nyquist, require_length
 
-# A band ends this many widths from its centre, where its gain is 0.4%.
-REACH = 2.0
 _MEDIAN_OF_ABS_NORMAL = 0.6745
-
-
-def gain(offset: Floats, width: float) -> Floats:
-    """A Gaussian band, whose power halves at width / 2 from its centre."""
-    return np.exp(-2 * np.log(2) * (offset / width) ** 2)
 
 
 @public

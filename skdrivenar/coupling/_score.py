@@ -5,21 +5,21 @@ step of Fisher scoring turns that into a change of the coefficients, and so of t
 """
 
 from collections.abc import Iterator
-from typing import NamedTuple, TypeAlias
+from typing import NamedTuple
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
-from numpy.typing import NDArray
 from scipy import fft
 
-from .._fitting.least_squares import scaled_inverse, solve, triangle
 from .._types import Floats, Mask
+from ._fourier import LEVELLING, Complexes, coefficients, smoothed
 from ._recording import Recording
-
-Complexes: TypeAlias = NDArray[np.complex128]
 
 _ROWS_PER_COEFFICIENT = 5
 _BLOCK_CELLS = 2**17
+# The AR is fitted as if white noise had this share of the band's power. Without it, the AR spends
+# its poles on a clean tone's sidebands, or on what leaks past a low-pass filter.
+_NOISE_FLOOR = 1e-3
 
 
 class Scores(NamedTuple):
@@ -27,13 +27,15 @@ class Scores(NamedTuple):
 
     series: Complexes  # (epochs, p + 1, bins): the scores of log variance and of each lag
     weight: Complexes  # (epochs, bins): 1 where the scores were observed, and 0 in gaps
+    energy: Complexes  # (epochs, bins): the square of the slow changes in log power
     to_log_power: Floats  # (p + 1, fast): from the scores to the change at each fast frequency
     n_rows: int
-    unexplained: float  # the share of the band's power that the plain AR cannot predict
+    is_noiseless: bool  # the floor makes up most of the residual variance
 
     @classmethod
-    def of(cls, recording: Recording, fs: float, edge: float, slowest: float, fast: Floats,
-           p: int) -> "Scores":
+    def of(
+        cls, recording: Recording, fs: float, edge: float, slowest: float, fast: Floats, p: int
+    ) -> "Scores":
         """Of the band from `edge` to `edge` past the fast frequencies."""
         n_times = recording.values.shape[1]
         duration = n_times / fs
@@ -44,20 +46,21 @@ class Scores(NamedTuple):
 
         # Sliding the band down to 0 Hz decimates it, and leaves no hole to waste poles on.
         y = fft.idct(fft.dct(recording.values)[:, first : first + m])
-        y = _levelled(y, is_clean, 0.5 / slowest / duration)
-        polynomial, variance, covariance = _plain_ar(y, is_row, p)
+        y = _levelled(y, is_clean, LEVELLING / slowest / duration)
+        polynomial, variance, covariance, is_noiseless = _plain_ar(y, is_row, p)
 
-        bins = np.arange(min(int(edge * duration), m // 2) + 1)
-        # The cosine transform puts a sample in the middle of its interval, at either rate.
-        centring = np.exp(-1j * np.pi * bins * (1 / m - 1 / n_times)) / m
-        series = _series(y, is_row, polynomial, variance)
-        spectra = np.stack([fft.rfft(one)[:, : len(bins)] * centring for one in series], axis=1)
+        n_bins = min(int(edge * duration), m // 2) + 1
+        weight, *scores = (
+            coefficients(one, n_times, n_bins) for one in _series(y, is_row, polynomial, variance)
+        )
+        series = np.stack(scores, axis=1)
 
         omega = np.pi * (2 * duration * fast - first) / m
         waves = np.exp(-1j * np.outer(np.arange(p + 1), omega))
-        lags = scaled_inverse(covariance) @ (2 * (waves[1:] / (polynomial @ waves)).real)
+        lags = np.linalg.solve(covariance, 2 * (waves[1:] / (polynomial @ waves)).real)
         to_log_power = np.vstack([np.ones(len(fast)), lags])
-        return cls(spectra[:, 1:], spectra[:, 0], to_log_power, int(is_row.sum()), variance)
+        energy = _energy(series, to_log_power)
+        return cls(series, weight, energy, to_log_power, int(is_row.sum()), is_noiseless)
 
 
 def _clean(missing: Mask, m: int) -> Mask:
@@ -85,35 +88,38 @@ def _whole_windows(is_clean: Mask, p: int) -> Mask:
 
 
 def _levelled(y: Floats, is_clean: Mask, spread: float) -> Floats:
-    """Divided by its running RMS, so that bursts do not outweigh the rest.
-
-    `spread` is the standard deviation of the Gaussian window, as a share of the epoch.
-    """
-    window = np.exp(-0.5 * (np.pi * spread * np.arange(y.shape[1])).clip(max=30) ** 2)
+    """Divided by its running RMS, so that bursts do not outweigh the rest."""
     y = y * is_clean / np.abs(y).max()
-    power = fft.idct(fft.dct(y**2) * window)
+    power = smoothed(y**2, spread)
     if not is_clean.all():
-        power /= fft.idct(fft.dct(is_clean.astype(float)) * window).clip(1e-6)
+        power /= smoothed(is_clean.astype(float), spread).clip(1e-6)
     # The transforms' rounding can leave a silent stretch below zero.
     floor = 1e-14 * power.max(axis=1, keepdims=True) + np.finfo(float).tiny
     return y / np.sqrt(np.maximum(power, floor))
 
 
-def _plain_ar(y: Floats, is_row: Mask, p: int) -> tuple[Floats, float, Floats]:
-    """Forward and backward least squares: A, the residual variance and the lags' covariance."""
-    windows, rows = sliding_window_view(y.ravel(), p + 1), np.pad(is_row, ((0, 0), (0, p)))
-    starts, step = np.flatnonzero(rows), _BLOCK_CELLS // (p + 1)
+def _plain_ar(y: Floats, is_row: Mask, p: int) -> tuple[Floats, float, Floats, bool]:
+    """Forward and backward least squares: A, s², the lags' covariance, and if s² is the floor's."""
+    windows = sliding_window_view(y.ravel(), p + 1)
+    starts, step = np.flatnonzero(np.pad(is_row, ((0, 0), (0, p)))), _BLOCK_CELLS // (p + 1)
+    gram = np.zeros((p + 1, p + 1))
+    for at in range(0, len(starts), step):
+        block = windows[starts[at : at + step]]
+        gram += block.T @ block
+    gram = (gram + gram[::-1, ::-1]) / (2 * len(starts))
+    # The floor also bounds the condition number, so the normal equations are safe.
+    gram += (floor := _NOISE_FLOOR * gram[0, 0]) * np.eye(p + 1)
+    polynomial = np.r_[1.0, -np.linalg.solve(gram[1:, 1:], gram[1:, 0])]
+    variance = float(gram[0] @ polynomial)
+    return polynomial, variance, gram[1:, 1:], bool(variance < 2 * floor * polynomial @ polynomial)
 
-    def blocks() -> Iterator[Floats]:
-        for at in range(0, len(starts), step):
-            block = windows[starts[at : at + step]]
-            yield block.T
-            yield np.ascontiguousarray(block.T[::-1])
 
-    factor = triangle(blocks) / np.sqrt(2 * len(starts))
-    solution = solve(factor)
-    lags = factor[:, -2::-1]  # the nearest first
-    return np.r_[1.0, -solution.coef[::-1]], float(solution.sum_of_squares), lags.T @ lags
+def _energy(series: Complexes, to_log_power: Floats) -> Complexes:
+    """Summed over the fast frequencies, on a grid fine enough that the squares do not alias."""
+    n_bins = series.shape[2]
+    slow = fft.irfft(series, fft.next_fast_len(3 * n_bins, True))
+    squares = np.einsum("eit,eit->et", to_log_power @ to_log_power.T @ slow, slow)
+    return fft.rfft(squares)[:, :n_bins]
 
 
 def _series(y: Floats, is_row: Mask, polynomial: Floats, variance: float) -> Iterator[Floats]:

@@ -72,7 +72,7 @@ def make_coupled_signal(
     fs = parameters.number("fs", fs, 2.0)
     for name, value in {"slow": slow, "fast": fast, "uncoupled": uncoupled, "mains": mains}.items():
         if value is not None or name in ("slow", "fast"):
-            parameters.number(f"{name}, which must lie below the Nyquist frequency,", value, 0, fs / 2)
+            parameters.number(f"{name} (in Hz, below fs / 2)", value, 0, fs / 2)
     if parameters.number("modulation", modulation) > 1:
         raise ValueError(f"modulation must lie between 0 and 1, got {modulation!r}.")
     phase = parameters.number("phase", phase, -1e6, 1e6)

@@ -35,8 +35,9 @@ class ComodulogramDisplay(Display):
     >>> from skdrivenar.coupling import Comodulogram
     >>> from skdrivenar.datasets import make_coupled_signal
     >>> from skdrivenar.plotting import ComodulogramDisplay
-    >>> result = Comodulogram(400, range(2, 15), range(30, 151, 5))
-    >>> display = ComodulogramDisplay.from_estimator(result.fit(make_coupled_signal(random_state=0)))
+    >>> signal = make_coupled_signal(random_state=0)
+    >>> result = Comodulogram(400, range(2, 15), range(30, 151, 5)).fit(signal)
+    >>> display = ComodulogramDisplay.from_estimator(result)
     >>> bool(display.significant.any())
     True
     """
