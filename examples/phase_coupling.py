@@ -1,46 +1,47 @@
-"""A simulated 60 Hz rhythm whose strength follows the phase of a 6 Hz one.
+"""From a raw recording to a tested comodulogram, and to the driven AR model at its peak.
 
-The slow rhythm enters as two drivers in quadrature. Its band is removed from the signal first,
-or the model would find the driver in the signal itself. The picture goes to phase_coupling.png.
+The simulated recording has a 70 Hz rhythm that is strongest 1 radian after each peak of a 6 Hz one,
+among pink noise, an uncoupled 10 Hz rhythm and mains hum. The picture goes to phase_coupling.png.
 """
 
+import matplotlib.pyplot as plt
 import numpy as np
-from scipy import signal
 
-from skdrivenar import DrivenARRegressor, linearity_test
-from skdrivenar.plotting import SpectrumDisplay
+from skdrivenar import DrivenARRegressor
+from skdrivenar.coupling import Comodulogram, extract_driver
+from skdrivenar.datasets import make_coupled_signal
+from skdrivenar.plotting import ComodulogramDisplay, SpectrumDisplay
 
-fs, n, rng = 250, 15_000, np.random.default_rng(0)
+fs = 400
+signal = make_coupled_signal(60 * fs, fs=fs, slow=6, fast=70, phase=1.0, random_state=0)
+signal[5000:5400] = np.nan  # an artefact, to be left out
 
+result = Comodulogram(fs, slow=np.arange(2, 14.1, 0.5), fast=np.arange(30, 151, 2)).fit(signal)
+(slow, fast), cell = result.peak_, result.peak_index_
+print(f"Peak at {slow:g} Hz and {fast:g} Hz: corrected p = {result.pvalues_[cell]:.3f}")
+print(f"Depth {result.depth_[cell]:.1f} dB, preferred phase {result.phase_[cell]:.2f} radians")
 
-def band(values, low, high):
-    return signal.sosfiltfilt(signal.butter(3, [low, high], "band", fs=fs, output="sos"), values)
+X, y = extract_driver(signal, fs, slow, random_state=0)
+model, plain = (
+    DrivenARRegressor(p=10, M=M, timing="current", n_drivers=2).fit(X, y) for M in (1, 0)
+)
+print(f"The driver lowers the model's BIC by {plain.bic_ - model.bic_:.0f}")
 
-
-def rhythm(low, high):
-    values = band(rng.normal(size=n), low, high)
-    return values / values.std()
-
-
-for name, coupling in [("uncoupled", 0.0), ("coupled", 0.6)]:
-    slow = rhythm(5, 7)
-    strength = 1 + coupling * np.cos(np.angle(signal.hilbert(slow)) - 1.0)  # peaks at 1 radian
-    recording = 2 * slow + strength * rhythm(45, 75) + 0.5 * rng.normal(size=n)
-
-    analytic = signal.hilbert(band(recording, 3, 9))
-    X = np.column_stack([analytic.real, analytic.imag])
-    # Noise fills the emptied band, so that the model spends no lags on the hole.
-    y = recording - analytic.real + 0.5 * band(rng.normal(size=n), 3, 9)
-
-    options = {"timing": "current", "n_drivers": 2}
-    test = linearity_test(
-        X, y, 8, M=1, terms="both", method="surrogate", n_surrogates=99, random_state=0, **options
-    )
-    print(f"{name}: surrogate p = {test.pvalue:.2f}")
-
-model = DrivenARRegressor(p=8, M=1, **options).fit(X, y)
-display = SpectrumDisplay.from_estimator(model, X, fs=fs, phase=True, relative=True)
-phase, frequency = np.unravel_index(display.decibels.argmax(), display.decibels.shape)
-print(f"Strongest at {display.frequencies[frequency]:.0f} Hz, at {display.grid[phase]:.1f} radians")
-display.ax_.set(xlabel="phase of the slow rhythm (rad)", ylabel="frequency (Hz)")
-display.figure_.savefig("phase_coupling.png")
+figure, axes = plt.subplot_mosaic(
+    [["raw", "raw"], ["grid", "model"]], height_ratios=[1, 2], figsize=(11, 7), layout="constrained"
+)
+times = np.arange(2 * fs) / fs
+axes["raw"].plot(times, signal[: len(times)], linewidth=0.7, label="recording")
+axes["raw"].plot(times, X[: len(times), 0], label=f"driver at {slow:g} Hz")
+axes["raw"].set(xlabel="time (s)")
+axes["raw"].legend(loc="upper right", ncols=2)
+ComodulogramDisplay.from_estimator(result, ax=axes["grid"])
+SpectrumDisplay.from_estimator(
+    model, X, fs=fs, frequencies=result.fast_, phase=True, relative=True, ax=axes["model"]
+)
+axes["model"].set(
+    title="the fitted model's spectrum",
+    xlabel="phase of the slow rhythm (rad)",
+    ylabel="frequency (Hz)",
+)
+figure.savefig("phase_coupling.png")

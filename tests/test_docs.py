@@ -17,7 +17,7 @@ PRINTED = {
     "classify_trials": r"driven AR coefficients: 9\d%",
     "day_ahead": r"model +[12]\.\d+ .*\nnaive +[3-6]\.",
     "many_series": r"temp_max +model +[12]\.",
-    "phase_coupling": r"\ncoupled: surrogate p = 0\.01",
+    "phase_coupling": r"6 Hz and 7[02] Hz: corrected p = 0\.005\n.*phase (0\.9|1\.0)",
     "regimes": "Chosen: a delay of 0",
     "self_exciting": r"delay = 1\n(.*\n)+95% interval",
     "search_orders": r"M = 1, p = 1\n.*\n  plain AR +-3\.4.*\n  driven AR +-3\.1",

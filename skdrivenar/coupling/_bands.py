@@ -89,11 +89,11 @@ class Bands(NamedTuple):
         sums = _shifted(self.flat.conj()[:, :, None] * self.series, shifts)
         # A band's bins count from its first, whose own turn matters between epochs.
         turns = np.exp(-2j * np.pi / n * np.arange(n))[self.bins[:, :1] * shifts[:, None] % n]
-        sums = np.einsum("esik,esk->ski", sums, turns)
-        real, imag = (
-            np.ascontiguousarray(part) @ self.scores.to_log_power for part in (sums.real, sums.imag)
-        )
-        largest = (real**2 + imag**2).max(axis=2)
+        sums = np.einsum("esik,esk->sik", sums, turns)
+        parts = np.stack([sums.real, sums.imag], axis=1)
+        # One slow frequency at a time stays in the cache.
+        by_slow = (self.scores.to_log_power.T @ part for part in parts)
+        largest = np.array([(real**2 + imag**2).max(axis=0) for real, imag in by_slow])
         # Unshifted, the driver's bursts and gaps meet those of the scores, so the sum varies more
         # than a shifted one even without coupling. Each shift is scaled to the unshifted variance.
         energy = _shifted(_overlap(self.flat, self.scores.energy), shifts).real.sum(axis=0)

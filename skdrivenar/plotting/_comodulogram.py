@@ -86,7 +86,6 @@ class ComodulogramDisplay(Display):
         """Draw again, on given axes or on a new figure."""
         (axis,) = self._axes(ax)
         from matplotlib.collections import LineCollection
-        from matplotlib.patheffects import withStroke
 
         x, y = _edges(self.slow), _edges(self.fast)
         circular = {"cmap": "twilight", "vmin": -np.pi, "vmax": np.pi}
@@ -97,14 +96,11 @@ class ComodulogramDisplay(Display):
         axis.set(xlabel="slow frequency (Hz)", ylabel="fast frequency (Hz)")
         self.outline_ = None
         if self.significant is not None:
-            self.outline_ = axis.add_collection(
-                LineCollection(
-                    _outline(self.significant, x, y),
-                    colors="white",
-                    capstyle="projecting",
-                    path_effects=[withStroke(linewidth=2.5, foreground="black")],
-                )
-            )
+            sides = _outline(self.significant, x, y)
+            # White on black shows against any colour.
+            for colour, weight in (("black", 2.5), ("white", 1.2)):
+                lines = LineCollection(sides, colors=colour, linewidths=weight, capstyle="round")
+                self.outline_ = axis.add_collection(lines)
             found = "outlined:" if self.significant.any() else "no cell has"
             axis.set_title(f"{found} corrected p ≤ {self.alpha:g}")
         return self
