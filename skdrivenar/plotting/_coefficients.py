@@ -126,5 +126,12 @@ class CoefficientDisplay(Display):
         right.set_ylabel(f"σ of {self.signal_name}")
         right.set_ylim(bottom=0)
         if self.lags:
-            left.legend(ncols=3)
+            left.legend(
+                loc="lower right",
+                bbox_to_anchor=(1, 1),
+                ncols=6,
+                frameon=False,
+                columnspacing=1,
+                handlelength=1,
+            )
         return self

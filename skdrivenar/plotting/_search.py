@@ -14,6 +14,8 @@ from ._common import Display
 class SearchDisplay(Display):
     """The best score at each p and M, over whatever else was searched.
 
+    For an `AutoDrivenAR` that validated its candidates, which share one p, each gets its own line.
+
     Attributes
     ----------
     p, M : list
@@ -38,6 +40,8 @@ class SearchDisplay(Display):
     scores: Floats
     chosen: tuple[int, int]
     score_name: str
+    candidates: dict[str, float] | None = None  # each one's description and score
+    winner: int = 0
 
     @classmethod
     def from_search(cls, search: Any, *, metric: str | None = None, ax: Any = None) -> Self:
@@ -56,11 +60,14 @@ class SearchDisplay(Display):
         SearchDisplay
         """
         check_is_fitted(search)
+        candidates = None
         if hasattr(search, "results_"):
             results, is_cv = search.results_, search.criterion == "cv"
             points, scores = list(zip(results["p"], results["M"], strict=True)), results["score"]
             name = "held-out log-density" if is_cv else search.criterion.upper().replace("CC", "Cc")
             best_of, best = np.fmax if is_cv else np.fmin, results["chosen"].index(True)
+            if is_cv:
+                candidates = {_described(results, i): score for i, score in enumerate(scores)}
         else:
             points, scores, name = _cross_validated(search, metric)
             best_of, best = np.fmax, int(np.nanargmax(scores))
@@ -68,19 +75,47 @@ class SearchDisplay(Display):
         table = np.full((len(M), len(p)), np.nan)
         cells = [(M.index(point[1]), p.index(point[0])) for point in points]
         best_of.at(table, tuple(np.transpose(cells)), scores)
-        return cls(p, M, table, cells[best], name).plot(ax)
+        return cls(p, M, table, cells[best], name, candidates, best).plot(ax)
 
     def plot(self, ax: Any = None) -> Self:
         """Draw again, on given axes or on a new figure."""
         (axis,) = self._axes(ax)
+        ring = {"ms": 13, "mfc": "none", "mec": "k"}
+        if self.candidates:
+            values = list(self.candidates.values())
+            axis.plot(values, range(len(values)), "o")
+            axis.plot(values[self.winner], self.winner, "o", label="chosen", **ring)
+            axis.axvline(values[0], color="0.6", lw=0.8, ls="--", label="without the driver")
+            axis.set_yticks(range(len(values)), list(self.candidates))
+            axis.locator_params(axis="x", nbins=4)
+            axis.set(
+                xlabel=f"{self.score_name} at p = {self.p[0]} (higher is better)",
+                ylim=(len(values) - 0.5, -0.5),
+            )
+            axis.legend(loc="lower right", bbox_to_anchor=(1, 1), ncols=2, frameon=False)
+            return self
         for M, scores in zip(self.M, self.scores, strict=True):
             axis.plot(scores, "o-", ms=4, label=f"M = {M}")
-        ring = {"ms": 13, "mfc": "none", "mec": "k"}
         axis.plot(self.chosen[1], self.scores[self.chosen], "o", label="chosen", **ring)
         axis.set_xticks(range(len(self.p)), map(str, self.p))
-        axis.set(xlabel="p", ylabel=self.score_name)
-        axis.legend()
+        axis.set(xlabel="p (the number of lags)", ylabel=self.score_name)
+        axis.legend(
+            loc="lower right",
+            bbox_to_anchor=(1, 1),
+            ncols=4,
+            frameon=False,
+            columnspacing=1,
+            handlelength=1,
+        )
         return self
+
+
+def _described(results: dict[str, list[Any]], row: int) -> str:
+    parts = {"level": "M_mean", "lags": "M", "σ": "M_var"}
+    driven = [f"{part} {results[key][row]}" for part, key in parts.items() if results[key][row]]
+    if not driven:
+        return "no driver"
+    return f"orders: {', '.join(driven)}; ridge {results['alpha'][row]:g}"
 
 
 def _cross_validated(search: Any, metric: str | None) -> tuple[list[tuple[Any, ...]], Floats, str]:
