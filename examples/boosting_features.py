@@ -1,4 +1,8 @@
-"""Features for gradient boosting: next hour's temperature at JFK, on later, held-out months.
+"""
+Features for gradient boosting
+==============================
+
+The task is next hour's temperature at JFK, on later, held-out months.
 
 Every model sees the same lag table, and none is tuned on the held-out rows.
 """

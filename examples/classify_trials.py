@@ -1,4 +1,8 @@
-"""Classify simulated trials by how their coefficients follow the driver.
+"""
+Classify trials
+===============
+
+Classify simulated trials by how their coefficients follow the driver.
 
 The two classes have the same spectrum on average. They differ only in the sign of the driver's
 effect, so a plain AR's coefficients cannot tell them apart.

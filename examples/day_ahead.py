@@ -1,4 +1,8 @@
-"""Tomorrow's hourly temperature at JFK: fit, explain, backtest, update and forecast.
+"""
+A day-ahead forecast
+====================
+
+Tomorrow's hourly temperature at JFK: fit, explain, backtest, update and forecast.
 
 The driver is humidity. Its future values count as known here; in use they would be a forecast
 too, and the real errors larger. It needs pandas. The pictures go to day_ahead.png and

@@ -1,4 +1,8 @@
-"""From a CSV of several series to a backtest table, a plot and a CSV of forecasts.
+"""
+Many series from a CSV file
+===========================
+
+From a CSV of several series to a backtest table, a plot and a CSV of forecasts::
 
     python many_series.py [FILE]
 

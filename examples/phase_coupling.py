@@ -1,4 +1,8 @@
-"""From a raw recording to a tested comodulogram, and to the driven AR model at its peak.
+"""
+Find coupling between rhythms
+=============================
+
+From a raw recording to a tested comodulogram, and to the driven AR model at its peak.
 
 The simulated recording has a 70 Hz rhythm that is strongest 1 radian after each peak of a 6 Hz one,
 among pink noise, an uncoupled 10 Hz rhythm and mains hum. The picture goes to phase_coupling.png.

@@ -1,4 +1,8 @@
-"""Wind in Seattle, driven by the temperature some days earlier: which delay, and which basis?
+"""
+Compare bases and delays
+========================
+
+Wind in Seattle, driven by the temperature some days earlier: which delay, and which basis?
 
 Cross-validation picks the delay and compares a polynomial, a threshold and a logistic transition.
 It needs pandas. The pictures go to regimes.png and regimes_residuals.png.

@@ -1,7 +1,10 @@
-"""Rain in Seattle, driven by wind: choose the orders, then compare with a plain AR.
+"""
+Choose the orders in a Pipeline
+===============================
 
-Windy days are the wet ones, so the wind mostly sets how uncertain tomorrow's rain is. The
-log-density sees that, and R² hardly does. The picture goes to search_orders.png.
+Seattle's daily high temperature is driven by the day's rain: on wet days it depends less on
+yesterday's. Cross-validation chooses the orders, and a plain AR is the yardstick on later days.
+The picture goes to search_orders.png.
 """
 
 import matplotlib.pyplot as plt
@@ -13,14 +16,16 @@ from skdrivenar import DrivenARRegressor, log_density_scorer, make_lagged
 from skdrivenar.datasets import load_seattle
 from skdrivenar.plotting import CoefficientDisplay, SearchDisplay
 
-table, rain = make_lagged(*load_seattle(return_X_y=True), max_lag=5)
-cut = int(0.7 * len(rain))
-train, test = (table[:cut], rain[:cut]), (table[cut:], rain[cut:])
+X, y = load_seattle(return_X_y=True, signal="temp_max", drivers="precipitation")
+table, high = make_lagged(X, y, max_lag=6)
+cut = int(0.7 * len(high))
+train, test = (table[:cut], high[:cut]), (table[cut:], high[cut:])
 
 # No scaler is needed. It stands here for whatever steps your own Pipeline has.
-pipeline = Pipeline([("scale", StandardScaler()), ("ar", DrivenARRegressor())])
+driven = DrivenARRegressor(M_mean=1, timing="current", clip=0.01)
+pipeline = Pipeline([("scale", StandardScaler()), ("ar", driven)])
 # K only sets where the solver starts, so its values tie up to rounding.
-grid = {"ar__p": [1, 2, 3, 5], "ar__M": [0, 1, 2], "ar__K": [6, 12]}
+grid = {"ar__p": [1, 2, 4, 6], "ar__M": [0, 1, 2], "ar__K": [6, 12]}
 search = GridSearchCV(pipeline, grid, scoring=log_density_scorer, cv=TimeSeriesSplit(4))
 search.fit(*train)
 plain = DrivenARRegressor(M=0).fit(*train)
@@ -32,8 +37,8 @@ for name, model in [("plain AR", plain), ("driven AR", search.best_estimator_)]:
 
 figure, axes = plt.subplots(1, 3, figsize=(12, 3.4), layout="constrained")
 SearchDisplay.from_search(search, ax=axes[0])
-CoefficientDisplay.from_estimator(search, *train, ax=axes[1:])
+CoefficientDisplay.from_estimator(search, *train, lags=[1], ax=axes[1:])
 axes[0].set_ylabel("cross-validated log-density")
-axes[1].set(xlabel="wind", ylabel="AR coefficient of rain")
-axes[2].set(xlabel="wind", ylabel="σ of rain (mm)")
+axes[1].set(xlabel="rain (mm)", ylabel="AR coefficient ($a = -\\varphi$)")
+axes[2].set(xlabel="rain (mm)", ylabel="σ of the high (°C)")
 figure.savefig("search_orders.png", dpi=90)

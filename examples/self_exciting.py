@@ -1,4 +1,8 @@
-"""Does US unemployment rise and fall in the same way? A threshold model of its quarterly change.
+"""
+A self-exciting model
+=====================
+
+Does US unemployment rise and fall in the same way? A threshold model of its quarterly change.
 
 It needs pandas. The picture goes to self_exciting.png.
 """

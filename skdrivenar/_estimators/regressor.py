@@ -33,8 +33,8 @@ class DrivenARRegressor(Autoregressor):
     M : int, default=1
         The order of the a_i: a degree, or a number of transitions. 0 is a plain AR.
     K : int, optional
-        The slices of the variance's starting point; four for each coefficient by default. A
-        converged fit does not depend on it.
+        The number of slices of the sorted driver from which log σ gets its starting point. By
+        default it is chosen for you. A converged fit does not depend on it.
     M_var : int, optional
         The order of log σ; M by default.
     M_mean : int, default=0
@@ -79,7 +79,7 @@ class DrivenARRegressor(Autoregressor):
 
     Attributes
     ----------
-    ar_coef_ : ndarray of shape (len(lags_), n_functions)
+    ar_coef_ : ndarray of shape (n_lags, n_functions)
         The a_i, on powers of the drivers in your units (in the order of
         `PolynomialFeatures`), or on 1 and the basis's functions. statsmodels' φ is -a.
     mean_coef_ : ndarray of shape (mean_lags + 1, n_functions)

@@ -276,7 +276,7 @@ class DrivenARMA(Storable):
     def spectrum(self, x: Data, frequencies: Data, *, fs: float = 1.0) -> Floats:
         """The two-sided power spectral density of the process frozen at each driver value.
 
-        It is σ² |D / A|² / fs, whose integral from -fs/2 to fs/2 is the variance.
+        It is `σ² |D / A|² / fs`, whose integral from -fs/2 to fs/2 is the variance.
 
         Parameters
         ----------
