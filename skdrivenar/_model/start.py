@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from .._statespace.stationary import Past
 from .._statespace.system import State
 from .._storage import stored
 from .._types import Floats
@@ -24,9 +25,19 @@ class Start:
 
     def state(self, frozen: State, level: Floats, level_variance: Floats) -> State:
         """The frozen state's correlations, around the regression and at least as wide as it."""
-        p, mean, root = len(self.stds), frozen.mean.copy(), frozen.root.copy()
-        mean[:, :p] = self.intercepts + level[:, None] * self.slopes
-        root[:, :p] *= np.maximum(self.stds / np.linalg.norm(root[:, :p], axis=2), 1)[..., None]
-        unknown = np.zeros((*mean.shape, 1))
-        unknown[:, :p, 0] = np.sqrt(level_variance)[:, None] * self.slopes
-        return State(mean, np.concatenate([root, unknown], axis=2))
+        p, mean = len(self.stds), frozen.mean.copy()
+        root = np.concatenate([frozen.root, np.zeros((*mean.shape, 1))], axis=2)
+        narrow = np.linalg.norm(root[:, :p], axis=2)
+        mean[:, :p], stds, shared = self._law(narrow, level, level_variance)
+        root[:, :p] *= (stds / narrow)[..., None]
+        root[:, :p, -1] = shared
+        return State(mean, root)
+
+    def past(self, frozen: Past, level: Floats, level_variance: Floats) -> Past:
+        """The same distribution, in the form for long lags."""
+        return Past(*self._law(frozen.stds, level, level_variance), frozen.a, frozen.reflections)
+
+    def _law(self, stds: Floats, level: Floats, variance: Floats) -> tuple[Floats, Floats, Floats]:
+        """Each value's mean, its own deviation, and its share in the error of the level."""
+        mean = self.intercepts + level[:, None] * self.slopes
+        return mean, np.maximum(self.stds, stds), np.sqrt(variance)[:, None] * self.slopes

@@ -8,7 +8,10 @@ import numpy as np
 from .._data.rows import Rows, spans, unroll
 from .._data.sample import BLOCK_ROWS
 from .._model.model import Model
+from .._model.unknown import level_variance
+from .._statespace import long_lags
 from .._statespace.kalman import Filtered, filter_series, filter_stretches, smooth_stretches
+from .._statespace.stationary import Past, stationary_past
 from .._statespace.system import State, System, after_complete_runs
 from .._storage import Public
 from .._types import Floats, Ints
@@ -16,6 +19,7 @@ from .equations import overflow_allowed, require_finite, require_linear_gaussian
 from .history import History
 
 _BATCH_CELLS = 2**20  # in the coefficients, and in the covariances, of one batch of stretches
+_LONG_LAG = 50  # beyond it, following only the unknown values is faster than the filter
 
 
 class Moments(NamedTuple("Moments", [("mean", Floats), ("std", Floats)]), metaclass=Public):
@@ -52,7 +56,7 @@ def one_step(model: Model, rows: Rows, history: History | None = None) -> Moment
         mean, std = _direct(model, rows)
         if rows.layout.is_table:
             _mend_table(model, rows, mean, std)
-        else:
+        elif not (_has_long_lags(model) and _mend_series(model, rows, history, mean, std)):
             for stretches in _uncertain_stretches(model, rows, history):
                 filtered, at = stretches.filter(), stretches.positions
                 mean[at], std[at] = filtered.mean, np.sqrt(filtered.variance)
@@ -121,17 +125,74 @@ def _gather(
     return _Stretches(positions, system, u, packed, lengths, start)
 
 
+def _has_long_lags(model: Model) -> bool:
+    return model.p > _LONG_LAG and not model.q
+
+
+def _pasts(model: Model, rows: Rows, firsts: Ints) -> Past:
+    """`Model.state_before`, without its p × p root."""
+    block = model.design.block(rows, firsts)
+    system = model.system(block)
+    past = stationary_past(system)
+    if model.start is None:
+        return past
+    return model.start.past(past, system.level, level_variance(model, block))
+
+
+def _mend_series(
+    model: Model, rows: Rows, history: History | None, mean: Floats, std: Floats
+) -> bool:
+    """Correct the rows that read unknown values. False if the filter must, to keep the digits."""
+    first, p, past = len(history.y) if history else 0, model.p, None
+    lacking = np.isnan(rows.signal(0, slice(first - p, len(rows))))
+    at = np.flatnonzero(lacking[:p][::-1]) if history else np.empty(0, np.intp)
+    if history:
+        state = State(history.mean[at], history.root[at])
+    else:
+        state, past = State.known(np.empty(0)), _pasts(model, rows, np.array([0])).pick(0)
+        if not long_lags.is_trusted(system_on(model, rows, slice(0, min(p, len(rows))))[0], past):
+            return False
+    is_touched = lacking[p:].copy()
+    for lag in model.design.ar.lags:
+        is_touched |= lacking[p - lag : -lag]
+    times = first + np.flatnonzero(is_touched)
+    u = rows.signal(0, times) - model.design.offset
+    for where, shifts, variances in long_lags.filter_blocks(
+        lambda where: system_on(model, rows, where)[0],
+        times,
+        np.nan_to_num(u) - mean[times],
+        np.isnan(u),
+        (first - 1 - at, state),
+        past,
+    ):
+        mean[where], std[where] = mean[where] + shifts, np.sqrt(variances)
+    return True
+
+
 def _mend_table(model: Model, table: Rows, mean: Floats, std: Floats) -> None:
     """Predict each row that lacks a lag from the short series in its own columns."""
     lacking = np.zeros(len(table), bool)
     for lag in model.design.ar.lags:
         lacking |= np.isnan(table.signal(lag, slice(0, len(table))))
     incomplete, length = np.flatnonzero(lacking), (table.layout.n_lags or 0) + 1
-    size = max(_BATCH_CELLS // (length * (2 * model.p + 4)), 1)
+    width = len(model.design.ar.lags) + 32 if _has_long_lags(model) else 2 * model.p + 4
+    size = max(_BATCH_CELLS // (length * width), 1)
     for span in spans(0, len(incomplete), size):
         chosen = incomplete[span]
         firsts = model.design.reach + (model.design.reach + length) * np.arange(len(chosen))
         series = unroll(table, chosen, model.design.reach)
-        filtered = _gather(model, series, firsts, np.full(len(chosen), length), None).filter()
-        last = slice(length - 1, None, length)
-        mean[chosen], std[chosen] = filtered.mean[last], np.sqrt(filtered.variance[last])
+        left = np.ones(len(chosen), bool)
+        if _has_long_lags(model):
+            system, u = system_on(model, series, slice(0, len(series)))
+            pasts = _pasts(model, series, firsts)
+            for i, (row, first) in enumerate(zip(chosen, firsts, strict=True)):
+                own, past = slice(first, first + length), pasts.pick(i)
+                if long_lags.is_trusted(system.rows(own), past):
+                    mean[row], std[row] = long_lags.last_row(system.rows(own), u[own], past)
+                    left[i] = False
+        if left.any():
+            chosen, last = chosen[left], slice(length - 1, None, length)
+            filtered = _gather(
+                model, series, firsts[left], np.full(len(chosen), length), None
+            ).filter()
+            mean[chosen], std[chosen] = filtered.mean[last], np.sqrt(filtered.variance[last])

@@ -1,11 +1,141 @@
-"""The final state of an autoregression whose longest lag is too long for the filter."""
+"""Autoregressions whose longest lag is too long for the filter: only unknown values are followed.
+
+What the values before a series add to its first p equations counts as part of their noise.
+"""
+
+from collections.abc import Callable, Iterator
 
 import numpy as np
 from scipy import sparse
+from scipy.linalg import blas, lapack
 from scipy.sparse.linalg import splu
 
-from .._types import Floats
+from .._types import Floats, Ints, Mask
+from .stationary import Past
 from .system import State, System, ar_residuals, influence
+
+BLOCK = 100  # rows in one factorisation
+_CELLS = 2**20  # coefficients held at once
+_TRUSTED = 1e10  # times σ², the variance up to which a covariance keeps enough digits of σ²
+
+
+def is_trusted(first_rows: System, past: Past) -> bool:
+    """Whether covariances can stand in for their roots after this past."""
+    gain = (np.abs(first_rows.phi).sum(axis=0).clip(1) / first_rows.sigma).max()
+    return bool(gain**2 * (past.stds**2 + past.shared**2).max() < _TRUSTED)
+
+
+def filter_blocks(
+    equations: Callable[[Ints], System],
+    times: Ints,
+    errors: Floats,
+    missing: Mask,
+    unknown: tuple[Ints, State],
+    past: Past | None,
+) -> Iterator[tuple[Ints, Floats, Floats]]:
+    """Block by block: rows, what unknown values add to their means, and their variances.
+
+    `times` are the rows that are missing or read an unknown value, and `errors` their residuals
+    with 0 for all of those. `unknown` holds the times and the law of such values before them.
+
+    With a `past` before time 0, each block's noise depends on that of the block before it alone.
+    That is the one approximation, and none for p up to two blocks.
+    """
+    at, (mean, root) = unknown
+    correlations = np.empty(0) if past is None else past.correlations()
+    for span, n_before, system in _blocks(equations, times):
+        rows, is_new = times[span], missing[span].copy()
+        is_new[:n_before] = False
+        columns = np.append(at, rows[is_new])
+        # Each row's equation is: noise = terms @ (1, unknown values).
+        terms = np.column_stack([errors[span], _weights(system, rows, columns)])
+        noise, own = np.diag(system.sigma[n_before:]), slice(n_before, None)
+        if past is not None and rows[n_before] < system.p:
+            places = (system.lags[:, None] - rows - 1).ravel()
+            places = np.flatnonzero(np.bincount(places[places >= 0]))
+            weights = _weights(system, rows, -1 - places)
+            terms[:, 0] += weights @ past.mean[places]
+            shared, weights = weights @ past.shared[places], weights * past.stds[places]
+            covariance = weights @ correlations[np.abs(places[:, None] - places)] @ weights.T
+            covariance += np.outer(shared, shared) + np.diag(system.sigma**2)
+            factor = lapack.dpotrf(covariance, lower=True)[0]
+            terms[own] -= factor[own, :n_before] @ _solved(factor, terms[:n_before])
+            noise = factor[own, own]
+        rows, is_new, terms, split = rows[own], is_new[own], terms[own], 1 + len(at)
+
+        # A value's law is a row: its mean, then its loadings on white noises.
+        earlier = np.column_stack([mean, root, np.zeros((len(at), len(rows)))])
+        laws = np.column_stack([-terms[:, 0], np.zeros((len(rows), root.shape[1])), noise])
+        laws -= terms[:, 1:split] @ earlier
+        new = _solved(terms[is_new, split:], laws[is_new])
+        kept = at > rows[-1] - system.p  # later rows may read these
+        laws = np.vstack([laws[~is_new] - terms[~is_new, split:] @ new, earlier[kept], new])
+
+        # In a triangular root, the first noises are the innovations of the observed rows.
+        factor, n_seen = np.linalg.qr(laws[:, 1:].T, mode="r").T, np.count_nonzero(~is_new)
+        shocks = -_solved(factor, laws[:n_seen, :1])[:, 0]
+        n_earlier = np.cumsum(~is_new) - ~is_new
+        place = np.where(is_new, len(laws) - len(new) + np.arange(len(rows)) - n_earlier, n_earlier)
+        is_known = np.arange(factor.shape[1]) < n_earlier[:, None]
+        shifts = laws[place, 0] + (factor[place] * is_known)[:, :n_seen] @ shocks
+        yield rows, shifts + errors[span][own], ((factor[place] * ~is_known) ** 2).sum(axis=1)
+
+        at = np.append(at[kept], rows[is_new])
+        mean = laws[n_seen:, 0] + factor[n_seen:, :n_seen] @ shocks
+        root = factor[n_seen:, n_seen:]
+
+
+def last_row(system: System, u: Floats, past: Past) -> tuple[float, float]:
+    """The exact mean and deviation of a stretch's last value, which is missing, as others may be.
+
+    It is the last unknown of a least-squares problem, after the past and the other gaps.
+    """
+    n, p, missing = len(u), system.p, np.flatnonzero(np.isnan(u))
+    # Row t has its coefficients on (past, u), the oldest value first, from column t on.
+    flat = np.zeros((n, p + n + 1))
+    flat[:, p], flat[:, p - system.lags] = 1 / system.sigma, (system.phi / -system.sigma).T
+    weights = flat.ravel()[: n * (p + n)].reshape(n, p + n)
+    errors = weights @ np.append(past.mean[::-1], np.nan_to_num(u)) - system.level / system.sigma
+    before = weights[:, p - 1 :: -1]
+    terms = np.column_stack([before * past.stds, before @ past.shared, weights[:, p + missing]])
+    precision = blas.dsyrk(1.0, terms.T, lower=True)
+    precision.T[:p, :p] += past.precision()
+    precision[p, p] += 1.0
+    factor = lapack.dpotrf(precision, lower=True, clean=False, overwrite_a=True)[0]
+    return -blas.dtrsv(factor, errors @ terms, lower=True)[-1] / factor[-1, -1], 1 / factor[-1, -1]
+
+
+def _blocks(
+    equations: Callable[[Ints], System], times: Ints
+) -> Iterator[tuple[slice, int, System]]:
+    """Each block with the one before it: its place in `times`, that one's size, their equations."""
+    held, size = slice(0, 0), 2 * BLOCK
+    for start in range(0, len(times), BLOCK):
+        span = slice(max(start - BLOCK, 0), start + BLOCK)
+        if span.stop > held.stop:
+            held = slice(span.start, span.start + size)
+            system = equations(times[held])
+            size = max(size, _CELLS // len(system.lags))
+        yield (
+            span,
+            start - span.start,
+            system.rows(slice(span.start - held.start, span.stop - held.start)),
+        )
+
+
+def _weights(system: System, rows: Ints, columns: Ints) -> Floats:
+    """Of the values at times `columns` in the residuals at times `rows`."""
+    by_lag = np.vstack([np.zeros(len(rows)), np.ones(len(rows)), -system.phi])
+    place = np.zeros(system.p + 3, np.intp)
+    place[1], place[system.lags + 1] = 1, 2 + np.arange(len(system.lags))
+    chosen = place.take(rows[:, None] + 1 - columns, mode="clip")
+    return by_lag.take(chosen * len(rows) + np.arange(len(rows))[:, None])
+
+
+def _solved(lower: Floats, right: Floats) -> Floats:
+    """By the leading rows of a lower triangular matrix."""
+    n = len(right)
+    return np.asarray(blas.dtrsm(1.0, lower[:n, :n], right, lower=True)) if n else right
 
 
 def final_state(system: System, u: Floats) -> State:

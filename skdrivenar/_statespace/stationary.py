@@ -1,6 +1,7 @@
 """The distribution of the state when the coefficients of one row have always held."""
 
 from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 
@@ -12,27 +13,49 @@ class NotStationary(ValueError):
     """The frozen process is unstable."""
 
 
+class Past(NamedTuple):
+    """The p values before a row, the latest first, in O(p) numbers. Any batch axis comes first.
+
+    They are `mean`, plus `shared` times one white noise, plus `stds` times a stationary
+    autoregression of variance 1, which has these coefficients and reflection coefficients.
+    """
+
+    mean: Floats
+    stds: Floats
+    shared: Floats
+    a: Floats
+    reflections: Floats
+
+    def pick(self, i: int) -> "Past":
+        return Past(*(values[i] for values in self))
+
+    def correlations(self) -> Floats:
+        """Of the autoregression at lags 0 to p - 1, by Levinson's recursion."""
+        predictor, found = np.zeros((2, len(self.a)))
+        predictor[0] = found[0] = 1.0
+        for order, reflection in enumerate(self.reflections[:-1], 1):
+            predictor[1 : order + 1] += reflection * predictor[order - 1 :: -1]
+            found[order] = -predictor[1 : order + 1] @ found[order - 1 :: -1]
+        return found
+
+    def precision(self) -> Floats:
+        """The inverse of their matrix, by Gohberg and Semencul. Only the upper triangle holds."""
+        p = len(self.a)
+        ends = np.array([np.append(1.0, self.a[:-1]), self.a[::-1]])
+        flat = np.zeros((p + 1, p))
+        np.matmul(ends.T * [1, -1] / _noise_share(self.reflections), ends, out=flat[:p])
+        diagonals = flat.reshape(p, p + 1)  # each column runs down a diagonal
+        return np.cumsum(diagonals, axis=0, out=diagonals).reshape(p + 1, p)[:p]
+
+
 def stationary_state(frozen: System, *, strict: bool) -> State:
     """One distribution for each row of `frozen`.
 
     An unstable row has none. Unless `strict`, its roots are drawn inside the unit circle,
     which gives a wide distribution around u = 0.
     """
-    p, q, n = frozen.p, frozen.q, len(frozen.sigma)
-    a = np.zeros((n, p))
-    a[:, frozen.lags - 1] = -frozen.phi.T
-    stable = is_stable(a)
-    if strict and not stable.all():
-        raise NotStationary(
-            "The process frozen at the first driver value is unstable, so it has no stationary "
-            "distribution. Use init='diffuse'."
-        )
-    centre = np.divide(frozen.level, 1 + a.sum(axis=1), out=np.zeros(n), where=stable)
-    shrink = 0.99
-    while not stable.all():
-        a[~stable] = np.nan_to_num(a[~stable]) * shrink ** np.arange(1, p + 1)
-        stable = is_stable(a)
-        shrink **= 2
+    p, q = frozen.p, frozen.q
+    a, _, centre = _stabilised(frozen, strict=strict)
 
     # With A(B) w = ε, u is D(B) w. So both are filters of p + q values of one autoregression.
     w = _covariance_root(a, p + q)
@@ -45,13 +68,50 @@ def stationary_state(frozen: System, *, strict: bool) -> State:
     return State(mean, root * frozen.sigma[:, None, None])
 
 
+def stationary_past(frozen: System) -> Past:
+    """`stationary_state` of a pure autoregression, without its root: p² work in place of p³."""
+    a, reflections, centre = _stabilised(frozen, strict=False)
+    ones, std = np.ones(frozen.p), frozen.sigma / np.sqrt(_noise_share(reflections))
+    return Past(np.outer(centre, ones), np.outer(std, ones), np.zeros(a.shape), a, reflections)
+
+
 def is_stable(a: Floats) -> Mask:
     """For each row (a_1, …, a_p), whether all roots lie inside the unit circle."""
-    stable = np.ones(len(a), bool)
+    return np.asarray((np.abs(_reflections(a)) < 1).all(axis=1))
+
+
+def _stabilised(frozen: System, *, strict: bool) -> tuple[Floats, Floats, Floats]:
+    """For each row a stable (a_1, …, a_p), its reflection coefficients, and the mean of u."""
+    a = np.zeros((len(frozen.sigma), frozen.p))
+    a[:, frozen.lags - 1] = -frozen.phi.T
+    reflections, shrink = _reflections(a), 0.99
+    centre = np.zeros(len(a))
+    stable = (np.abs(reflections) < 1).all(axis=1)
+    if strict and not stable.all():
+        raise NotStationary(
+            "The process frozen at the first driver value is unstable, so it has no stationary "
+            "distribution. Use init='diffuse'."
+        )
+    np.divide(frozen.level, 1 + a.sum(axis=1), out=centre, where=stable)
+    while not stable.all():
+        a[~stable] = np.nan_to_num(a[~stable]) * shrink ** np.arange(1, frozen.p + 1)
+        reflections[~stable] = _reflections(a[~stable])
+        stable = (np.abs(reflections) < 1).all(axis=1)
+        shrink **= 2
+    return a, reflections, centre
+
+
+def _noise_share(reflections: Floats) -> Floats:
+    """Of an autoregression's variance."""
+    return np.asarray(((1 - reflections) * (1 + reflections)).prod(axis=-1))
+
+
+def _reflections(a: Floats) -> Floats:
+    reflections = np.empty(a.shape)
     with np.errstate(all="ignore"):
         for predictor in _step_down(a):
-            stable &= np.abs(predictor[:, -1]) < 1
-    return stable
+            reflections[:, predictor.shape[1] - 1] = predictor[:, -1]
+    return reflections
 
 
 def _step_down(a: Floats) -> Iterator[Floats]:
