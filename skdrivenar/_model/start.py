@@ -35,7 +35,7 @@ class Start:
 
     def past(self, frozen: Past, level: Floats, level_variance: Floats) -> Past:
         """The same distribution, in the form for long lags."""
-        return Past(*self._law(frozen.stds, level, level_variance), frozen.a, frozen.reflections)
+        return Past(*self._law(frozen.stds, level, level_variance), frozen.correlations)
 
     def _law(self, stds: Floats, level: Floats, variance: Floats) -> tuple[Floats, Floats, Floats]:
         """Each value's mean, its own deviation, and its share in the error of the level."""

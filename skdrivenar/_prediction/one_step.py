@@ -175,24 +175,33 @@ def _mend_table(model: Model, table: Rows, mean: Floats, std: Floats) -> None:
     for lag in model.design.ar.lags:
         lacking |= np.isnan(table.signal(lag, slice(0, len(table))))
     incomplete, length = np.flatnonzero(lacking), (table.layout.n_lags or 0) + 1
-    width = len(model.design.ar.lags) + 32 if _has_long_lags(model) else 2 * model.p + 4
-    size = max(_BATCH_CELLS // (length * width), 1)
-    for span in spans(0, len(incomplete), size):
-        chosen = incomplete[span]
-        firsts = model.design.reach + (model.design.reach + length) * np.arange(len(chosen))
-        series = unroll(table, chosen, model.design.reach)
-        left = np.ones(len(chosen), bool)
-        if _has_long_lags(model):
-            system, u = system_on(model, series, slice(0, len(series)))
-            pasts = _pasts(model, series, firsts)
-            for i, (row, first) in enumerate(zip(chosen, firsts, strict=True)):
-                own, past = slice(first, first + length), pasts.pick(i)
-                if long_lags.is_trusted(system.rows(own), past):
-                    mean[row], std[row] = long_lags.last_row(system.rows(own), u[own], past)
-                    left[i] = False
-        if left.any():
-            chosen, last = chosen[left], slice(length - 1, None, length)
-            filtered = _gather(
-                model, series, firsts[left], np.full(len(chosen), length), None
-            ).filter()
-            mean[chosen], std[chosen] = filtered.mean[last], np.sqrt(filtered.variance[last])
+    if _has_long_lags(model):
+        for chosen, series, firsts in _unrolled(model, table, incomplete, 16 * length):
+            mean[chosen], std[chosen] = _last_rows(model, series, firsts, length)
+        incomplete = incomplete[np.isnan(std[incomplete])]
+    for chosen, series, firsts in _unrolled(model, table, incomplete, (2 * model.p + 4) * length):
+        filtered = _gather(model, series, firsts, np.full(len(chosen), length), None).filter()
+        last = slice(length - 1, None, length)
+        mean[chosen], std[chosen] = filtered.mean[last], np.sqrt(filtered.variance[last])
+
+
+def _unrolled(model: Model, table: Rows, at: Ints, cells: int) -> Iterator[tuple[Ints, Rows, Ints]]:
+    """Batches of rows that need `cells` each, with their short series and where each starts."""
+    reach, length = model.design.reach, (table.layout.n_lags or 0) + 1
+    for span in spans(0, len(at), max(_BATCH_CELLS // cells, 1)):
+        firsts = reach + (reach + length) * np.arange(len(at[span]))
+        yield at[span], unroll(table, at[span], reach), firsts
+
+
+def _last_rows(model: Model, series: Rows, firsts: Ints, length: int) -> Floats:
+    """Means and deviations. NaN where the filter must give them, to keep the digits."""
+    pasts, found = _pasts(model, series, firsts), np.full((2, len(firsts)), np.nan)
+    size = max(_BATCH_CELLS // (2 * length * len(model.design.ar.lags)), 1)
+    for span in spans(0, len(firsts), size):
+        start = firsts[span.start]
+        system, u = system_on(model, series, slice(start, firsts[span.stop - 1] + length))
+        for i, first in enumerate(firsts[span] - start, span.start):
+            own, past = system.rows(slice(first, first + length)), pasts.pick(i)
+            if long_lags.is_trusted(own, past):
+                found[:, i] = long_lags.last_row(own, u[first : first + length], past)
+    return found

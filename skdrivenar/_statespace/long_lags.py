@@ -7,15 +7,16 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 from scipy import sparse
-from scipy.linalg import blas, lapack
+from scipy.linalg import blas, lapack, toeplitz
 from scipy.sparse.linalg import splu
 
 from .._types import Floats, Ints, Mask
 from .stationary import Past
-from .system import State, System, ar_residuals, influence
+from .system import State, System, ar_residuals, carried, influence
 
 BLOCK = 100  # rows in one factorisation
 _CELLS = 2**20  # coefficients held at once
+_FEW_LAGS = 3  # times p, the sum of the lags below which sums over them beat a matrix product
 _TRUSTED = 1e10  # times σ², the variance up to which a covariance keeps enough digits of σ²
 
 
@@ -42,7 +43,6 @@ def filter_blocks(
     That is the one approximation, and none for p up to two blocks.
     """
     at, (mean, root) = unknown
-    correlations = np.empty(0) if past is None else past.correlations()
     for span, n_before, system in _blocks(equations, times):
         rows, is_new = times[span], missing[span].copy()
         is_new[:n_before] = False
@@ -56,7 +56,7 @@ def filter_blocks(
             weights = _weights(system, rows, -1 - places)
             terms[:, 0] += weights @ past.mean[places]
             shared, weights = weights @ past.shared[places], weights * past.stds[places]
-            covariance = weights @ correlations[np.abs(places[:, None] - places)] @ weights.T
+            covariance = weights @ past.correlations[np.abs(places[:, None] - places)] @ weights.T
             covariance += np.outer(shared, shared) + np.diag(system.sigma**2)
             factor = lapack.dpotrf(covariance, lower=True)[0]
             terms[own] -= factor[own, :n_before] @ _solved(factor, terms[:n_before])
@@ -88,21 +88,31 @@ def filter_blocks(
 def last_row(system: System, u: Floats, past: Past) -> tuple[float, float]:
     """The exact mean and deviation of a stretch's last value, which is missing, as others may be.
 
-    It is the last unknown of a least-squares problem, after the past and the other gaps.
+    It is the last unknown of a generalised least-squares problem.
     """
     n, p, missing = len(u), system.p, np.flatnonzero(np.isnan(u))
-    # Row t has its coefficients on (past, u), the oldest value first, from column t on.
+    # Row t has its weights on (past, u), the oldest value first, from column t on.
     flat = np.zeros((n, p + n + 1))
-    flat[:, p], flat[:, p - system.lags] = 1 / system.sigma, (system.phi / -system.sigma).T
+    flat[:, p], flat[:, p - system.lags] = 1.0, -system.phi.T
     weights = flat.ravel()[: n * (p + n)].reshape(n, p + n)
-    errors = weights @ np.append(past.mean[::-1], np.nan_to_num(u)) - system.level / system.sigma
-    before = weights[:, p - 1 :: -1]
-    terms = np.column_stack([before * past.stds, before @ past.shared, weights[:, p + missing]])
-    precision = blas.dsyrk(1.0, terms.T, lower=True)
-    precision.T[:p, :p] += past.precision()
-    precision[p, p] += 1.0
-    factor = lapack.dpotrf(precision, lower=True, clean=False, overwrite_a=True)[0]
-    return -blas.dtrsv(factor, errors @ terms, lower=True)[-1] / factor[-1, -1], 1 / factor[-1, -1]
+    errors = weights @ np.append(past.mean[::-1], np.where(np.isnan(u), 0.0, u)) - system.level
+    terms = np.column_stack([weights[:, :p] @ past.shared[::-1], weights[:, p + missing], errors])
+
+    covariance = toeplitz(past.correlations)
+    if system.lags.sum() < _FEW_LAGS * p:
+        for _ in range(2):
+            covariance = carried(system, np.multiply(covariance.T, past.stds[:, None], order="C"))
+    else:
+        scaled = (weights[:p, :p] * past.stds[::-1]).T
+        covariance = blas.dtrmm(1.0, scaled, covariance.T, side=1, lower=True, overwrite_b=True)
+        covariance = blas.dtrmm(1.0, scaled, covariance, lower=True, trans_a=1, overwrite_b=True).T
+    covariance.flat[:: p + 1] += system.sigma[:p] ** 2
+    factor = lapack.dpotrf(covariance.T, lower=True, clean=False, overwrite_a=True)[0]
+
+    shared = np.eye(1, terms.shape[1])  # the first unknown is a white noise
+    whitened = np.vstack([_solved(factor, terms[:p]), terms[p:] / system.sigma[p:, None], shared])
+    precision, pull = lapack.dgeqrt(min(len(missing), 16), whitened)[0][len(missing), -2:]
+    return -pull / precision, 1 / abs(precision)
 
 
 def _blocks(

@@ -16,36 +16,16 @@ class NotStationary(ValueError):
 class Past(NamedTuple):
     """The p values before a row, the latest first, in O(p) numbers. Any batch axis comes first.
 
-    They are `mean`, plus `shared` times one white noise, plus `stds` times a stationary
-    autoregression of variance 1, which has these coefficients and reflection coefficients.
+    They are `mean`, plus `shared` times one white noise, plus `stds` times a stationary series.
     """
 
     mean: Floats
     stds: Floats
     shared: Floats
-    a: Floats
-    reflections: Floats
+    correlations: Floats  # of that series, at lags 0 to p - 1
 
     def pick(self, i: int) -> "Past":
         return Past(*(values[i] for values in self))
-
-    def correlations(self) -> Floats:
-        """Of the autoregression at lags 0 to p - 1, by Levinson's recursion."""
-        predictor, found = np.zeros((2, len(self.a)))
-        predictor[0] = found[0] = 1.0
-        for order, reflection in enumerate(self.reflections[:-1], 1):
-            predictor[1 : order + 1] += reflection * predictor[order - 1 :: -1]
-            found[order] = -predictor[1 : order + 1] @ found[order - 1 :: -1]
-        return found
-
-    def precision(self) -> Floats:
-        """The inverse of their matrix, by Gohberg and Semencul. Only the upper triangle holds."""
-        p = len(self.a)
-        ends = np.array([np.append(1.0, self.a[:-1]), self.a[::-1]])
-        flat = np.zeros((p + 1, p))
-        np.matmul(ends.T * [1, -1] / _noise_share(self.reflections), ends, out=flat[:p])
-        diagonals = flat.reshape(p, p + 1)  # each column runs down a diagonal
-        return np.cumsum(diagonals, axis=0, out=diagonals).reshape(p + 1, p)[:p]
 
 
 def stationary_state(frozen: System, *, strict: bool) -> State:
@@ -69,10 +49,16 @@ def stationary_state(frozen: System, *, strict: bool) -> State:
 
 
 def stationary_past(frozen: System) -> Past:
-    """`stationary_state` of a pure autoregression, without its root: p² work in place of p³."""
-    a, reflections, centre = _stabilised(frozen, strict=False)
-    ones, std = np.ones(frozen.p), frozen.sigma / np.sqrt(_noise_share(reflections))
-    return Past(np.outer(centre, ones), np.outer(std, ones), np.zeros(a.shape), a, reflections)
+    """`stationary_state` of a pure autoregression, by Levinson's recursion: p² work, not p³."""
+    _, reflections, centre = _stabilised(frozen, strict=False)
+    predictor, correlations = np.zeros((2, *reflections.shape))
+    predictor[:, 0] = correlations[:, 0] = 1.0
+    for k in range(1, frozen.p):
+        predictor[:, 1 : k + 1] += reflections[:, k - 1 : k] * predictor[:, k - 1 :: -1]
+        correlations[:, k] = -np.einsum("ij,ij->i", predictor[:, k:0:-1], correlations[:, :k])
+    std = frozen.sigma / np.sqrt(((1 - reflections) * (1 + reflections)).prod(axis=1))
+    ones = np.ones(frozen.p)
+    return Past(np.outer(centre, ones), np.outer(std, ones), 0 * correlations, correlations)
 
 
 def is_stable(a: Floats) -> Mask:
@@ -99,11 +85,6 @@ def _stabilised(frozen: System, *, strict: bool) -> tuple[Floats, Floats, Floats
         stable = (np.abs(reflections) < 1).all(axis=1)
         shrink **= 2
     return a, reflections, centre
-
-
-def _noise_share(reflections: Floats) -> Floats:
-    """Of an autoregression's variance."""
-    return np.asarray(((1 - reflections) * (1 + reflections)).prod(axis=-1))
 
 
 def _reflections(a: Floats) -> Floats:
