@@ -6,7 +6,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from .._inputs import arrays, dates, frames
+from .._inputs import arrays, dates, frames, parameters
 from .._prediction.forecast import Forecast
 from .._types import Data, Floats
 from ._common import Display, label_time, time_axis
@@ -75,7 +75,10 @@ class ForecastDisplay(Display):
         )
         times, before = _time_axes(forecast.index, dates.dates_of(history), len(past))
         happened = None if actual is None else arrays.as_vector(actual, len(times), "actual")
-        intervals = {coverage: forecast.interval(coverage) for coverage in coverages}
+        # One call for all bands, since each call may simulate.
+        levels = {coverage: parameters.central(coverage) for coverage in coverages}
+        bounds = forecast.quantile(np.ravel([*levels.values()])) if levels else np.empty(0)
+        intervals = {coverage: bounds[:, 2 * i : 2 * i + 2] for i, coverage in enumerate(levels)}
         name = frames.signal_name(actual if history is None else history)
         return cls(times, forecast.mean, intervals, before, past, happened, name).plot(ax)
 
