@@ -14,7 +14,7 @@ from .._types import Floats, Ints, Mask
 from .stationary import Past
 from .system import State, System, ar_residuals, carried, influence
 
-BLOCK = 100  # rows in one factorisation
+_BLOCK = 168  # rows in one factorisation, so that every row of hours can learn from a week before
 _CELLS = 2**20  # coefficients held at once
 _FEW_LAGS = 3  # times p, the sum of the lags below which sums over them beat a matrix product
 _TRUSTED = 1e10  # times σ², the variance up to which a covariance keeps enough digits of σ²
@@ -51,14 +51,8 @@ def filter_blocks(
         terms = np.column_stack([errors[span], _weights(system, rows, columns)])
         noise, own = np.diag(system.sigma[n_before:]), slice(n_before, None)
         if past is not None and rows[n_before] < system.p:
-            places = (system.lags[:, None] - rows - 1).ravel()
-            places = np.flatnonzero(np.bincount(places[places >= 0]))
-            weights = _weights(system, rows, -1 - places)
-            terms[:, 0] += weights @ past.mean[places]
-            shared, weights = weights @ past.shared[places], weights * past.stds[places]
-            covariance = weights @ past.correlations[np.abs(places[:, None] - places)] @ weights.T
-            covariance += np.outer(shared, shared) + np.diag(system.sigma**2)
-            factor = lapack.dpotrf(covariance, lower=True)[0]
+            expected, factor = _noise_after(past, system, rows)
+            terms[:, 0] -= expected
             terms[own] -= factor[own, :n_before] @ _solved(factor, terms[:n_before])
             noise = factor[own, own]
         rows, is_new, terms, split = rows[own], is_new[own], terms[own], 1 + len(at)
@@ -72,9 +66,9 @@ def filter_blocks(
         laws = np.vstack([laws[~is_new] - terms[~is_new, split:] @ new, earlier[kept], new])
 
         # In a triangular root, the first noises are the innovations of the observed rows.
-        factor, n_seen = np.linalg.qr(laws[:, 1:].T, mode="r").T, np.count_nonzero(~is_new)
+        factor, n_seen = _triangular(laws[:, 1:]), np.count_nonzero(~is_new)
         shocks = -_solved(factor, laws[:n_seen, :1])[:, 0]
-        n_earlier = np.cumsum(~is_new) - ~is_new
+        n_earlier: Ints = np.cumsum(~is_new) - ~is_new  # observed rows before each row
         place = np.where(is_new, len(laws) - len(new) + np.arange(len(rows)) - n_earlier, n_earlier)
         is_known = np.arange(factor.shape[1]) < n_earlier[:, None]
         shifts = laws[place, 0] + (factor[place] * is_known)[:, :n_seen] @ shocks
@@ -111,7 +105,7 @@ def last_row(system: System, u: Floats, past: Past) -> tuple[float, float]:
 
     shared = np.eye(1, terms.shape[1])  # the first unknown is a white noise
     whitened = np.vstack([_solved(factor, terms[:p]), terms[p:] / system.sigma[p:, None], shared])
-    precision, pull = lapack.dgeqrt(min(len(missing), 16), whitened)[0][len(missing), -2:]
+    precision, pull = _triangular(whitened.T)[-2:, len(missing)]
     return -pull / precision, 1 / abs(precision)
 
 
@@ -119,9 +113,9 @@ def _blocks(
     equations: Callable[[Ints], System], times: Ints
 ) -> Iterator[tuple[slice, int, System]]:
     """Each block with the one before it: its place in `times`, that one's size, their equations."""
-    held, size = slice(0, 0), 2 * BLOCK
-    for start in range(0, len(times), BLOCK):
-        span = slice(max(start - BLOCK, 0), start + BLOCK)
+    held, size = slice(0, 0), 2 * _BLOCK
+    for start in range(0, len(times), _BLOCK):
+        span = slice(max(start - _BLOCK, 0), start + _BLOCK)
         if span.stop > held.stop:
             held = slice(span.start, span.start + size)
             system = equations(times[held])
@@ -133,6 +127,17 @@ def _blocks(
         )
 
 
+def _noise_after(past: Past, system: System, rows: Ints) -> tuple[Floats, Floats]:
+    """The mean and a triangular root of ε plus what the past adds to these rows."""
+    places = (system.lags[:, None] - rows - 1).ravel()
+    places = np.flatnonzero(np.bincount(places[places >= 0]))
+    weights = -_weights(system, rows, -1 - places)
+    shared, scaled = weights @ past.shared[places], weights * past.stds[places]
+    covariance = scaled @ past.correlations[np.abs(places[:, None] - places)] @ scaled.T
+    covariance += np.outer(shared, shared) + np.diag(system.sigma**2)
+    return weights @ past.mean[places], lapack.dpotrf(covariance, lower=True)[0]
+
+
 def _weights(system: System, rows: Ints, columns: Ints) -> Floats:
     """Of the values at times `columns` in the residuals at times `rows`."""
     by_lag = np.vstack([np.zeros(len(rows)), np.ones(len(rows)), -system.phi])
@@ -140,6 +145,12 @@ def _weights(system: System, rows: Ints, columns: Ints) -> Floats:
     place[1], place[system.lags + 1] = 1, 2 + np.arange(len(system.lags))
     chosen = place.take(rows[:, None] + 1 - columns, mode="clip")
     return by_lag.take(chosen * len(rows) + np.arange(len(rows))[:, None])
+
+
+def _triangular(root: Floats) -> Floats:
+    """A lower triangular root of the same covariance. This QR is the fastest at these sizes."""
+    size = min(root.shape)
+    return np.triu(lapack.dgeqrt(min(size, 16), root.T)[0][:size]).T
 
 
 def _solved(lower: Floats, right: Floats) -> Floats:
