@@ -1,6 +1,7 @@
-"""Speed and memory as ratios to a peer in the same process, each side's best of five rounds.
+"""Speed and memory against a reference in the same process, on one thread.
 
-python benchmarks/speed.py           # the table, on one thread and on two
+python benchmarks/speed.py           # the table, without numba and with it
+python benchmarks/speed.py fit score # only its rows that hold one of these words
 python benchmarks/speed.py scaling   # time for ten times the rows
 python benchmarks/speed.py huge      # a memory-mapped float32 series of 1e8 rows (800 MB file)
 """
@@ -13,27 +14,44 @@ import tracemalloc
 import warnings
 from functools import partial
 from importlib.util import find_spec
+from itertools import chain
 
 import numpy as np
+from sklearn.model_selection import TimeSeriesSplit
 from threadpoolctl import threadpool_limits
 
 if "--no-numba" in sys.argv:
     sys.modules["numba"] = None
 
-from skdrivenar import AutoDrivenAR, DrivenARMA, DrivenARMARegressor, DrivenARRegressor
+from skdrivenar import (
+    AutoDrivenAR,
+    DrivenARMA,
+    DrivenARMARegressor,
+    DrivenARRegressor,
+    backtest,
+    make_lagged,
+)
 from skdrivenar.datasets import make_driven_ar
 
 
 def best_time(work, rounds=5):
-    """A round repeats short work until it has run for 50 ms."""
+    """In seconds of processor time. A round repeats short work until it has run for 50 ms."""
     times = []
     for _ in range(rounds):
-        count, start = 0, time.perf_counter()
-        while not count or time.perf_counter() - start < 0.05:
+        count, start = 0, time.process_time()
+        while not count or time.process_time() - start < 0.05:
             work()
             count += 1
-        times.append((time.perf_counter() - start) / count)
+        times.append((time.process_time() - start) / count)
     return min(times)
+
+
+def best_times(*works):
+    """Of five rounds, or as many as start within two seconds. Taking turns evens out any drift."""
+    rounds, start = [], time.process_time()
+    while not rounds or (len(rounds) < 5 and time.process_time() - start < 2):
+        rounds.append([best_time(work, 1) for work in works])
+    return np.min(rounds, axis=0)
 
 
 def peak_megabytes(work):
@@ -44,36 +62,54 @@ def peak_megabytes(work):
     return peak / 1e6
 
 
-def with_gaps(y):
-    return np.where(np.random.default_rng(1).random(len(y)) < 0.05, np.nan, y)
+def with_gaps(y, share=0.05):
+    return np.where(np.random.default_rng(1).random(len(y)) < share, np.nan, y)
 
 
-def cases():
-    """Name, our work, the peer's name and its work."""
+def fit(model, X, y):
+    return partial(model.fit, X, y)
+
+
+def fits():
+    """Like the three below, it yields a name, our work, the reference's name and its work."""
     from pactools.dar_model import DAR
-    from statsmodels.tsa.api import ARIMA, SARIMAX, AutoReg
+    from statsmodels.tsa.api import ARIMA, AutoReg
     from statsmodels.tsa.ar_model import ar_select_order
 
-    def fit(model, X, y):
-        return lambda: model.fit(X, y)
-
     def dar(p, M, X, y):
-        return lambda: DAR(ordar=p, ordriv=M).fit(y, X[:, 0], fs=1.0)
+        DAR(ordar=p, ordriv=M).fit(y, X[:, 0], fs=1.0)
 
-    for n, p, M in [(100_000, 10, 2), (1_000_000, 20, 3)]:
-        data = make_driven_ar(n, random_state=0)
-        yield (
-            f"fit, n={n:,}, p={p}, M={M}",
-            fit(DrivenARRegressor(p, M), *data),
-            "DAR",
-            dar(p, M, *data),
-        )
+    sizes = [(500, 5, 1), (2_000, 10, 1), (10_000, 10, 2), (30_000, 20, 2), (100_000, 10, 2)]
+    for n, p, M in [*sizes, (1_000_000, 20, 3)]:
+        X, y = make_driven_ar(n, random_state=0)
+        ours = fit(DrivenARRegressor(p, M), X, y)
+        yield f"fit, n={n:,}, p={p}, M={M}", ours, "DAR", partial(dar, p, M, X, y)
     X, y = make_driven_ar(100_000, random_state=0)
     ours = fit(DrivenARRegressor(2, 0), X[:500], y[:500])
     yield "fit, n=500, p=2, M=0", ours, "AutoReg", lambda: AutoReg(y[:500], 2).fit()
     ours = fit(DrivenARRegressor(M=0), X, y)
     yield "p='auto', n=100,000, M=0", ours, "ar_select_order", lambda: ar_select_order(y, 20)
 
+    process = DrivenARMA([[-0.6, 0.3], [0.3, -0.2]], [0.0, 0.5])
+    heavy = process.simulate(X, innovations=np.random.default_rng(0).standard_t(4, len(X)))
+    for name, z in [("heavy tails", heavy), ("normal data", y)]:
+        ours, normal = DrivenARRegressor(10, 2, distribution="t"), DrivenARRegressor(10, 2)
+        yield f"t noise, n=100,000, {name}", fit(ours, X, z), "a normal fit", fit(normal, X, z)
+
+    for M in (0, 1):
+        ar, ma = (
+            np.array([[-0.6, 0.3], [0.3, -0.2]])[:, : M + 1],
+            np.array([[0.4, 0.3]])[:, : M + 1],
+        )
+        data = make_driven_ar(10_000, ar=ar, ma=ma, log_sigma=[0.0, 0.5][: M + 1], random_state=0)
+        ours, peer = fit(DrivenARMARegressor(2, 1, M), *data), ARIMA(data[1], order=(2, 0, 1))
+        yield f"ARMA(2,1) fit, n=10,000, M={M}", ours, "ARIMA", peer.fit
+
+
+def likelihoods():
+    from statsmodels.tsa.api import SARIMAX
+
+    X = make_driven_ar(100_000, random_state=0)[0]
     for name, phi, theta in [
         ("AR(10)", 0.4 * (-0.7) ** np.arange(10), []),
         ("ARMA(2,1)", [0.6, -0.3], [0.4]),
@@ -91,37 +127,71 @@ def cases():
         ours = partial(driven.log_likelihood, X, signal, init="stationary")
         yield f"likelihood, {name}, M=1", ours, "SARIMAX", partial(peer.loglike, values)
 
-    for M in (0, 1):
-        ar, ma = (
-            np.array([[-0.6, 0.3], [0.3, -0.2]])[:, : M + 1],
-            np.array([[0.4, 0.3]])[:, : M + 1],
+
+def predictions():
+    ar = np.zeros((168, 2))
+    ar[[0, 1, 23, 167]] = [-0.6, 0.1], [0.1, 0.0], [-0.2, 0.0], [-0.2, 0.0]
+    X, y = make_driven_ar(9_000, ar=ar, random_state=0)
+    year = X[:8_760], y[:8_760]
+    for lag, share in [(672, 0), (672, 0.01), (2_000, 0), (5_000, 0)]:
+        model = DrivenARRegressor([1, 2, 24, 168, lag], 1).fit(*year)
+        ours = partial(model.score, year[0], with_gaps(year[1], share))
+        yield f"score, lags to {lag:,}, {share:.0%} missing", ours, "its fit", fit(model, *year)
+
+    gaps = with_gaps(y, 0.01)
+    table, target = make_lagged(X, gaps, 168, dropna=False)
+    for name, p in [("4 lags", [1, 2, 24, 168]), ("168 lags", 168)]:
+        ours = partial(DrivenARRegressor(p, 1).fit(table, target).predict, table)
+        series = partial(DrivenARRegressor(p, 1).fit(X, gaps).predict, X, gaps)
+        yield f"predict, table with gaps, {name}", ours, "as a series", series
+
+    def loop(model, X, y, horizon):
+        origins = range(len(y) - 50 * horizon, len(y), horizon)
+        model.fit(X[: origins[0]], y[: origins[0]])
+        for o in origins:
+            model.forecast(X[o : o + horizon], history=(X[:o], y[:o])).interval()
+
+    data, model = make_driven_ar(100_000, random_state=0), DrivenARRegressor(10, 1)
+    for horizon in (24, 500):
+        cv, by_hand = TimeSeriesSplit(50, test_size=horizon), partial(loop, model, *data, horizon)
+        ours = partial(backtest, model, *data, cv=cv, refit=False)
+        yield f"backtest, 50 windows of {horizon}", ours, "a loop", by_hand
+
+
+def searches():
+    X, y = make_driven_ar(2_000, random_state=0)
+    wide = np.column_stack([X, np.random.default_rng(1).uniform(-1, 1, (len(X), 11))])
+    ours, plain = fit(AutoDrivenAR(n_drivers=12), wide, y), fit(AutoDrivenAR(), X, y)
+    yield "AutoDrivenAR, n=2,000, 12 drivers", ours, "its default", plain
+    ours, plain = (
+        fit(m, X[:500], y[:500]) for m in (AutoDrivenAR(basis="logistic"), AutoDrivenAR())
+    )
+    yield "AutoDrivenAR, n=500, logistic", ours, "its default", plain
+
+
+def table(words):
+    has_numba = find_spec("numba")
+    # The searches have too few rows for numba to be used.
+    groups = [fits(), likelihoods(), predictions(), *([] if has_numba else [searches()])]
+    print(f"\n{'With' if has_numba else 'Without'} numba")
+    print(f"{'work':38}{'reference':16}{'ours, ms':>9}{'its, ms':>10}  ours is")
+    for name, ours, reference_name, reference in chain(*groups):
+        if words and not any(word in name for word in words):
+            continue
+        warnings.simplefilter("ignore")  # importing the peers adds filters
+        own, other = best_times(ours, reference)
+        verdict = f"{other / own:5.1f}x as fast" if own < other else f"{own / other:5.1f}x as slow"
+        print(
+            f"{name:38}{reference_name:16}{1e3 * own:9.1f}{1e3 * other:10.1f} {verdict}", flush=True
         )
-        data = make_driven_ar(10_000, ar=ar, ma=ma, log_sigma=[0.0, 0.5][: M + 1], random_state=0)
-        ours, peer = fit(DrivenARMARegressor(2, 1, M), *data), ARIMA(data[1], order=(2, 0, 1))
-        yield f"ARMA(2,1) fit, n=10,000, M={M}", ours, "ARIMA", peer.fit
-
-
-def table():
-    print(f"\n{'With' if find_spec('numba') else 'Without'} numba")
-    print(f"{'work':36}{'peer':16}{'ours, ms':>9}{'peer, ms':>10}{'1 thread':>10}{'2 threads':>11}")
-    for name, ours, peer_name, peer in cases():
-        times = []
-        for threads in (1, 2):
-            with threadpool_limits(threads):
-                # Taking turns spreads any drift of the machine over both sides.
-                times.append(
-                    np.min([(best_time(ours, 1), best_time(peer, 1)) for _ in range(5)], 0)
-                )
-        (first, second), ratios = times[0], "".join(f"{b / a:10.1f}x" for a, b in times)
-        print(f"{name:36}{peer_name:16}{1e3 * first:9.1f}{1e3 * second:9.1f}{ratios}", flush=True)
+        if "1,000,000" in name or name.endswith("windows of 24"):
+            memory = f"{peak_megabytes(ours):9.0f}{peak_megabytes(reference):10.0f}"
+            print(f"{'  its peak memory, MB':54}{memory}")
         if "1,000,000" in name:
-            memory = f"{peak_megabytes(ours):9.0f}{peak_megabytes(peer):9.0f}"
-            print(f"{'  its peak memory, MB':52}{memory}")
-            large = first
-    with threadpool_limits(1):
-        data = make_driven_ar(10_000, random_state=0)
-        print(f"AutoDrivenAR, n=10,000: {best_time(lambda: AutoDrivenAR().fit(*data)):.2f} s")
-        print(f"The large fit takes {large / arithmetic_limit():.1f} times its arithmetic alone.")
+            print(f"  it takes {own / arithmetic_limit():.1f} times its arithmetic alone")
+    if not words:
+        work = fit(AutoDrivenAR(), *make_driven_ar(10_000, random_state=0))
+        print(f"AutoDrivenAR, n=10,000: {best_times(work)[0]:.2f} s")
 
 
 def arithmetic_limit(n=1_000_000, n_coefficients=85, passes=4):
@@ -170,10 +240,13 @@ def huge(n=100_000_000, part=1_000_000):
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore")
-    if "scaling" in sys.argv or "huge" in sys.argv:
-        with threadpool_limits(1):
-            scaling() if "scaling" in sys.argv else huge()
-    else:
-        if find_spec("numba"):
-            subprocess.run([sys.executable, __file__, "--no-numba"], check=True)
-        table()
+    words = [word for word in sys.argv[1:] if word != "--no-numba"]
+    with threadpool_limits(1):
+        if "scaling" in words:
+            scaling()
+        elif "huge" in words:
+            huge()
+        else:
+            if find_spec("numba"):
+                subprocess.run([sys.executable, __file__, "--no-numba", *words], check=True)
+            table(words)
