@@ -16,7 +16,7 @@ from .system import State, System, ar_residuals, carried, influence
 
 _BLOCK = 168  # rows in one factorisation, so that every row of hours can learn from a week before
 _CELLS = 2**20  # coefficients held at once
-_FEW_LAGS = 3  # times p, the sum of the lags below which sums over them beat a matrix product
+_SPARSE = 0.02  # the share of nonzero weights below which sums over them beat a matrix product
 _TRUSTED = 1e10  # times σ², the variance up to which a covariance keeps enough digits of σ²
 
 
@@ -93,7 +93,7 @@ def last_row(system: System, u: Floats, past: Past) -> tuple[float, float]:
     terms = np.column_stack([weights[:, :p] @ past.shared[::-1], weights[:, p + missing], errors])
 
     covariance = toeplitz(past.correlations)
-    if system.lags.sum() < _FEW_LAGS * p:
+    if system.lags.sum() < _SPARSE * p**2:
         for _ in range(2):
             covariance = carried(system, np.multiply(covariance.T, past.stds[:, None], order="C"))
     else:
@@ -129,13 +129,18 @@ def _blocks(
 
 def _noise_after(past: Past, system: System, rows: Ints) -> tuple[Floats, Floats]:
     """The mean and a triangular root of ε plus what the past adds to these rows."""
-    places = (system.lags[:, None] - rows - 1).ravel()
-    places = np.flatnonzero(np.bincount(places[places >= 0]))
-    weights = -_weights(system, rows, -1 - places)
-    shared, scaled = weights @ past.shared[places], weights * past.stds[places]
-    covariance = scaled @ past.correlations[np.abs(places[:, None] - places)] @ scaled.T
-    covariance += np.outer(shared, shared) + np.diag(system.sigma**2)
-    return weights @ past.mean[places], lapack.dpotrf(covariance, lower=True)[0]
+    lag, row = np.nonzero(system.lags[:, None] > rows)
+    place, phi = system.lags[lag] - rows[row] - 1, system.phi[lag, row]
+    is_read = np.bincount(place) > 0
+    read, column = np.flatnonzero(is_read), np.cumsum(is_read)[place] - 1
+    weights = sparse.csr_matrix((phi * past.stds[place], (row, column)), (len(rows), len(read)))
+    if weights.nnz > _SPARSE * len(rows) * len(read):
+        weights = weights.toarray()
+    covariance = weights @ (weights @ past.correlations[np.abs(read[:, None] - read)]).T
+    mean, shared = (np.bincount(row, phi * v[place], len(rows)) for v in (past.mean, past.shared))
+    covariance += shared[:, None] * shared
+    covariance.flat[:: len(rows) + 1] += system.sigma**2
+    return mean, lapack.dpotrf(covariance.T, lower=True, overwrite_a=True)[0]
 
 
 def _weights(system: System, rows: Ints, columns: Ints) -> Floats:
