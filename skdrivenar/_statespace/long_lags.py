@@ -140,7 +140,7 @@ def _noise_after(past: Past, system: System, rows: Ints) -> tuple[Floats, Floats
     mean, shared = (np.bincount(row, phi * v[place], len(rows)) for v in (past.mean, past.shared))
     covariance += shared[:, None] * shared
     covariance.flat[:: len(rows) + 1] += system.sigma**2
-    return mean, lapack.dpotrf(covariance.T, lower=True, overwrite_a=True)[0]
+    return mean.astype(float), lapack.dpotrf(covariance.T, lower=True, overwrite_a=True)[0]
 
 
 def _weights(system: System, rows: Ints, columns: Ints) -> Floats:
