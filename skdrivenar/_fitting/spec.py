@@ -35,6 +35,7 @@ class Spec:
     max_iter: int = 100
     tol: float = 1e-8
     extrapolate_level: bool = False
+    accelerate: bool = True
 
     @cached_property
     def order(self) -> int:

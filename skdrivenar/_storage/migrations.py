@@ -18,6 +18,8 @@ def _from_version_1(state: State) -> State:
         fitted["model"] = _one_vector(fitted["model"], fitted["spec"])
         past = fitted.pop("past")
         state["_fitted"] = {**fitted, "history": past and {**past, TAG: "history"}}
+    if "_spec" in state:  # a transformer that fits each trial, and must repeat its features
+        state["_spec"] = {**state["_spec"], "accelerate": False}
     if "_past" in state:
         history = {**state.pop("_past"), TAG: "history"}
         source = {"model": state.pop("_model"), "history": history, "future": state.pop("_future")}

@@ -32,9 +32,9 @@ class BacktestDisplay(Display):
     >>> from skdrivenar import DrivenARRegressor, backtest
     >>> from skdrivenar.datasets import make_driven_ar
     >>> from skdrivenar.plotting import BacktestDisplay
-    >>> result = backtest(DrivenARRegressor(p=2), *make_driven_ar(100, random_state=0), cv=9)
+    >>> result = backtest(DrivenARRegressor(p=2), *make_driven_ar(600, random_state=0), cv=2)
     >>> BacktestDisplay.from_backtest(result).errors.shape
-    (2, 10)
+    (2, 200)
     """
 
     steps: Floats

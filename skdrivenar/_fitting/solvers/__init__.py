@@ -33,11 +33,10 @@ _MAX_PASSES, _MAX_RESTARTS = 25, 3  # a subsample that resembles the data needs 
 
 def maximise(likelihood: Likelihood, spec: Spec) -> Fit:
     start = Model.at_zero(likelihood.design, spec.noise)
-    with np.errstate(
-        over="ignore", invalid="ignore"
-    ):  # a trial step may overflow, and is shortened
-        is_quick = is_final(likelihood, start) or likelihood.sample.total < _FEWEST_ACCELERATED
-        found = None if is_quick else accelerated(likelihood, spec)
+    is_quick = is_final(likelihood, start) or likelihood.sample.total < _FEWEST_ACCELERATED
+    # A trial step may overflow, and is then shortened.
+    with np.errstate(over="ignore", invalid="ignore"):
+        found = accelerated(likelihood, spec) if spec.accelerate and not is_quick else None
     return found or alternation.maximise(likelihood, spec)
 
 
