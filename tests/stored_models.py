@@ -41,7 +41,7 @@ def build(X, y):
         "trials": sk.TrialCoefficients(2).fit([[X[:, 0], y]]),
         "process": sk.DrivenARMA([[-0.5, 0.2]], [0.0, 0.3], ma=[[0.4]], mean=[1.0], offset=2.0),
         "forecaster": forecaster,
-        "blended_forecast": forecaster.forecast(scenarios=[X[:5], X[5:10]]),
+        "blended_forecast": sk.DrivenForecaster([]).fit(X, y).forecast(scenarios=[X[:5], X[5:10]]),
         "self_exciting": sk.SelfExcitingAR(2, 1).fit(X, y),
         "many": many,
         "fitted_process": regressor.process_,
