@@ -171,6 +171,7 @@ def searches():
 
 def table(words):
     has_numba = find_spec("numba")
+    DrivenARRegressor(2).fit(*make_driven_ar(100_000, random_state=0))  # loads numba, untimed
     # The searches have too few rows for numba to be used.
     groups = [fits(), likelihoods(), predictions(), *([] if has_numba else [searches()])]
     print(f"\n{'With' if has_numba else 'Without'} numba")

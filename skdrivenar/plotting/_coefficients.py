@@ -13,7 +13,7 @@ from .._inputs import parameters
 from .._model.model import Model
 from .._prediction.driven_arma import process_of
 from .._types import Data, Floats
-from ._common import Display, Subject, at_most
+from ._common import Display, Subject, at_most, legend_above
 
 _LAGS_SHOWN = 6
 
@@ -126,12 +126,5 @@ class CoefficientDisplay(Display):
         right.set_ylabel(f"σ of {self.signal_name}")
         right.set_ylim(bottom=0)
         if self.lags:
-            left.legend(
-                loc="lower right",
-                bbox_to_anchor=(1, 1),
-                ncols=6,
-                frameon=False,
-                columnspacing=1,
-                handlelength=1,
-            )
+            legend_above(left, _LAGS_SHOWN)
         return self

@@ -37,6 +37,12 @@ class Display(metaclass=Public):
         return axes
 
 
+def legend_above(axis: Any, columns: int) -> None:
+    """Where it covers no curve."""
+    place = {"loc": "lower right", "bbox_to_anchor": (1, 1)}
+    axis.legend(ncols=columns, frameon=False, columnspacing=1, handlelength=1.5, **place)
+
+
 class Subject(NamedTuple):
     """A fitted model and one of its drivers."""
 

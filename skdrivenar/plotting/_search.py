@@ -7,7 +7,7 @@ import numpy as np
 from sklearn.utils.validation import check_is_fitted
 
 from .._types import Floats
-from ._common import Display
+from ._common import Display, legend_above
 
 
 @dataclass(repr=False, eq=False)
@@ -92,21 +92,14 @@ class SearchDisplay(Display):
                 xlabel=f"{self.score_name} at p = {self.p[0]} (higher is better)",
                 ylim=(len(values) - 0.5, -0.5),
             )
-            axis.legend(loc="lower right", bbox_to_anchor=(1, 1), ncols=2, frameon=False)
+            legend_above(axis, 2)
             return self
         for M, scores in zip(self.M, self.scores, strict=True):
             axis.plot(scores, "o-", ms=4, label=f"M = {M}")
         axis.plot(self.chosen[1], self.scores[self.chosen], "o", label="chosen", **ring)
         axis.set_xticks(range(len(self.p)), map(str, self.p))
         axis.set(xlabel="p (the number of lags)", ylabel=self.score_name)
-        axis.legend(
-            loc="lower right",
-            bbox_to_anchor=(1, 1),
-            ncols=4,
-            frameon=False,
-            columnspacing=1,
-            handlelength=1,
-        )
+        legend_above(axis, 4)
         return self
 
 
