@@ -47,9 +47,9 @@ def best_time(work, rounds=5):
 
 
 def best_times(*works):
-    """Of five rounds, or as many as start within two seconds. Taking turns evens out any drift."""
+    """Of three rounds, or up to five within two seconds. Taking turns evens out any drift."""
     rounds, start = [], time.process_time()
-    while not rounds or (len(rounds) < 5 and time.process_time() - start < 2):
+    while len(rounds) < 3 or (len(rounds) < 5 and time.process_time() - start < 2):
         rounds.append([best_time(work, 1) for work in works])
     return np.min(rounds, axis=0)
 

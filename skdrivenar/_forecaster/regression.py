@@ -8,11 +8,13 @@ import numpy as np
 from scipy import fft
 from scipy.linalg import lapack
 from scipy.optimize import minimize
+from sklearn.utils import gen_batches
 
 from .._types import Floats, Ints
 from .errors import Errors
 
 _ROUNDS, _EVIDENCE_STEPS = 3, 8
+_CACHED_CELLS = 2**18  # transformed at once
 _FREE = 1e-8  # the ridge of a coefficient that has none
 _HYPERPRIOR = 1.0  # the coefficients of the expected size that each group is taken to have seen
 _ROWS_PER_LEAD = 1 / 8  # errors overlap, so this many rows for each lead count as one
@@ -82,7 +84,10 @@ class Regression:
     def _filtered(self, spectra: Floats, taps: Floats) -> Floats:
         n = len(self.counted)
         size = fft.next_fast_len(2 * n, real=True)
-        return fft.irfft(spectra * fft.rfft(taps[:n], size), size)[:, :n]
+        gain, filtered = fft.rfft(taps[:n], size), np.empty((len(spectra), n))
+        for columns in gen_batches(len(spectra), max(_CACHED_CELLS // size, 2)):
+            filtered[columns] = fft.irfft(spectra[columns] * gain, size)[:, :n]
+        return filtered
 
     def _gram(self, spectra: Floats, errors: Errors, coef: Floats) -> tuple[Floats, float]:
         """Of the filtered data, and the number of independent rows that it stands for.
