@@ -292,3 +292,16 @@ def test_totals_and_probabilities_equal_dense_conditioning(series):
     ):
         with pytest.raises(ValueError, match="steps|between 0 and 1"):
             call()
+
+
+def test_a_series_with_a_single_date_is_named(rng):
+    days = pd.date_range("2020-01-01", periods=22)
+    X = pd.DataFrame({"shop": ["old"] * 20 + ["new"], "day": days[[*range(20), 19]]})
+    model = ManySeries(DrivenForecaster(), by="shop", time="day").fit(X, rng.normal(size=21))
+    with pytest.raises(ValueError, match="Series 'new' failed: It has a single date"):
+        model.forecast(horizon=2)
+    future = pd.DataFrame({"shop": "new", "day": days[20:]})
+    assert list(model.forecast(future).to_frame()["day"]) == list(days[20:])
+    with pytest.warns(UserWarning, match="Series 'new': Skipped"):
+        table = model.set_params(on_error="skip").forecast(horizon=2).to_frame()
+    assert list(table["day"]) == list(days[20:])

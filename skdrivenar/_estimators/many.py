@@ -115,6 +115,7 @@ class ManySeries(Storable, RegressorMixin, BaseEstimator):
 
     estimators_: ClassVar[dict[Any, Any]]
     errors_: ClassVar[dict[Any, str]]
+    _is_dated: ClassVar[bool]
 
     def fit(self, X: Data, y: Data) -> Self:
         """Fit each series.
@@ -133,7 +134,8 @@ class ManySeries(Storable, RegressorMixin, BaseEstimator):
         forecaster_in(self.estimator)
         parts = split_series(X, required(y), self.by, self.time)
         fitted, errors = self._each(_fit, {k: (self.estimator, part) for k, part in parts.items()})
-        commit(self, {"estimators_": fitted, "errors_": errors})
+        is_dated = next(iter(parts.values())).X.index.dtype.kind in "mM"
+        commit(self, {"estimators_": fitted, "errors_": errors, "_is_dated": is_dated})
         return self
 
     def update(self, X: Data, y: Data) -> Self:
@@ -193,7 +195,7 @@ class ManySeries(Storable, RegressorMixin, BaseEstimator):
         if odd := [k for parts in futures for k in parts.keys() ^ futures[0].keys()]:
             raise ValueError(f"Series {odd[0]!r} is in only some of the scenarios. Put it in all.")
         tasks = {
-            key: (fitted, [parts[key].X for parts in futures], is_listed, horizon)
+            key: (fitted, [parts[key].X for parts in futures], is_listed, horizon, self._is_dated)
             for key, fitted in self.estimators_.items()
             if not futures or key in futures[0]
         }
@@ -289,14 +291,22 @@ def _update(fitted: Any, part: Part) -> Any:
 
 
 def _predict(fitted: Any, part: Part) -> Floats:
-    return _forecast(fitted, [part.X], False, None).mean
+    return _forecast(fitted, [part.X], False, None, False).mean
 
 
-def _forecast(fitted: Any, futures: list[Any], is_mixed: bool, horizon: int | None) -> Forecast:
+def _forecast(
+    fitted: Any, futures: list[Any], is_mixed: bool, horizon: int | None, is_dated: bool
+) -> Forecast:
     model, futures = innermost(fitted, *futures)
     keywords = {} if horizon is None else {"horizon": horizon}
-    return (
+    forecast: Forecast = (
         model.forecast(scenarios=futures, **keywords)
         if is_mixed
         else model.forecast(*futures, **keywords)
     )
+    if is_dated and isinstance(forecast.index, np.ndarray):
+        raise ValueError(
+            "It has a single date, which does not show the next ones. Check the spelling of its "
+            'name, pass its future dates in X_future, or use on_error="skip".'
+        )
+    return forecast
