@@ -8,7 +8,6 @@ import numpy as np
 from scipy import fft
 from scipy.linalg import lapack
 from scipy.optimize import minimize
-from sklearn.utils import gen_batches
 
 from .._types import Floats, Ints
 from .errors import Errors
@@ -85,8 +84,9 @@ class Regression:
         n = len(self.counted)
         size = fft.next_fast_len(2 * n, real=True)
         gain, filtered = fft.rfft(taps[:n], size), np.empty((len(spectra), n))
-        for columns in gen_batches(len(spectra), max(_CACHED_CELLS // size, 2)):
-            filtered[columns] = fft.irfft(spectra[columns] * gain, size)[:, :n]
+        step = max(_CACHED_CELLS // size, 2)
+        for at in range(0, len(spectra), step):
+            filtered[at : at + step] = fft.irfft(spectra[at : at + step] * gain, size)[:, :n]
         return filtered
 
     def _gram(self, spectra: Floats, errors: Errors, coef: Floats) -> tuple[Floats, float]:
