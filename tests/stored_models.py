@@ -11,6 +11,7 @@ import numpy as np
 
 import skdrivenar as sk
 from skdrivenar._storage import FORMAT_VERSION
+from skdrivenar.coupling import Comodulogram
 from skdrivenar.datasets import make_driven_ar
 
 FOLDER = Path(__file__).parent / "stored"
@@ -44,6 +45,7 @@ def build(X, y):
         "blended_forecast": sk.DrivenForecaster([]).fit(X, y).forecast(scenarios=[X[:5], X[5:10]]),
         "self_exciting": sk.SelfExcitingAR(2, 1).fit(X, y),
         "many": many,
+        "comodulogram": Comodulogram(100, [3, 5], [20, 30], p=2).fit(y),
         "fitted_process": regressor.process_,
         "forecast": sk.DrivenARRegressor(2).fit(X, y).forecast(X[:5]),
     }
@@ -69,6 +71,8 @@ def answers(name, model, X, y):
         parts = [model.predict(X[:40]), model.coef_]
     elif name in ("forecaster", "self_exciting"):
         parts = [model.log_density(X, y)[:40], model.forecast(X[:5]).interval()]
+    elif name == "comodulogram":
+        parts = [model.strength_, model.pvalues_, model.peak_]
     elif name == "many":
         parts = [forecast.interval() for forecast in model.forecast(horizon=3).values()]
     elif name == "blended_forecast":
