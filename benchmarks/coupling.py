@@ -6,13 +6,13 @@ python benchmarks/coupling.py lfp.npy    # also a hippocampus recording, sampled
 
 import sys
 import time
-import tracemalloc
 from functools import partial
 from itertools import product
 
 import numpy as np
 import pactools
 from scipy.ndimage import gaussian_filter1d
+from speed import peak_megabytes
 from threadpoolctl import threadpool_limits
 
 from skdrivenar import linearity_test
@@ -58,14 +58,6 @@ def best_time(work, rounds=5):
         work()
         times.append(time.process_time() - start)
     return min(times)
-
-
-def peak_megabytes(work):
-    tracemalloc.start()
-    work()
-    peak = tracemalloc.get_traced_memory()[1]
-    tracemalloc.stop()
-    return peak / 1e6
 
 
 def peaks():

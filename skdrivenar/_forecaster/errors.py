@@ -69,9 +69,13 @@ class Errors:
             u = lfilter([1, -a], [1, -b], cycles, axis=-2).reshape(*u.shape[:-1], -1)[..., :n]
         return u
 
+    def taps(self, n: int) -> Floats:
+        """The first n weights of `whiten`, as a filter."""
+        return self.whiten(np.eye(1, n)[0])
+
     def response(self, n: int) -> Floats:
         """ψ: what one unit of e adds to u, from then on."""
-        return replace(self, ar=self.ma, ma=self.ar).whiten(np.eye(1, n)[0])
+        return replace(self, ar=self.ma, ma=self.ar).taps(n)
 
     def season_in(self, u: Floats, period: float) -> Floats:
         """The part of a season that changes from cycle to cycle, which its factor carries."""

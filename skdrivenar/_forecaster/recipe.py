@@ -230,7 +230,7 @@ def _outliers(member: Member, inputs: Inputs) -> NDArray[np.bool_]:
     values = member.power(inputs.y) - member.coef @ inputs.columns
     (u,), counted = _by_tick(values[None], inputs)
     e, n = member.errors.whiten(u) * counted, len(u)
-    taps = member.errors.whiten(np.eye(1, n)[0])
+    taps = member.errors.taps(n)
     statistic = np.abs(member.errors.whiten(e[::-1]) / np.sqrt(np.cumsum(taps**2)))[::-1] * counted
     typical = 1.48 * np.median(statistic[counted > 0])
     neighbours = np.maximum(np.append(0, statistic[:-1]), np.append(statistic[1:], 0))

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -60,50 +61,51 @@ class Regression:
 
     def fit(self) -> tuple[Errors, Solution]:
         errors, ridges = self.prior.centre, np.ones(self.groups.max() + 2)
-        spectra = fft.rfft(self.data, fft.next_fast_len(2 * len(self.counted), real=True))
         coef: Floats = np.zeros(0)
         for step in range(_ROUNDS + 1):
-            gram, n = self._gram(spectra, errors, coef)
+            gram, n = self._gram(errors, coef)
             for _ in range(_EVIDENCE_STEPS):
                 solution = _solve(gram, self._penalty(ridges))
                 ridges = self._better_ridges(ridges, solution, n)
             coef = solution.coef
             if step < _ROUNDS:
-                loss = (
-                    self._lead_loss(errors, coef)
-                    if self.horizon
-                    else self._evidence(spectra, ridges)
-                )
+                loss = self._lead_loss(errors, coef) if self.horizon else self._evidence(ridges)
                 errors = self._better_errors(errors, loss)
         return errors, solution
+
+    @cached_property
+    def _fft_size(self) -> int:
+        """Long enough that no filter wraps round."""
+        return int(fft.next_fast_len(2 * len(self.counted), real=True))
+
+    @cached_property
+    def _spectra(self) -> Floats:
+        return fft.rfft(self.data, self._fft_size)
 
     def _penalty(self, ridges: Floats) -> Floats:
         return np.where(self.groups < 0, _FREE, ridges[self.groups] / self.sizes**2)
 
-    def _filtered(self, spectra: Floats, taps: Floats) -> Floats:
-        n = len(self.counted)
-        size = fft.next_fast_len(2 * n, real=True)
+    def _filtered(self, taps: Floats) -> Floats:
+        n, size, spectra = len(self.counted), self._fft_size, self._spectra
         gain, filtered = fft.rfft(taps[:n], size), np.empty((len(spectra), n))
         step = max(_CACHED_CELLS // size, 2)
         for at in range(0, len(spectra), step):
             filtered[at : at + step] = fft.irfft(spectra[at : at + step] * gain, size)[:, :n]
         return filtered
 
-    def _gram(self, spectra: Floats, errors: Errors, coef: Floats) -> tuple[Floats, float]:
+    def _gram(self, errors: Errors, coef: Floats) -> tuple[Floats, float]:
         """Of the filtered data, and the number of independent rows that it stands for.
 
         Errors further ahead are the one-step errors filtered again, so they are linear in the
         coefficients too. Huber's weights keep holidays and spikes from ruling the fit.
         """
-        taps, n = errors.whiten(np.eye(1, len(self.counted))[0]), self.counted.sum()
+        taps, n = errors.taps(len(self.counted)), self.counted.sum()
         if not self.horizon or not len(coef):
-            white = self._filtered(spectra, taps) * self.counted
+            white = self._filtered(taps) * self.counted
             return white @ white.T, n
         mix = np.append(-coef, 1.0)
         e = errors.whiten(mix @ self.data) * self.counted
-        ahead = self._filtered(
-            spectra, np.convolve(taps, _lead_filter(e, errors.response(self.horizon)))
-        )
+        ahead = self._filtered(np.convolve(taps, _lead_filter(e, errors.response(self.horizon))))
         weights = self.counted * _huber(mix @ ahead, self.counted, 1.0)
         weights *= np.exp(np.linspace(-_RECENCY, 0, len(weights)))
         n_independent = n / max(self.horizon * _ROWS_PER_LEAD, 1)
@@ -119,16 +121,13 @@ class Regression:
         squares = np.bincount(places, (solution.coef / self.sizes) ** 2, len(ridges))
         return ((counts + _HYPERPRIOR) / (squares / variance + _HYPERPRIOR)).clip(min=1e-12)
 
-    def _evidence(
-        self, spectra: Floats, ridges: Floats
-    ) -> Callable[[Errors], tuple[float, Floats]]:
+    def _evidence(self, ridges: Floats) -> Callable[[Errors], tuple[float, Floats]]:
         """Minus the log-likelihood with the coefficients integrated out, and its gradient."""
-        n, penalty = len(self.counted), self._penalty(ridges)
+        n, size, penalty = len(self.counted), self._fft_size, self._penalty(ridges)
         dof = max(self.counted.sum() - (self.groups < 0).sum(), 1)
-        size = fft.next_fast_len(2 * n, real=True)
 
         def loss(errors: Errors) -> tuple[float, Floats]:
-            white = self._filtered(spectra, errors.whiten(np.eye(1, n)[0]))
+            white = self._filtered(errors.taps(n))
             counted = white * self.counted
             solution = _solve(counted @ counted.T, penalty)
             weights = np.append(-solution.coef, 1.0)

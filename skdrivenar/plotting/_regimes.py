@@ -68,13 +68,7 @@ class RegimeDisplay(Display):
         regimes = np.where(np.isnan(rows.X[:, 0]), -1, regime_of(model._fitted.model, rows.X[:, 0]))
         when, driver = dates.dates_of(X, y), f"{name}[t−{model.delay_}]"
         labels = [
-            f"{low:.3g} < " * bool(np.isfinite(low))
-            + driver
-            + f" ≤ {high:.3g}" * bool(np.isfinite(high))
-            if np.isfinite([low, high]).any()
-            else "elsewhere"
-            if number
-            else "one regime"
+            _label(driver, number, low, high)
             for number, (low, high) in enumerate(zip(table["lower"], table["upper"], strict=True))
         ]
         times = np.arange(len(rows)) if when is None else time_axis(when)
@@ -93,3 +87,11 @@ class RegimeDisplay(Display):
         axis.set_ylabel(self.signal_name)
         axis.legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=3, frameon=False)
         return self
+
+
+def _label(driver: str, number: int, low: float, high: float) -> str:
+    if not np.isfinite([low, high]).any():
+        return "elsewhere" if number else "one regime"
+    above = f"{low:.3g} < " if np.isfinite(low) else ""
+    below = f" ≤ {high:.3g}" if np.isfinite(high) else ""
+    return above + driver + below
