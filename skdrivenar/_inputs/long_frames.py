@@ -20,7 +20,7 @@ class Part(NamedTuple):
 
 def split_series(X: Data, y: Data, by: Any, time: Any) -> dict[Any, Part]:
     """By the series' names, sorted. With several columns in `by`, a name is a tuple."""
-    frame, keys = _as_pandas(X), list(by) if isinstance(by, list | tuple) else [by]
+    frame, keys = _as_pandas(X), _keys(by)
     import pandas as pd
 
     if not keys or not len(frame):
@@ -52,6 +52,10 @@ def split_series(X: Data, y: Data, by: Any, time: Any) -> dict[Any, Part]:
         target = None if signal is None else pd.Series(signal[rows], own, name=name)
         parts[key] = Part(frame.iloc[start:end].set_axis(own), target, rows)
     return parts
+
+
+def _keys(by: Any) -> list[Any]:
+    return list(by) if isinstance(by, list | tuple) else [by]
 
 
 def _as_pandas(X: Data) -> Any:
@@ -112,7 +116,7 @@ def _own_index(frame: Any, keys: list[Any]) -> Any:
 def long_frame(by: Any, names: list[Any], parts: list[dict[str, Any]]) -> Any:
     """The columns of each series, one under the other, after those that name it."""
     keys, counts = (
-        list(by) if isinstance(by, list | tuple) else [by],
+        _keys(by),
         [len(p["mean"]) for p in parts],
     )
     named = frames.pandas_frame([n if len(keys) > 1 else (n,) for n in names], None).set_axis(

@@ -293,14 +293,15 @@ class DrivenARMA(Storable):
         """
         fs = parameters.number("fs", fs, np.finfo(float).tiny)
         angles = 2 * np.pi * _coefficients("frequencies", frequencies, 1) / fs
-        size = max(len(self.sigma(x)), self._model.design.reach) * len(angles)
+        sigma = self.sigma(x)
+        size = max(len(sigma), self._model.design.reach) * len(angles)
         check_cells("The spectra", size, "Pass fewer driver values or frequencies at a time")
         a, d = (
             np.abs(1 + c @ np.exp(-1j * np.outer(np.arange(1, c.shape[1] + 1), angles))) ** 2
             for c in self._polynomials(x)
         )
         with np.errstate(divide="ignore"):  # a unit root has infinite power
-            return self.sigma(x)[:, None] ** 2 * d / a / fs
+            return sigma[:, None] ** 2 * d / a / fs
 
     def spectral_radius(self, x: Data) -> Floats:
         """The largest modulus of an AR root at each driver value. Below 1 is stable.
