@@ -491,3 +491,16 @@ def test_bad_calls(fitted):
     ]:
         with pytest.raises(ValueError, match=message):
             call()
+
+
+def test_a_long_series_is_forecast_nearly_as_well_as_by_its_true_model(rng):
+    hours, n = pd.date_range("2021-01-04", periods=24 * 100, freq="h"), 24 * 70
+    temp = lfilter([1.5], [1, -0.95], rng.normal(size=len(hours)))
+    level = 50 + 8 * np.sin(2 * np.pi * hours.hour / 24) - 5 * (hours.day_of_week > 4) + abs(temp)
+    level, u = level.to_numpy(), lfilter([1], [1, -0.8], rng.normal(size=len(hours)))
+    X, y = pd.DataFrame({"temp": temp}, hours), pd.Series(level + u, hours)
+    cv = TimeSeriesSplit(30, test_size=24)
+    result = backtest(DrivenForecaster(), X, y, cv=cv, coverage=0.9, refit=False)
+    best = level[n:] + u[result["origin"]] * 0.8 ** result["step"]
+    assert np.sqrt(np.mean((result["mean"] - y[n:]) ** 2) / np.mean((best - y[n:]) ** 2)) < 1.15
+    assert 0.85 < result.metrics().coverage["model"] < 0.95

@@ -7,6 +7,7 @@ import sys
 import joblib
 import numpy as np
 import pytest
+import stored_forecasters
 import stored_models
 from numpy.testing import assert_allclose, assert_array_equal
 from sklearn.preprocessing import SplineTransformer
@@ -16,6 +17,7 @@ from skdrivenar import DrivenARMARegressor, DrivenARRegressor
 from skdrivenar.datasets import make_driven_ar
 
 FILES = sorted(stored_models.FOLDER.glob("*/*.pkl"))
+FORECASTERS = sorted(stored_models.FOLDER.glob("*-forecasters.pkl"))
 
 
 @pytest.fixture(scope="module")
@@ -109,3 +111,11 @@ def test_a_newer_format_is_refused(models):
     state = {**models["regressor"].__getstate__(), "format_version": 99}
     with pytest.raises(ValueError, match="format version 99.*Upgrade"):
         DrivenARRegressor().__setstate__(state)
+
+
+@pytest.mark.parametrize("path", FORECASTERS, ids=lambda path: path.stem)
+def test_stored_forecasters_keep_their_answers(path):
+    values, found = pickle.loads(path.read_bytes())
+    for name, (model, expected) in found.items():
+        answers = stored_forecasters.answers(name, model, values)
+        assert_allclose(answers, expected, rtol=1e-7, atol=1e-9, err_msg=name)
