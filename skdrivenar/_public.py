@@ -2,17 +2,12 @@
 
 from ._estimators.arma import DrivenARMARegressor as DrivenARMARegressor
 from ._estimators.auto import AutoDrivenAR as AutoDrivenAR
-from ._estimators.explanation import ForecasterSummary as ForecasterSummary
 from ._estimators.features import DrivenARFeatures as DrivenARFeatures
 from ._estimators.forecaster import DrivenForecaster as DrivenForecaster
 from ._estimators.many import Forecasts as Forecasts
 from ._estimators.many import ManySeries as ManySeries
-from ._estimators.regimes import RegimeTable as RegimeTable
 from ._estimators.regressor import DrivenARRegressor as DrivenARRegressor
-from ._estimators.report import HypothesisTest as HypothesisTest
-from ._estimators.report import Summary as Summary
 from ._estimators.self_exciting import SelfExcitingAR as SelfExcitingAR
-from ._estimators.tables import make_lagged as make_lagged
 from ._estimators.trials import TrialCoefficients as TrialCoefficients
 from ._estimators.variance import LogVarianceModel as LogVarianceModel
 from ._evaluation.backtest import backtest as backtest
@@ -23,3 +18,8 @@ from ._prediction.driven_arma import DrivenARMA as DrivenARMA
 from ._prediction.driven_arma import StateSpace as StateSpace
 from ._prediction.forecast import Forecast as Forecast
 from ._prediction.one_step import Moments as Moments
+from ._reports.forecaster_summary import ForecasterSummary as ForecasterSummary
+from ._reports.regime_table import RegimeTable as RegimeTable
+from ._reports.summary import HypothesisTest as HypothesisTest
+from ._reports.summary import Summary as Summary
+from ._series.tables import make_lagged as make_lagged

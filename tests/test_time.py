@@ -9,7 +9,7 @@ from matplotlib import pyplot as plt
 from numpy.testing import assert_array_equal
 
 from skdrivenar import DrivenARRegressor, make_lagged
-from skdrivenar._inputs.dates import Calendar, check_regular, dates_of, shows_time
+from skdrivenar._time.dates import Calendar, check_regular, dates_of, shows_time
 from skdrivenar.plotting import ForecastDisplay, ResidualDisplay
 
 

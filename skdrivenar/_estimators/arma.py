@@ -6,7 +6,7 @@ from typing import Any, Self
 
 from .._fitting.arma.fit import fit_arma
 from .._fitting.bases import is_searched
-from .._inputs import frames, parameters
+from .._series import frames, parameters
 from .._statespace.exact import INITS
 from .._types import Data
 from .base import Autoregressor

@@ -13,8 +13,8 @@ from .._fitting.bases import highest_order
 from .._fitting.orders import DEFAULT_MAX_P, affordable_order, choose_order, with_order
 from .._fitting.result import Fit
 from .._fitting.spec import Spec
-from .._inputs import frames, parameters
 from .._limits import MAX_LAG
+from .._series import frames, parameters
 from .._types import Data
 from . import candidates
 from .base import Autoregressor

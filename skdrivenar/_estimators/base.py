@@ -6,22 +6,23 @@ from typing import cast
 from sklearn.utils.validation import check_is_fitted
 
 from .._data.rows import Rows
-from .._inputs import arrays, dates, parameters
-from .._inputs.dates import Calendar
-from .._inputs.self_driven import leak_notes, own_delay
 from .._prediction.continuation import forecast, forecast_after, past_of
 from .._prediction.driven_arma import DrivenARMA, process_of
 from .._prediction.equations import exact_log_likelihood
 from .._prediction.forecast import Forecast, over_scenarios, split_history
 from .._prediction.history import History
 from .._prediction.one_step import one_step
+from .._reports.inference import summarise
+from .._reports.summary import Summary
+from .._series import arrays, parameters
+from .._series.self_driven import leak_notes, own_delay
 from .._statespace.exact import INITS
+from .._time import dates
+from .._time.dates import Calendar
 from .._types import Data, Floats
 from .fitted import Fitted, warn_of
 from .predictor import OneStep, Predictor
 from .reading import fingerprint, read_rows, read_series, repeats_itself, required
-from .report import Summary
-from .summary import summarise
 
 
 class NoProcessError(ValueError, AttributeError):

@@ -7,8 +7,9 @@ import numpy as np
 
 from .._forecaster.seasons import find_seasons
 from .._forecaster.terms import Series
-from .._inputs import parameters, wall_clock
-from .._inputs.columns import Columns
+from .._series import parameters
+from .._series.columns import Columns
+from .._time import wall_clock
 from .._types import Floats, Ints
 from .keywords import is_auto
 

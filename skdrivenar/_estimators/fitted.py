@@ -12,12 +12,12 @@ from .._fitting.bases import storable
 from .._fitting.first_rows import with_start
 from .._fitting.result import Fit
 from .._fitting.spec import Spec
-from .._inputs.dates import Calendar
-from .._inputs.self_driven import own_delay
 from .._model.model import Model
 from .._model.units import coefficients
 from .._prediction.history import History
+from .._series.self_driven import own_delay
 from .._storage import stored
+from .._time.dates import Calendar
 from .reading import fingerprint
 from .training import Training
 

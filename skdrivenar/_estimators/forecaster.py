@@ -11,14 +11,15 @@ from sklearn.utils.validation import check_is_fitted
 from .._forecaster.ensemble import Ensemble, Position
 from .._forecaster.recipe import fit_ensemble
 from .._forecaster.terms import Series
-from .._inputs import arrays, dates, frames, parameters
-from .._inputs.columns import Columns, split
 from .._limits import MAX_FORECASTER_ROWS
 from .._prediction.forecast import Forecast, forecast_from, over_scenarios, split_history
+from .._reports.forecaster_summary import ForecasterSummary, explain
+from .._series import arrays, frames, parameters
+from .._series.columns import Columns, split
 from .._storage import stored
+from .._time import dates
 from .._types import Data, Floats, Seed
 from . import choices
-from .explanation import ForecasterSummary, explain
 from .fitted import commit, warn_of
 from .predictor import OneStep, Predictor
 from .reading import check_columns, count_rows, fingerprint, read_signal, repeats_itself, required

@@ -15,10 +15,10 @@ from sklearn.utils.validation import has_fit_parameter
 
 from .._fitting.bases import BASIS_NAMES, least_count
 from .._fitting.spec import Spec
-from .._inputs import parameters
 from .._limits import MAX_LAG, check_coefficient_count
 from .._model.noise import DISTRIBUTIONS, Noise
 from .._model.noise.student import MIN_DF
+from .._series import parameters
 from .._types import Floats
 from .training import Training
 

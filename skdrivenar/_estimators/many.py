@@ -13,9 +13,9 @@ from sklearn.base import BaseEstimator, RegressorMixin, clone
 from sklearn.utils.parallel import Parallel, delayed
 from sklearn.utils.validation import check_is_fitted
 
-from .._inputs import parameters
-from .._inputs.long_frames import Part, long_frame, split_series
 from .._prediction.forecast import Forecast
+from .._series import parameters
+from .._series.long_frames import Part, long_frame, split_series
 from .._storage import Storable
 from .._types import Data, Floats
 from .fitted import commit

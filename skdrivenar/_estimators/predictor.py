@@ -8,9 +8,9 @@ from sklearn.base import BaseEstimator, RegressorMixin
 from sklearn.metrics import r2_score
 from sklearn.utils import Tags
 
-from .._inputs import parameters
 from .._model.noise import Noise
 from .._prediction.forecast import Forecast
+from .._series import parameters
 from .._storage import Storable
 from .._types import Data, Floats, Mask, Numbers
 from .reading import read_weights

@@ -11,9 +11,10 @@ from sklearn.model_selection import TimeSeriesSplit, check_cv
 from sklearn.utils.validation import column_or_1d
 
 from .._data.rows import Layout, Rows, as_rows
-from .._inputs import arrays, dates, frames, parameters
 from .._limits import MAX_FORECASTER_ROWS
 from .._prediction.driven_arma import check_width
+from .._series import arrays, frames, parameters
+from .._time import dates
 from .._types import Data, Floats, Numbers
 
 

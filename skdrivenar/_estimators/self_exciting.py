@@ -14,21 +14,22 @@ from .._fitting.fit import fit
 from .._fitting.spec import Spec
 from .._fitting.transitions.delays import choose_lags, self_driven
 from .._fitting.transitions.intervals import ThresholdProfile, threshold_profiles
-from .._inputs import arrays, dates, frames, parameters
-from .._inputs.dates import Calendar
 from .._limits import MAX_FORECASTER_ROWS, MAX_LAG, MAX_RESULT_CELLS
 from .._prediction.equations import overflow_allowed, require_finite
 from .._prediction.feedback import BURN_IN, FeedbackPaths, recent_rows
 from .._prediction.forecast import Forecast, forecast_from, over_scenarios, split_history
 from .._prediction.one_step import one_step
+from .._reports.regime_table import RegimeTable, regime_table
+from .._series import arrays, frames, parameters
 from .._storage import stored
+from .._time import dates
+from .._time.dates import Calendar
 from .._types import Data, Floats, Seed
 from .base import Autoregressor
 from .fitted import commit, fitted_attributes, warn_of
 from .keywords import is_auto, spec_from, suited_to
 from .predictor import OneStep
 from .reading import check_columns, count_rows, fingerprint, read_signal, repeats_itself, required
-from .regimes import RegimeTable, regime_table
 from .training import Training
 
 _EXPLODED = 10.0  # times the spread that a random walk with steps as large as y's spread would have

@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from .._inputs import dates
-from .._inputs.dates import Calendar
-from .._inputs.wall_clock import WallClock
 from .._storage import stored
+from .._time import dates
+from .._time.dates import Calendar
+from .._time.wall_clock import WallClock
 from .._types import Floats, Ints
 
 _HEAD, _TAIL, _LONGEST_KEY = 6, 12, 64  # values by which a bare array is recognised

@@ -6,8 +6,9 @@ from typing import Any
 import numpy as np
 
 from .._data.rows import Rows, as_rows
-from .._inputs import arrays, dates, frames
-from .._inputs.layout import read_layout
+from .._series import arrays, frames
+from .._series.layout import read_layout
+from .._time import dates
 from .._types import Data, Floats
 from .reading import read_signal
 

@@ -16,8 +16,8 @@ from .._fitting.bases import learn_basis, least_count
 from .._fitting.fit import fit_on_basis
 from .._fitting.result import Fit
 from .._fitting.spec import Spec
-from .._inputs import arrays, parameters
 from .._limits import check_coefficient_count
+from .._series import arrays, parameters
 from .._storage import Storable
 from .._types import Data, Floats, Numbers
 from .fitted import commit, warn_of

@@ -5,7 +5,7 @@ from typing import Any
 from sklearn.frozen import FrozenEstimator
 from sklearn.pipeline import Pipeline
 
-from .._inputs import frames
+from .._series import frames
 from .._types import Data
 from .predictor import Predictor
 

@@ -13,10 +13,11 @@ from .._estimators.many import ManySeries
 from .._estimators.reading import read_signal, required, splitter
 from .._estimators.timeline import Window
 from .._estimators.wrappers import forecaster_in, innermost
-from .._inputs import dates, frames, parameters
-from .._inputs.long_frames import joined, split_series
 from .._prediction.forecast import quantile_name
+from .._series import frames, parameters
+from .._series.long_frames import joined, split_series
 from .._storage import public
+from .._time import dates
 from .._types import Data, Floats, Ints
 from .naive import naive_forecast, naive_season
 from .results import LEVELS, Backtest, judged

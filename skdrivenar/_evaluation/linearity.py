@@ -10,12 +10,12 @@ from scipy.special import chdtrc, fdtrc
 from .._data.sample import Sample
 from .._estimators.fitted import warn_of
 from .._estimators.keywords import spec_from, suited_to
-from .._estimators.report import HypothesisTest
 from .._estimators.training import read_training
 from .._fitting.bases import learn_basis
 from .._fitting.least_squares import solve, triangle
 from .._fitting.spec import Spec
-from .._inputs import parameters
+from .._reports.summary import HypothesisTest
+from .._series import parameters
 from .._storage import public
 from .._types import Data, Floats, Seed
 from .sup_f import sup_f

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from .._forecaster.seasons import find_seasons
-from .._inputs.wall_clock import candidate_periods
+from .._time.wall_clock import candidate_periods
 from .._types import Floats, Ints
 
 _SEARCHED_ROWS = 2_000

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from scipy.special import ndtr
 
-from .._inputs import frames, parameters
+from .._series import frames, parameters
 from .._storage import Storable
 from .._types import Floats
 

@@ -9,12 +9,12 @@ import numpy as np
 
 from .._data.rows import Layout, Rows, as_rows, spans
 from .._data.sample import BLOCK_ROWS
-from .._inputs import dates
-from .._inputs.dates import Calendar
 from .._limits import check_cells
 from .._model.model import Model
 from .._statespace.kalman import filter_series
 from .._storage import stored
+from .._time import dates
+from .._time.dates import Calendar
 from .._types import Data, Floats
 from .doubts import doubts
 from .equations import overflow_allowed, require_finite, system_on

@@ -8,15 +8,16 @@ import numpy as np
 from .._basis.families import Polynomial
 from .._basis.orthonormal import Basis
 from .._data.rows import Layout, Rows, as_rows, spans
-from .._inputs import arrays, dates, frames, parameters
 from .._limits import MAX_LAG, check_cells
 from .._model.mean import Lags, Level, MovingAverage, Regressors
 from .._model.model import Design, Model
 from .._model.noise import Normal
 from .._model.variance import DrivenSigma
+from .._series import arrays, frames, parameters
 from .._statespace.exact import INITS
 from .._statespace.system import companion_form
 from .._storage import Public, Storable
+from .._time import dates
 from .._types import Data, Floats, Seed
 from .continuation import forecast_after
 from .equations import exact_log_likelihood, overflow_allowed, require_finite

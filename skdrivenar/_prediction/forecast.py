@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from .._inputs import arrays, frames, parameters
 from .._limits import check_cells
+from .._series import arrays, frames, parameters
 from .._storage import Storable
 from .._types import Data, Floats, Seed
 from .equations import overflow_allowed, require_finite

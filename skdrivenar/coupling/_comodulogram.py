@@ -8,8 +8,8 @@ from sklearn.base import BaseEstimator
 from sklearn.utils import Tags
 
 from .._estimators.fitted import commit, warn_of
-from .._inputs import parameters
 from .._limits import check_cells
+from .._series import parameters
 from .._storage import Storable
 from .._types import Data, Floats, Ints, Seed
 from ._bands import Bands, Source

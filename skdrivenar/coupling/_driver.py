@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import fft
 
-from .._inputs import parameters
+from .._series import parameters
 from .._storage import public
 from .._types import Data, Floats, Seed
 from ._fourier import REACH, gain

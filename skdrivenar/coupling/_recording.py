@@ -4,8 +4,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._inputs import arrays, parameters
 from .._limits import MAX_RESULT_CELLS
+from .._series import arrays, parameters
 from .._types import Data, Floats, Mask, Numbers
 
 # Cycles of the slowest rhythm: in each epoch, and in all that was observed.

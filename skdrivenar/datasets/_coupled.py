@@ -3,8 +3,8 @@
 import numpy as np
 from scipy import fft
 
-from .._inputs import parameters
 from .._limits import MAX_RESULT_CELLS
+from .._series import parameters
 from .._storage import public
 from .._types import Floats, Seed
 

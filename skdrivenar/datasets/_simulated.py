@@ -4,9 +4,9 @@ import numpy as np
 from scipy.signal import lfilter
 from scipy.special import erf
 
-from .._inputs import parameters
 from .._limits import MAX_RESULT_CELLS
 from .._prediction.driven_arma import DrivenARMA
+from .._series import parameters
 from .._types import Data, Floats, Seed
 
 

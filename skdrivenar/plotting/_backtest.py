@@ -6,7 +6,7 @@ from typing import Any, Self
 import numpy as np
 
 from .._evaluation.results import JUDGED, Backtest
-from .._inputs import parameters
+from .._series import parameters
 from .._types import Floats
 from ._common import Display
 

@@ -7,11 +7,11 @@ from typing import Any, Self
 import numpy as np
 from scipy.special import ndtri
 
-from .._estimators.summary import fitted_sample, parameter_covariance
 from .._fitting.covariance import derivative
-from .._inputs import parameters
 from .._model.model import Model
 from .._prediction.driven_arma import process_of
+from .._reports.inference import fitted_sample, parameter_covariance
+from .._series import parameters
 from .._types import Data, Floats
 from ._common import Display, Subject, at_most, legend_above
 

@@ -7,7 +7,7 @@ from sklearn.utils.validation import check_is_fitted
 
 from .._estimators.base import Autoregressor
 from .._estimators.wrappers import innermost
-from .._inputs import arrays, frames, parameters
+from .._series import arrays, frames, parameters
 from .._storage import Public
 from .._types import Data, Floats
 

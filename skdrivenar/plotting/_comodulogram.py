@@ -6,7 +6,7 @@ from typing import Any, Self
 import numpy as np
 from sklearn.utils.validation import check_is_fitted
 
-from .._inputs import parameters
+from .._series import parameters
 from .._types import Floats, Mask
 from ..coupling import Comodulogram
 from ._common import Display

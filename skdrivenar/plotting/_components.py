@@ -7,8 +7,8 @@ import numpy as np
 
 from .._estimators.forecaster import DrivenForecaster
 from .._estimators.wrappers import innermost
-from .._inputs.columns import split
-from .._inputs.objects import is_missing
+from .._series.columns import split
+from .._series.objects import is_missing
 from .._types import Data, Floats
 from ._common import Display, at_most
 

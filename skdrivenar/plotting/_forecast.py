@@ -6,8 +6,9 @@ from typing import Any, Self
 
 import numpy as np
 
-from .._inputs import arrays, dates, frames, parameters
 from .._prediction.forecast import Forecast
+from .._series import arrays, frames, parameters
+from .._time import dates
 from .._types import Data, Floats
 from ._common import Display, label_time, time_axis
 

@@ -5,10 +5,10 @@ from typing import Any, Self
 
 import numpy as np
 
-from .._estimators.regimes import regime_of
 from .._estimators.self_exciting import SelfExcitingAR
 from .._estimators.wrappers import innermost
-from .._inputs import dates
+from .._reports.regime_table import regime_of
+from .._time import dates
 from .._types import Data, Floats, Ints
 from ._common import Display, at_most, label_time, time_axis
 

@@ -5,8 +5,9 @@ from typing import Any, Self
 
 import numpy as np
 
-from .._estimators.summary import autocorrelations
-from .._inputs import dates, parameters
+from .._reports.inference import autocorrelations
+from .._series import parameters
+from .._time import dates
 from .._types import Data, Floats
 from ._common import Display, Subject, at_most, label_time, time_axis
 

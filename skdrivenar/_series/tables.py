@@ -5,12 +5,13 @@ from typing import Any
 import numpy as np
 
 from .._data.rows import Layout
-from .._inputs import arrays, dates, frames, parameters
-from .._inputs.layout import table_names
+from .._estimators.reading import required
 from .._limits import MAX_LAG, MAX_TABLE_CELLS
 from .._storage import public
+from .._time import dates
 from .._types import Data, Floats, Ints
-from .reading import required
+from . import arrays, frames, parameters
+from .layout import table_names
 
 
 @public

@@ -7,6 +7,7 @@ from scipy.special import chdtrc
 
 from .._data.rows import Rows
 from .._data.sample import Sample
+from .._estimators.fitted import Fitted
 from .._fitting.covariance import covariance, derivative
 from .._fitting.result import information_criterion
 from .._fitting.spec import Spec
@@ -16,8 +17,7 @@ from .._prediction.equations import exact_log_likelihood
 from .._prediction.one_step import one_step
 from .._statespace.stationary import is_stable
 from .._types import Floats
-from .fitted import Fitted
-from .report import HypothesisTest, Summary
+from .summary import HypothesisTest, Summary
 
 _TESTED_LAGS = 10  # beyond those that the model has fitted
 

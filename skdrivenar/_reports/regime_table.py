@@ -4,12 +4,12 @@ from typing import Any
 
 import numpy as np
 
-from .._inputs import frames
 from .._model.model import Model
 from .._model.units import coefficients
+from .._series import frames
 from .._storage import Storable
 from .._types import Floats, Ints
-from .report import html_table, text_table
+from .summary import html_table, text_table
 
 
 class RegimeTable(Storable, dict[str, Floats]):

@@ -11,11 +11,11 @@ from typing import Any
 
 import numpy as np
 
+from .._series.frames import index_of
 from .._storage import stored
 from .._types import Data
 from . import grids
 from .clocks import HOUR, Ticks, zone_name
-from .frames import index_of
 from .grids import Grid, Monthly, Steady
 from .time_index import as_time, is_integer
 

@@ -5,15 +5,15 @@ from typing import Any
 
 import numpy as np
 
+from .._estimators.predictor import OneStep
 from .._forecaster.ensemble import Ensemble
 from .._forecaster.errors import Errors
-from .._inputs import frames
-from .._inputs.columns import Columns
+from .._series import frames
+from .._series.columns import Columns
 from .._storage import Storable
 from .._types import Floats
-from .predictor import OneStep
-from .report import HypothesisTest, html_table, text_table
-from .summary import portmanteau
+from .inference import portmanteau
+from .summary import HypothesisTest, html_table, text_table
 
 _TESTED_LAGS = 10
 

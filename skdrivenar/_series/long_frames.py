@@ -5,9 +5,9 @@ from typing import Any, NamedTuple
 import narwhals.stable.v2 as nw
 import numpy as np
 
+from .._time.time_index import as_time, is_integer
 from .._types import Data, Ints
 from . import arrays, frames
-from .time_index import as_time, is_integer
 
 
 class Part(NamedTuple):

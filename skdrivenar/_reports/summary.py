@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.special import ndtr, ndtri
 
-from .._inputs import frames
+from .._series import frames
 from .._storage import Public, Storable
 from .._types import Floats
 

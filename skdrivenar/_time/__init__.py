@@ -1,0 +1,1 @@
+"""Time: regular grids of labels, wall clocks and calendars."""
