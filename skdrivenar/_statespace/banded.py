@@ -15,7 +15,7 @@ import numpy as np
 from scipy.linalg import lapack
 
 from .._types import Floats, Ints
-from .system import State, System, ar_residuals, carried, influence
+from .system import State, System, ar_residuals, carried, influence, interpolated
 
 # The condition number, per row, up to which rounding stays near 1e-12 of the result.
 _TRUSTED = 1e4
@@ -23,18 +23,17 @@ _PROBE = np.random.default_rng(0).standard_normal(4099)
 
 
 def deviance(system: System, u: Floats, start: State) -> float | None:
-    """For a start in which only past ε are uncertain."""
+    """-2 log p of u, less n log 2π, from a start in which only past ε are uncertain."""
     missing = np.flatnonzero(np.isnan(u))
-    w = ar_residuals(system, _interpolated(u, missing))
+    # Any filling gives the same result, but a close one loses fewer digits.
+    w = ar_residuals(system, interpolated(u))
     head = carried(system, start.mean[0])
     w[: len(head)] -= head
     w /= system.sigma
-    if system.q:
-        covariance = _covariance(system, start)
-        if len(missing):
-            rest = _moving_average_with_gaps(system, covariance, w, missing)
-        else:
-            rest = _moving_average(covariance, w)
+    if system.q and len(missing):
+        rest = _moving_average_with_gaps(system, _covariance(system, start), w, missing)
+    elif system.q:
+        rest = _moving_average(_covariance(system, start), w)
     elif len(missing):
         rest = _autoregression_with_gaps(system, w, missing)
     else:
@@ -45,19 +44,8 @@ def deviance(system: System, u: Floats, start: State) -> float | None:
     return rest + 2 * float(np.log(system.sigma).sum() - np.log(system.sigma[missing]).sum())
 
 
-def _interpolated(u: Floats, missing: Ints) -> Floats:
-    """Any filling gives the same result, but a close one loses fewer digits."""
-    if not len(missing):
-        return u
-    sides = (missing[:, None] + [-1, 1]).ravel().clip(0, len(u) - 1)
-    sides = np.sort(sides[~np.isnan(u[sides])])
-    filled = u.copy()
-    filled[missing] = np.interp(missing, sides, u[sides]) if len(sides) else 0.0
-    return filled
-
-
 def _covariance(system: System, start: State) -> Floats:
-    """C[t + j, t] at [j, t], for w / σ."""
+    """The bands of the covariance of w / σ, with C[t + j, t] at [j, t]."""
     q, sigma = system.q, system.sigma
     n = len(sigma)
     d = np.zeros((q + 1, n))  # the share of ε[t] / σ[t] in w[t + j] / σ[t + j], at [j, t]
@@ -129,7 +117,7 @@ def _factor(
 def _moving_average_with_gaps(
     system: System, covariance: Floats, w: Floats, missing: Ints
 ) -> float | None:
-    """One system [[C, B], [Bᵀ, 0]], banded once each δ stands among the rows that it enters."""
+    """Solve [[C, B], [Bᵀ, 0]], which is banded once each δ stands among the rows that it enters."""
     n, size = len(w), len(w) + len(missing)
     rows, values = influence(system, missing)
     of_delta = np.minimum(missing + system.p // 2, n - 1) + np.arange(1, len(missing) + 1)

@@ -77,6 +77,18 @@ def ar_residuals(system: System, u: Floats) -> Floats:
     return residuals
 
 
+def interpolated(u: Floats) -> Floats:
+    """The series with a straight line across each gap, or zeros if nothing was observed."""
+    missing = np.flatnonzero(np.isnan(u))
+    if not len(missing):
+        return u
+    sides = (missing[:, None] + [-1, 1]).ravel().clip(0, len(u) - 1)
+    sides = np.sort(sides[~np.isnan(u[sides])])
+    filled = u.copy()
+    filled[missing] = np.interp(missing, sides, u[sides]) if len(sides) else 0.0
+    return filled
+
+
 def influence(system: System, missing: Ints) -> tuple[Ints, Floats]:
     """The rows that each missing value enters, and its coefficient there, both scaled by σ."""
     n = len(system.sigma)

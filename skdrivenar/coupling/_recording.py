@@ -6,6 +6,7 @@ import numpy as np
 
 from .._limits import MAX_RESULT_CELLS
 from .._series import arrays, parameters
+from .._statespace.system import interpolated
 from .._types import Data, Floats, Mask, Numbers
 
 # Cycles of the slowest rhythm: in each epoch, and in all that was observed.
@@ -22,12 +23,10 @@ class Recording(NamedTuple):
     def of(cls, epochs: Numbers, missing: Mask, name: str) -> "Recording":
         values = np.array(epochs, dtype=float, order="C")
         times = np.arange(values.shape[1]) - (values.shape[1] - 1) / 2
-        is_used = ~missing.all(axis=1)
-        values[~is_used] = 0.0
-        for row in np.flatnonzero(missing.any(axis=1) & is_used):
+        values[missing] = np.nan
+        for row in np.flatnonzero(missing.any(axis=1)):
             # A bridge, unlike zeros, makes no step that would ring through every band.
-            gap = missing[row]
-            values[row, gap] = np.interp(times[gap], times[~gap], values[row, ~gap])
+            values[row] = interpolated(values[row])
         size = np.abs(values).max(axis=1)
         values -= values.mean(axis=1, keepdims=True)
         values -= np.outer(values @ times / (times @ times), times)

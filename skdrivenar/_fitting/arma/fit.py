@@ -13,7 +13,7 @@ from ..._prediction.equations import overflow_allowed
 from ..._statespace import exact
 from ..._statespace.kalman import filter_series
 from ..._statespace.stationary import NotStationary, is_stable, stationary_state
-from ..._statespace.system import System
+from ..._statespace.system import System, interpolated
 from ..._types import Floats
 from ..bases import learn_basis
 from ..design import learn_design, with_basis
@@ -33,8 +33,7 @@ _OUTRUN = 2.0  # the same, after a round on the exact likelihood
 def fit_arma(rows: Rows, spec: Spec, q: int, init: str) -> Fit:
     model, sample, notes = _empty_model(rows, spec, q)
     whole, observed = slice(0, len(rows)), ~np.isnan(rows.y)
-    filled = np.interp(np.arange(len(rows)), observed.nonzero()[0], rows.y[observed].astype(float))
-    block = model.design.block(replace(rows, y=filled), whole)
+    block = model.design.block(replace(rows, y=interpolated(rows.y.astype(float))), whole)
     conditional = Conditional.of(model, block, observed.astype(float))
     u, n = rows.signal(0, whole) - model.design.offset, int(observed.sum())
     likelihood = _Exact(block, u, n, init, conditional)
