@@ -1,10 +1,23 @@
 """The equations run forward from given noise."""
 
+from collections.abc import Iterable
+
 import numpy as np
 from scipy.linalg import lapack
 
 from .._types import Floats
 from .system import System, carried
+
+
+def inverse_filter(lags: Iterable[int], a: Floats, right: Floats) -> Floats:
+    """Solve x[t] + Σ_i a_i[t] x[t - lag_i] = right[t] for each column, with zeros before t = 0."""
+    inside = [lag for lag in lags if lag < len(right)]
+    if not inside:
+        return right
+    bands = np.zeros((len(right), 1 + inside[-1]))
+    for lag, coefficient in zip(inside, a, strict=False):
+        bands[:-lag, lag] = coefficient[lag:]
+    return lapack.dtbtrs(bands.T, right, uplo="L", diag="U")[0]
 
 
 def advance(system: System, past: Floats, noise: Floats) -> tuple[Floats, Floats]:
@@ -15,12 +28,7 @@ def advance(system: System, past: Floats, noise: Floats) -> tuple[Floats, Floats
         right[j:] += system.ma[j - 1, j:, None] * noise[:-j]
     head = carried(system, past)
     right[: len(head)] += head
-
-    inside = system.lags < n
-    bands = np.zeros((n, 1 + system.lags[inside].max(initial=0)))
-    for lag, phi in zip(system.lags[inside], system.phi, strict=False):
-        bands[:-lag, lag] = -phi[lag:]
-    u = lapack.dtbtrs(bands.T, right, uplo="L", diag="U")[0] if inside.any() else right
+    u = inverse_filter(system.lags, -system.phi, right)
 
     p, q = system.p, system.q
     recent_u = np.concatenate([u[::-1][:p], past[:p]])[:p]

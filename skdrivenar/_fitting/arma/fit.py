@@ -81,7 +81,7 @@ def _race(likelihood: "_Exact", starts: list[Model], spec: Spec) -> Fit:
 
 
 def _empty_model(rows: Rows, spec: Spec, q: int) -> tuple[Model, Sample, list[str]]:
-    """Every observed row counts, so the design is learned as if there were no lags."""
+    """A model at zero. Its design is learned without lags, since every observed row counts."""
     unlagged = replace(spec, lags=(), mean_lags=0)
     sample, M = unlagged.sample(rows), spec.M if spec.lags or q else 0
     n_more = len(spec.lags) + q + spec.mean_lags * bool(spec.M_mean)
@@ -126,7 +126,7 @@ class _Exact:
     conditional: Conditional
 
     def values(self, models: list[Model]) -> Floats:
-        """-inf for all, if one of the models has no stationary start."""
+        """Each model's log-likelihood; -inf for all, if one has no stationary start."""
         systems = [model.system(self.block) for model in models]
         try:
             values = exact.log_likelihoods(systems, self.u, self.init)
@@ -172,16 +172,14 @@ class _Exact:
         gram = slopes @ slopes.T / len(self.u)
         norms = np.sqrt(np.where(gram.diagonal() > 0, gram.diagonal(), 1.0))
         sizes, directions = np.linalg.eigh(gram / norms / norms[:, None])
-        axes, mean = (
-            np.eye(len(model.coef)) / np.sqrt(2),
-            design.span(*design.mean_parts, design.ma),
-        )
+        axes = np.eye(len(model.coef)) / np.sqrt(2)
+        mean = design.span(*design.mean_parts, design.ma)
         axes[mean, mean] = directions / np.sqrt(np.maximum(sizes, 1e-10)) / norms[:, None]
         return axes
 
 
 def _invertible(model: Model) -> Model:
-    """Without a driver, an MA root and its mirror image are equally likely. Take the usual one."""
+    """Reflect undriven MA roots into the unit circle, which leaves the likelihood as it is."""
     ma = model.design.ma
     if ma.width > 1 or not model.has_constant_sigma:
         return model

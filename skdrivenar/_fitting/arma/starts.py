@@ -4,11 +4,11 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.linalg import lapack
 
 from ..._model.block import Block, delayed
 from ..._model.model import Model
 from ..._model.part import columns
+from ..._statespace.recursion import inverse_filter
 from ..._types import Floats
 from ..least_squares import solve, triangle
 
@@ -42,7 +42,7 @@ class Conditional:
         return self._unwound(model, self._regressors(model, self.innovations(model)))
 
     def starts(self, model: Model) -> Iterator[Model]:
-        """The likelihood has several peaks, often where an AR and an MA root nearly cancel."""
+        """Starts near the likelihood's several peaks, often where AR and MA roots nearly cancel."""
         u, design = self.block.filled(0), model.design
         if model.q:
             regressors = self._regressors(model, self._long_ar_residuals(model))
@@ -69,12 +69,9 @@ class Conditional:
 
     def _long_ar_residuals(self, model: Model) -> Floats:
         u = self.block.filled(0)
-        order = min(
-            max(2 * (len(model.design.ar.lags) + model.q), int(np.log(len(u)) ** 1.5)), len(u) // 4
-        )
-        regressors = np.vstack(
-            [self.columns, *(delayed(u, lag) for lag in range(model.p + 1, model.p + 1 + order))]
-        )
+        order = max(2 * (len(model.design.ar.lags) + model.q), int(np.log(len(u)) ** 1.5))
+        lags = range(model.p + 1, model.p + 1 + min(order, len(u) // 4))
+        regressors = np.vstack([self.columns, *(delayed(u, lag) for lag in lags)])
         return u - self._regress(regressors, u) @ regressors
 
     def _regressors(self, model: Model, innovations: Floats) -> Floats:
@@ -90,11 +87,8 @@ class Conditional:
         """Undo the moving average, for each row of `series`."""
         if not model.q:
             return series
-        bands = np.zeros((series.shape[1], model.q + 1))
         ma = model.design.ma
-        for j, weights in enumerate(ma.on_rows(model.coef_of(ma), self.block), 1):
-            bands[:-j, j] = weights[j:]
-        return lapack.dtbtrs(bands.T, series.T, uplo="L", diag="U")[0].T
+        return inverse_filter(ma.lags, ma.on_rows(model.coef_of(ma), self.block), series.T).T
 
 
 def _common_factors(order: int) -> list[list[float]]:
