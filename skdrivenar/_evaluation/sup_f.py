@@ -3,7 +3,7 @@
 import numpy as np
 
 from .._fitting.least_squares import scaled_inverse
-from .._fitting.transitions.regimes import LEAST_SHARE
+from .._fitting.transitions.regimes import LEAST_SHARE, allowed_cuts
 from .._types import Floats
 
 _MOST_CUTS, _CELLS = 2_000, 2**24
@@ -24,13 +24,11 @@ def sup_f(
     """
     order, n = np.argsort(driver, kind="stable"), len(driver)
     switching, directions, residuals = switching[:, order], directions[:, order], residuals[order]
-    cuts = np.flatnonzero(np.diff(driver[order]) > 0) + 1
-    cuts = cuts[np.minimum(cuts, n - cuts) >= (LEAST_SHARE - 1e-9) * n]
+    cuts = allowed_cuts(driver[order], _MOST_CUTS)
     if not len(cuts):
         raise ValueError(
             f"No threshold leaves {LEAST_SHARE:.0%} of the rows on each side. Use another method."
         )
-    cuts = cuts[:: len(cuts) // _MOST_CUTS + 1]
     pieces = [slice(start, stop) for start, stop in zip([0, *cuts], cuts, strict=False)]
     grams = np.cumsum([switching[:, rows] @ switching[:, rows].T for rows in pieces], axis=0)
     shared = np.cumsum([switching[:, rows] @ directions[:, rows].T for rows in pieces], axis=0)

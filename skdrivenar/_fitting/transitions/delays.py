@@ -11,7 +11,7 @@ from ..._types import Floats
 from ..fit import fit
 from ..orders import ROWS_PER_COEFFICIENT, with_order
 from ..spec import Spec
-from .regimes import LEAST_SHARE
+from .regimes import allowed_cuts
 
 MAX_LAG_TRIED = 12
 _CUTS, _FINALISTS, _SCREENED_ROWS = 200, 3, 20_000
@@ -27,32 +27,31 @@ def self_driven(exog: Floats, y: Floats, delay: int) -> Rows:
 def choose_lags(
     exog: Floats, y: Floats, spec: Spec, p_is_free: bool, delay: int | None
 ) -> tuple[Spec, int]:
-    """Every pair is screened with two sharp regimes, and the best few are fitted in full."""
+    """Choose the order and the delay: screen pairs with two sharp regimes, and fit the best few."""
     fixed, first = () if p_is_free else spec.lags, self_driven(exog, y, delay or 1)
 
-    def common(reach: int) -> Sample:
-        lags = sorted({*fixed, *range(1, reach + 1), delay or 1})
+    def common(max_lag: int) -> Sample:
+        lags = sorted({*fixed, *range(1, max_lag + 1), delay or 1})
         return complete_rows(first, None, lags, ())
 
     # The longest lag tried must leave most rows complete, and enough for its coefficients.
-    least, reach = 0.75 * common(1).size, MAX_LAG_TRIED
-    while reach > 1 and common(reach).size < max(
-        least, ROWS_PER_COEFFICIENT * (spec.M + 1) * (reach + 1)
-    ):
-        reach -= 1
-    spec.require_rows(sample := common(reach))
-    orders = [with_order(spec, p) for p in range(1, reach + 1)] if p_is_free else [spec]
-    delays = [delay or 1] if delay or not spec.order else range(1, reach + 1)
+    most_rows = 0.75 * common(1).size
+    for max_lag in range(MAX_LAG_TRIED, 0, -1):
+        sample = common(max_lag)
+        if sample.size >= max(most_rows, ROWS_PER_COEFFICIENT * (spec.M + 1) * (max_lag + 1)):
+            break
+    spec.require_rows(sample)
+    orders = [with_order(spec, p) for p in range(1, max_lag + 1)] if p_is_free else [spec]
+    delays = [delay or 1] if delay or not spec.order else range(1, max_lag + 1)
     pairs = [(order, d) for d in delays for order in orders]
     if len(pairs) == 1:
         return pairs[0]
     screened = np.concatenate([_screen(sample, orders, d) + _delay_cost(d) for d in delays])
 
     def criterion(pair: tuple[Spec, int]) -> float:
-        rows = self_driven(exog, y, pair[1])
-        return fit(Sample(rows, sample.chosen), replace(pair[0], tol=1e-6)).criterion(
-            "bic"
-        ) + _delay_cost(pair[1])
+        order, d = pair
+        fitted = fit(Sample(self_driven(exog, y, d), sample.chosen), replace(order, tol=1e-6))
+        return fitted.criterion("bic") + _delay_cost(d)
 
     ranked = np.argsort(screened, kind="stable")
     if spec.M == 0 or (spec.M == 1 and spec.basis == "threshold"):
@@ -83,9 +82,7 @@ def _screen(sample: Sample, orders: Sequence[Spec], delay: int) -> Floats:
     driver, n = values[-1], values.shape[1]
     data = values[:-1] - values[:-1].mean(axis=1, keepdims=True)
     data = np.vstack([np.ones(n), data / (data.std(axis=1, keepdims=True) + 1e-300)])
-    cuts = np.flatnonzero(np.diff(driver) > 0) + 1
-    cuts = cuts[(cuts >= LEAST_SHARE * n) & (cuts <= (1 - LEAST_SHARE) * n)]
-    cuts = cuts[:: len(cuts) // _CUTS + 1] if spec.order else np.array([n])
+    cuts = allowed_cuts(driver, _CUTS) if spec.order else np.array([n])
     if not len(cuts):
         return np.full(len(orders), np.inf)
     sums = np.cumsum([piece @ piece.T for piece in np.split(data, cuts, axis=1)], axis=0)

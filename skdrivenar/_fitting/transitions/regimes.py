@@ -15,6 +15,13 @@ LEAST_SHARE = 0.15
 _ENOUGH = LEAST_SHARE - 1e-9
 
 
+def allowed_cuts(driver: Floats, at_most: int) -> Ints:
+    """Where a sorted driver can split into two large enough regimes, thinned to `at_most`."""
+    cuts, n = np.flatnonzero(np.diff(driver) > 0) + 1, len(driver)
+    cuts = cuts[np.minimum(cuts, n - cuts) >= _ENOUGH * n]
+    return cuts[:: len(cuts) // at_most + 1]
+
+
 @dataclass(frozen=True)
 class Regimes:
     values: Floats  # the driver's distinct values, sorted
@@ -68,13 +75,12 @@ class Regimes:
         most = np.concatenate([middles - _ENOUGH / 2, [1 - _ENOUGH]])
         low = self.values[self.shares.searchsorted(least)]
         high = np.nextafter(self.values[self.shares.searchsorted(most, "right")], -np.inf)
-        room = np.column_stack([low, high])[np.argsort(order)]
-        return np.column_stack(
-            [np.minimum(room[:, 0], locations), np.maximum(room[:, 1], locations)]
-        )
+        ranks = np.argsort(order)
+        low, high = np.minimum(low[ranks], locations), np.maximum(high[ranks], locations)
+        return np.column_stack([low, high])
 
     def is_at_edge(self, location: float, others: Floats) -> bool:
-        """Whether the least share of a regime stops it, where it had a choice."""
+        """Whether a location is at an end of its allowed range, unless that range is tiny."""
         allowed = self.allowed(others)
         index = self.values.searchsorted(location, "right") - 1
         return len(allowed) > 5 and not np.isin([index - 1, index + 1], allowed).all()
