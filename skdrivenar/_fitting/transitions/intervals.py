@@ -9,11 +9,9 @@ from ..._data.sample import Sample
 from ..._model.model import Model
 from ..._storage import stored
 from ..._types import Floats
-from ..design import orthonormal_basis, with_basis
-from ..likelihood import Likelihood
-from ..solvers import maximise
 from ..spec import Spec
 from .regimes import Regimes
+from .search import fit_transitions
 from .thresholds import Switches, profile
 
 _NEAR = 500  # candidates on each side of the estimate, beyond which they are thinned
@@ -33,21 +31,16 @@ class ThresholdProfile:
 
 
 def threshold_profiles(sample: Sample, spec: Spec, model: Model) -> tuple[ThresholdProfile, ...]:
-    """For each threshold, in ascending order, with the others held."""
+    """The likelihood-ratio profile of each threshold, in ascending order, with the others held."""
     basis, n = model.design.basis, sample.total
-    locations, regimes = (
-        basis.family.attributes["locations_"],
-        Regimes.of(sample, spec, basis.bounds),
-    )
+    locations = basis.family.attributes["locations_"]
+    regimes = Regimes.of(sample, spec, basis.bounds)
     found = []
     for slot in np.argsort(locations):
         others, switches = np.delete(locations, slot), Switches.of(spec, slot)
-        fewer = switches.removed_from(spec)
-        without = orthonormal_basis(
-            sample, fewer, Transitions("threshold", others, others), basis.bounds
-        )
-        design = with_basis(model.design, fewer, without)
-        null = maximise(Likelihood.unpenalised(sample, design), replace(fewer, K=None)).model
+        fewer = replace(switches.removed_from(spec), K=None)
+        held = Transitions("threshold", others, others)
+        null = fit_transitions(sample, fewer, model.design, held, basis.bounds).model
 
         own = regimes.values.searchsorted(locations[slot], "right") - 1
         tried = np.union1d(regimes.allowed(others), [own])

@@ -40,16 +40,21 @@ def search_transitions(
     loose = _simplified(loose) if roughly else loose
     basis = orthonormal_basis(sample, loose, Transitions("threshold", even, even), bounds)
     search = _Search(sample, loose, bounds, regimes, learn_design(sample, loose, basis))
-    steps = (
-        search.best_thresholds(even)
-        if spec.basis == "threshold"
-        else search.best_smooth(even, roughly)
-    )
+    is_sharp = spec.basis == "threshold"
+    steps = search.best_thresholds(even) if is_sharp else search.best_smooth(even, roughly)
 
     # Transitions that enter the same parts are interchangeable, so they are sorted.
     slots = sorted(range(len(steps)), key=lambda j: (-sum(Switches.of(spec, j)), steps[j]))
     family = search.family(tuple(steps[j] for j in slots))
     return family, search.edge_notes(family)
+
+
+def fit_transitions(
+    sample: Sample, spec: Spec, design: Design, family: Transitions, bounds: Floats | None
+) -> Fit:
+    """The unpenalised fit of a design whose transitions are held at `family`."""
+    design = with_basis(design, spec, orthonormal_basis(sample, spec, family, bounds))
+    return maximise(Likelihood.unpenalised(sample, design), spec)
 
 
 def _simplified(spec: Spec) -> Spec:
@@ -75,9 +80,7 @@ class _Search:
 
     def trial(self, steps: Steps, spec: Spec | None = None, tol: float | None = None) -> Fit:
         spec = replace(spec or self.spec, tol=tol or self.spec.tol)
-        basis = orthonormal_basis(self.sample, spec, self.family(steps), self.bounds)
-        likelihood = Likelihood.unpenalised(self.sample, with_basis(self.design, spec, basis))
-        return maximise(likelihood, spec)
+        return fit_transitions(self.sample, spec, self.design, self.family(steps), self.bounds)
 
     def best_thresholds(self, even: Floats) -> Steps:
         starts = [(), tuple((location, np.inf) for location in even)]
@@ -86,7 +89,7 @@ class _Search:
         return _steps(_best([trial for start in starts for trial in self._descend(start)])[0])
 
     def best_smooth(self, even: Floats, roughly: bool) -> Steps:
-        """Starts come from a grid under normal noise, and are refined under the true noise."""
+        """The best smooth transitions: found on a grid under normal noise, and then refined."""
         few = replace(self, sample=self.sample.thinned(_GRID_ROWS))
         rough = replace(few, spec=_simplified(self.spec), design=replace(self.design, memory=()))
         slopes = np.array(TRANSITIONS[str(self.spec.basis)].slopes) * self.slope_unit
@@ -129,8 +132,7 @@ class _Search:
         return self._known[others, slot]
 
     def _grid(self, taken: Floats, size: int) -> Floats:
-        allowed = self.regimes.allowed(taken)
-        return self.regimes.cuts(_evenly(allowed, size))
+        return self.regimes.cuts(_evenly(self.regimes.allowed(taken), size))
 
     def _smooth_grid(self, others: Steps) -> list[Step]:
         locations = self._grid(self.family(others).locations, 13)
