@@ -103,15 +103,11 @@ def linearity_test(
                 "with one driver, or another method."
             )
         driver = sample.rows.driver(0, np.flatnonzero(sample.chosen))[0]
-        switching = np.vstack(
-            [np.ones(sample.size), *null.past[: len(spec.lags) * (terms != "level")]]
-        )
-        observed, *drawn = sup_f(
-            driver, switching, null.directions, null.residuals, n_surrogates, rng
-        )
+        n_lags = 0 if terms == "level" else len(spec.lags)
+        switching = np.vstack([np.ones(sample.size), *null.past[:n_lags]])
+        found = sup_f(driver, switching, null.directions, null.residuals, n_surrogates, rng)
         warn_of(training.notes + notes)
-        pvalue = (1 + np.count_nonzero(np.array(drawn) >= observed)) / (1 + n_surrogates)
-        return HypothesisTest(float(observed), float(pvalue), len(switching))
+        return _ranked_test(found[0], found[1:], len(switching))
 
     statistic, df, df_left = null.statistic(is_classical=method == "f")
     if not df or df_left < 1:
@@ -121,15 +117,19 @@ def linearity_test(
         )
     warn_of(training.notes + notes)
     if method == "f":
-        return HypothesisTest(
-            statistic / df, float(fdtrc(df, df_left, statistic / df)), (df, df_left)
-        )
+        ratio = statistic / df
+        return HypothesisTest(ratio, float(fdtrc(df, df_left, ratio)), (df, df_left))
     if method == "robust":
         return HypothesisTest(statistic, float(chdtrc(df, statistic)), df)
     margin = sample.size // 20 + 1  # a short shift would keep much of a slow driver's effect
     shifts = rng.integers(margin, sample.size - margin + 1, n_surrogates)
-    n_as_large = sum(null.statistic(shift)[0] >= statistic for shift in shifts)
-    return HypothesisTest(statistic, (1 + n_as_large) / (1 + n_surrogates), df)
+    return _ranked_test(statistic, np.array([null.statistic(shift)[0] for shift in shifts]), df)
+
+
+def _ranked_test(observed: float, drawn: Floats, df: int) -> HypothesisTest:
+    """The test whose p-value is the statistic's rank among those drawn under the null."""
+    pvalue = (1 + np.count_nonzero(drawn >= observed)) / (1 + len(drawn))
+    return HypothesisTest(float(observed), float(pvalue), df)
 
 
 @dataclass(frozen=True)
@@ -151,12 +151,8 @@ class _Null:
         regressors = np.vstack([signal[1:], rows.exog(where), signal[:1]])
         regressors -= regressors.mean(axis=1, keepdims=True)
         norms = np.linalg.norm(regressors[:-1], axis=1, keepdims=True)
-        scaled = np.vstack(
-            [
-                np.full(len(where), len(where) ** -0.5),
-                regressors[:-1] / np.where(norms > 0, norms, 1),
-            ]
-        )
+        constant = np.full(len(where), len(where) ** -0.5)
+        scaled = np.vstack([constant, regressors[:-1] / np.where(norms > 0, norms, 1)])
         directions = orth(scaled.T, rcond=1e-13).T
         residuals = regressors[-1] - directions @ regressors[-1] @ directions
         if not np.linalg.norm(residuals) > 1e-12 * np.linalg.norm(regressors[-1]):
@@ -171,10 +167,8 @@ class _Null:
         """A χ² statistic, its degrees of freedom, and those that the residuals have left."""
         e, n, found = self.residuals, len(self.residuals), []
         if self.ar_terms:
-            products = (
-                np.roll(f, shift, axis=1) * u for f, u in zip(self.ar_terms, self.past, strict=True)
-            )
-            added = np.concatenate(list(products))
+            pairs = zip(self.ar_terms, self.past, strict=True)
+            added = np.concatenate([np.roll(f, shift, axis=1) * u for f, u in pairs])
             sizes = np.linalg.norm(added, axis=1)
             added -= added @ self.directions.T @ self.directions
             added = added[np.linalg.norm(added, axis=1) > 1e-10 * sizes]
