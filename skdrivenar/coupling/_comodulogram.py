@@ -7,6 +7,7 @@ import numpy as np
 from sklearn.base import BaseEstimator
 from sklearn.utils import Tags
 
+from .._data.rows import spans
 from .._estimators.fitted import commit, warn_of
 from .._limits import check_cells
 from .._series import parameters
@@ -14,7 +15,7 @@ from .._storage import Storable
 from .._types import Data, Floats, Ints, Seed
 from ._bands import Bands, Source
 from ._fourier import REACH
-from ._recording import Recording, as_epochs, frequencies, positive, require_length
+from ._recording import frequencies, positive, read_channels
 from ._score import Scores
 
 MAX_ORDER, MAX_SHIFTS = 100, 100_000
@@ -124,7 +125,7 @@ class Comodulogram(Storable, BaseEstimator):
         n_shifts = parameters.integer("n_shifts", self.n_shifts, 0, MAX_SHIFTS)
         rng = parameters.generator(self.random_state)
         check_cells("The results", 4 * len(slow) * len(fast), "Use a coarser grid")
-        recording, slow_recording = _read(signal, source, fs, slow.min(), width)
+        recording, slow_recording = read_channels(signal, source, fs, slow.min(), width)
         n_epochs = len(recording.values)
         shifted_cells = n_shifts * max(n_epochs * (p + 1), len(fast))
         check_cells("The shifted sums", 8 * shifted_cells, "Lower n_shifts")
@@ -135,8 +136,7 @@ class Comodulogram(Storable, BaseEstimator):
         statistic = np.empty((len(slow), len(fast)), dtype=complex)
         depth, largest = np.empty(statistic.shape), np.zeros(n_shifts)
         cells = max(shifted_cells, n_epochs * (p + 1) * rhythms.bins_per_band)
-        step = max(1, _BLOCK_CELLS // cells)
-        for rows in (slice(at, at + step) for at in range(0, len(slow), step)):
+        for rows in spans(0, len(slow), max(1, _BLOCK_CELLS // cells)):
             bands = Bands.of(rhythms, scores, slow[rows])
             statistic[rows], depth[rows] = bands.statistic(), bands.depth()
             if n_shifts:
@@ -176,22 +176,6 @@ def _edge(slow: Floats, fast: Floats, fs: float, width: float) -> float:
             f"to carry a modulation at {slow.max():g} Hz. Lower slow or width, or check fs."
         )
     return edge
-
-
-def _read(
-    signal: Data, source: Data, fs: float, slowest: float, width: float
-) -> tuple[Recording, Recording]:
-    epochs = as_epochs(signal, "signal")
-    other = epochs if source is None else as_epochs(source, "source")
-    if other.shape != epochs.shape:
-        raise ValueError(
-            f"As (epochs, times), signal has shape {epochs.shape} and source has shape "
-            f"{other.shape}. Pass two channels that were recorded together."
-        )
-    missing = np.isnan(epochs) | np.isnan(other)
-    require_length(missing, fs, slowest, width)
-    recording = Recording.of(epochs, missing, "signal")
-    return recording, recording if source is None else Recording.of(other, missing, "source")
 
 
 def _shifts(n_epochs: int, n_shifts: int, rng: np.random.Generator) -> Ints:

@@ -7,7 +7,7 @@ from .._series import parameters
 from .._storage import public
 from .._types import Data, Floats, Seed
 from ._fourier import REACH, gain
-from ._recording import Recording, as_epochs, positive, require_below_nyquist, require_length
+from ._recording import positive, read_channels, require_below_nyquist
 
 _MEDIAN_OF_ABS_NORMAL = 0.6745
 
@@ -74,12 +74,10 @@ def extract_driver(
             f"frequency + width = {frequency + width:g} Hz."
         )
     rng = parameters.generator(random_state)
-    epochs = as_epochs(signal, "signal")
-    missing = np.isnan(epochs)
-    require_length(missing, fs, frequency, width)
+    values, missing = read_channels(signal, None, fs, frequency, width)[0]
 
     # The cosine transform mirrors each epoch, so its two ends do not leak into each other.
-    cosines = fft.dct(Recording.of(epochs, missing, "signal").values, norm="ortho")
+    cosines = fft.dct(values, norm="ortho")
     hertz = np.arange(cosines.shape[1]) * fs / (2 * cosines.shape[1])
     band = cosines * gain(hertz - frequency, width)
     band[:, 0] = 0.0

@@ -42,8 +42,25 @@ class Recording(NamedTuple):
         return cls(values, missing)
 
 
-def as_epochs(data: Data, name: str) -> Numbers:
-    """(epochs, times), from that or from (times,), a column, or MNE's (epochs, 1, times)."""
+def read_channels(
+    signal: Data, source: Data, fs: float, slowest: float, width: float
+) -> tuple[Recording, Recording]:
+    """The signal and the source, each without the samples that either one misses."""
+    epochs = _as_epochs(signal, "signal")
+    other = epochs if source is None else _as_epochs(source, "source")
+    if other.shape != epochs.shape:
+        raise ValueError(
+            f"As (epochs, times), signal has shape {epochs.shape} and source has shape "
+            f"{other.shape}. Pass two channels that were recorded together."
+        )
+    missing = np.isnan(epochs) | np.isnan(other)
+    _require_length(missing, fs, slowest, width)
+    recording = Recording.of(epochs, missing, "signal")
+    return recording, recording if source is None else Recording.of(other, missing, "source")
+
+
+def _as_epochs(data: Data, name: str) -> Numbers:
+    """One channel as (epochs, times), also from (times,), a column, or MNE's (epochs, 1, times)."""
     if hasattr(data, "get_data"):
         raise TypeError(f"{name} must be an array. Pass {name}.get_data(picks=one_channel).")
     if (size := getattr(data, "size", 0)) > MAX_SAMPLES:
@@ -62,7 +79,7 @@ def as_epochs(data: Data, name: str) -> Numbers:
     return values.reshape(1, -1) if values.shape[1:] in ((), (1,)) else values
 
 
-def require_length(missing: Mask, fs: float, slowest: float, width: float) -> None:
+def _require_length(missing: Mask, fs: float, slowest: float, width: float) -> None:
     n_epochs, n_times = missing.shape
     observed = (missing.size - np.count_nonzero(missing)) / fs
     if not observed:
