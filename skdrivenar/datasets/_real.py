@@ -81,12 +81,8 @@ def load_jfk(
 
     Parameters
     ----------
-    return_X_y, as_frame
+    return_X_y, as_frame, signal, drivers
         As in `load_seattle`.
-    signal : str, default="visib"
-        The column to use as y. `DESCR` lists them.
-    drivers : str or list of str, default="humid"
-        The columns to use as X.
 
     Returns
     -------
@@ -113,12 +109,8 @@ def load_us_macro(
 
     Parameters
     ----------
-    return_X_y, as_frame
+    return_X_y, as_frame, signal, drivers
         As in `load_seattle`.
-    signal : str, default="infl"
-        The column to use as y. `DESCR` lists them.
-    drivers : str or list of str, default="unemp"
-        The columns to use as X.
 
     Returns
     -------

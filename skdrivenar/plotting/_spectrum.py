@@ -56,16 +56,14 @@ class SpectrumDisplay(Display):
 
         Parameters
         ----------
-        estimator : fitted estimator
-            Or a Pipeline or a search that ends in one.
+        estimator, driver
+            As in `CoefficientDisplay.from_estimator`.
         X : array-like
             Data whose drivers set the range.
         fs : float, default=1.0
             The sampling rate.
         frequencies : array-like, optional
             By default 256, from 0 to fs / 2.
-        driver : int or str, default=0
-            The one to vary. Any others stand at their median.
         phase : bool, default=False
             Take two drivers as a cosine and a sine, and go round at their median amplitude.
         relative : bool, default=False
@@ -87,9 +85,8 @@ class SpectrumDisplay(Display):
             grid, name = np.linspace(-np.pi, np.pi, GRID_SIZE), f"phase of {name} (rad)"
             amplitude = np.nanmedian(np.linalg.norm(subject.drivers, axis=1))
             points = amplitude * np.column_stack([np.cos(grid), np.sin(grid)])
-        frequencies = (
-            np.linspace(0, fs / 2, 256) if frequencies is None else np.asarray(frequencies)
-        )
+        default = np.linspace(0, fs / 2, 256)
+        frequencies = default if frequencies is None else np.asarray(frequencies)
         decibels = 10 * np.log10(subject.model.process_.spectrum(points, frequencies, fs=fs))
         if relative:
             decibels -= decibels.mean(axis=0)
