@@ -75,9 +75,8 @@ class BacktestDisplay(Display):
         ):
             left.plot(self.steps, errors, "o-", ms=3, color=color, label=label)
             right.plot(self.nominal, coverages, color=color, label=label)
-        left.set(
-            xlabel="steps ahead", ylabel=self.metric.upper(), ylim=(0, 1.1 * np.nanmax(self.errors))
-        )
+        left.set(xlabel="steps ahead", ylabel=self.metric.upper())
+        left.set_ylim(0, 1.1 * np.nanmax(self.errors))
         left.xaxis.get_major_locator().set_params(integer=True)
         right.set(xlabel="nominal coverage", ylabel="real coverage")
         left.legend(loc="lower right")

@@ -38,7 +38,7 @@ class Display(metaclass=Public):
 
 
 def legend_above(axis: Any, columns: int) -> None:
-    """Where it covers no curve."""
+    """Put the legend above the axes, where it covers no curve."""
     place = {"loc": "lower right", "bbox_to_anchor": (1, 1)}
     axis.legend(ncols=columns, frameon=False, columnspacing=1, handlelength=1.5, **place)
 
@@ -93,7 +93,7 @@ def _before_scaling(X: Data, drivers: Floats) -> Floats | None:
 
 
 def at_most(count: int, n: int) -> slice:
-    """Every so many of n points, so that a long series still draws quickly."""
+    """A slice that thins n points to at most `count`, so that a long series draws quickly."""
     return slice(None, None, -(-n // count))
 
 

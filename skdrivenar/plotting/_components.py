@@ -90,13 +90,8 @@ class ComponentsDisplay(Display):
     def plot(self, ax: Any = None) -> Self:
         """Draw again, on given axes or on a new figure."""
         count = len(self.curves)
-        columns = (
-            count
-            if ax is not None or count <= _MOST_COLUMNS
-            else 2
-            if count == 4
-            else _MOST_COLUMNS
-        )
+        wrapped = 2 if count == 4 else min(count, _MOST_COLUMNS)
+        columns = wrapped if ax is None else count
         axes = self._axes(ax, -(-count // columns), columns)
         for axis, (name, (grid, curve)) in zip(axes, self.curves.items(), strict=False):
             if name in self.points:

@@ -93,13 +93,8 @@ class ForecastDisplay(Display):
             axis.fill_between(
                 self.times, *self.intervals[coverage].T, label=f"{100 * coverage:g}%", **shade
             )
-        axis.plot(
-            self.times,
-            self.mean,
-            color="C0",
-            marker="o" if len(self.mean) == 1 else "",
-            label="forecast",
-        )
+        marker = "o" if len(self.mean) == 1 else ""
+        axis.plot(self.times, self.mean, color="C0", marker=marker, label="forecast")
         if self.actual is not None:
             axis.plot(self.times, self.actual, ".", color="C3", label="actual")
         label_time(axis, self.times)

@@ -90,14 +90,11 @@ class ResidualDisplay(Display):
     def plot(self, ax: Any = None) -> Self:
         """Draw again, on four given axes or on a new figure."""
         over_time, by_driver, by_lag, by_quantile = self._axes(ax, 2, 2)
-        few, label = (
-            at_most(20_000, len(self.residuals)),
-            f"standardised residual of {self.signal_name}",
-        )
+        few = at_most(20_000, len(self.residuals))
         for axis, values in ((over_time, self.times), (by_driver, self.driver)):
             axis.plot(values[few], self.residuals[few], ".", ms=2, alpha=0.5)
             axis.axhline(0, color="0.3", lw=0.8)
-        over_time.set_ylabel(label)
+        over_time.set_ylabel(f"standardised residual of {self.signal_name}")
         label_time(over_time, self.times)
         by_driver.set_xlabel(self.driver_name)
 

@@ -124,17 +124,13 @@ def _cross_validated(search: Any, metric: str | None) -> tuple[list[tuple[Any, .
     if None in keys:
         raise ValueError("The searched estimator has no parameters p and M to draw over.")
     points = [
-        tuple(_built_in({**defaults, **params}[key]) for key in keys)
+        tuple(np.asarray((defaults | params)[key]).tolist() for key in keys)
         for params in results["params"]
     ]
     return points, results[f"mean_test_{metric}"], f"mean test {metric}"
 
 
-def _built_in(value: Any) -> Any:
-    return np.asarray(value).tolist()
-
-
 def _in_order(values: tuple[Any, ...]) -> list[Any]:
-    """Orders ascend, and lag lists follow as they came."""
+    """The distinct values: orders ascending, then lists of lags as they came."""
     distinct = [value for i, value in enumerate(values) if value not in values[:i]]
     return sorted(distinct, key=lambda value: value if isinstance(value, int) else np.inf)
