@@ -21,7 +21,6 @@ from .mean import Lags, Level, MovingAverage, Regressors
 from .noise import Noise, Normal
 from .part import Part, columns, combine
 from .start import Start
-from .unknown import level_variance, widened
 from .variance import DrivenSigma, Memory
 
 
@@ -214,7 +213,40 @@ class Model:
 
     def std(self, block: Block) -> Floats:
         """Of u[t] given its lags: σ, and what missing drivers and regressors add."""
-        return widened(self, block, self.sigma(block))
+        basis, sigma = self.design.basis, self.sigma(block)
+        if basis.means is None or not block.lacks_inputs():
+            return sigma
+        coef = self.coef_of(self.design.sigma)
+        log_sigma = basis.unknown_share(block.rows.driver(0, block.where), coef[:, None])
+        variance = sigma**2 * np.exp(2 * (log_sigma**2).sum(axis=0))  # E σ², if log σ were normal
+        return np.sqrt(variance + self.level_variance(block, with_lags=True))
+
+    def level_variance(self, block: Block, *, with_lags: bool = False) -> Floats:
+        """The variance of the level's unknown terms and, `with_lags`, of the AR coefficients'.
+
+        A term that cannot be evaluated takes its training mean, so it has its training variance.
+        """
+        design, ar = self.design, self.design.ar
+        variance = design.regressors.unknown_variance(self.coef_of(design.regressors), block)
+        # By the lag at which they read the drivers: coefficients, and the u that they multiply.
+        level = design.level.by_lag(self.coef_of(design.level))
+        terms: list[tuple[int, Floats, Floats | None]]
+        terms = [(lag, coef, None) for lag, coef in enumerate(level) if len(coef) > 1]
+        if with_lags and ar.width > 1:
+            phi = zip(ar.lags, self.coef_of(ar).reshape(-1, ar.width), strict=True)
+            terms += [(lag * ar.lagged, coef, block.signal(lag)) for lag, coef in phi]
+
+        earlier, last = np.zeros((len(design.basis.kept) - 1, len(block))), 0
+        for lag, coef, u in sorted(terms, key=lambda term: term[0]):
+            error = design.basis.unknown_share(block.rows.driver(lag, block.where), coef[:, None])
+            if u is not None:
+                variance += np.isnan(u) * ar.variance * (error**2).sum(axis=0)
+                error *= np.nan_to_num(u)
+            # Errors at two lags are as correlated as the drivers are.
+            earlier *= design.persistence ** (lag - last)
+            variance += (error * (error + 2 * earlier)).sum(axis=0)
+            earlier, last = earlier + error, lag
+        return variance
 
     def system(self, block: Block) -> System:
         """The equations of these rows, in the form that the state space takes."""
@@ -229,7 +261,7 @@ class Model:
         frozen = stationary_state(system, strict=False)
         if self.start is None:
             return frozen
-        return self.start.state(frozen, system.level, level_variance(self, block))
+        return self.start.state(frozen, system.level, self.level_variance(block))
 
     def frozen(self, drivers: Floats) -> tuple[Floats, Floats]:
         """(a_1, …, a_p) and (d_1, …, d_q) for each column of `drivers`, held at that value."""
