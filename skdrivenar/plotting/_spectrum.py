@@ -85,8 +85,9 @@ class SpectrumDisplay(Display):
             grid, name = np.linspace(-np.pi, np.pi, GRID_SIZE), f"phase of {name} (rad)"
             amplitude = np.nanmedian(np.linalg.norm(subject.drivers, axis=1))
             points = amplitude * np.column_stack([np.cos(grid), np.sin(grid)])
-        default = np.linspace(0, fs / 2, 256)
-        frequencies = default if frequencies is None else np.asarray(frequencies)
+        if frequencies is None:
+            frequencies = np.linspace(0, fs / 2, 256)
+        frequencies = np.asarray(frequencies)
         decibels = 10 * np.log10(subject.model.process_.spectrum(points, frequencies, fs=fs))
         if relative:
             decibels -= decibels.mean(axis=0)
