@@ -43,7 +43,7 @@ class Basis:
     def __call__(self, x: Floats) -> Floats:
         """(functions, rows) from (drivers, rows)."""
         if len(self.kept) == 1:
-            return np.broadcast_to(1.0, (1, x.shape[1]))
+            return np.ones((1, x.shape[1]))
         values = self.family(clipped(x, self.bounds))
         if math.isnan(x.sum()):
             if self.means is None:
@@ -82,9 +82,9 @@ class Basis:
 
 
 def clipped(x: Floats, bounds: Floats | None) -> Floats:
-    return (
-        x if bounds is None else np.minimum(np.maximum(x, bounds[0][:, None]), bounds[1][:, None])
-    )
+    if bounds is None:
+        return x
+    return np.minimum(np.maximum(x, bounds[0, :, None]), bounds[1, :, None])
 
 
 def orthonormalise(family: Family, bounds: Floats | None, factor: Floats) -> Basis:

@@ -1,11 +1,14 @@
 """The two layouts of X, read through one view that copies nothing."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from .._storage import stored
 from .._types import Floats, Ints, Numbers, Where
+
+_UNKNOWN = np.full((1, 1), np.nan)
 
 
 @stored("layout")
@@ -53,13 +56,19 @@ class Rows:
 
     def driver(self, lag: int, where: Where) -> Floats:
         drivers = self.X[:, : self.layout.n_drivers]
-        return _delayed(drivers, lag, where, _floats(drivers[:1].T))
+        return _delayed(drivers, lag, where, drivers[:1].T)
 
     def exog(self, where: Where) -> Floats:
         return _read(self.X[:, self.layout.n_drivers : self.layout.n_present], where)
 
     def signal(self, lag: int, where: Where) -> Floats:
-        return _delayed(self.y[:, None], lag, where, np.full((1, 1), np.nan))[0]
+        return _delayed(self.y[:, None], lag, where, _UNKNOWN)[0]
+
+    def past(self, lags: Sequence[int], where: Where) -> tuple[Floats, Floats]:
+        """The drivers and the signal at several lags, laid end to end."""
+        now = np.arange(where.start, where.stop) if isinstance(where, slice) else where
+        earlier = (now - np.array(lags)[:, None]).ravel()
+        return self.driver(0, earlier), self.signal(0, earlier)
 
 
 class TableRows(Rows):
@@ -77,6 +86,10 @@ class TableRows(Rows):
             return values
         gain, shift = self.layout.units
         return gain * values + shift
+
+    def past(self, lags: Sequence[int], where: Where) -> tuple[Floats, Floats]:
+        drivers = np.concatenate([self.driver(lag, where) for lag in lags], axis=1)
+        return drivers, np.concatenate([self.signal(lag, where) for lag in lags])
 
 
 def as_rows(X: Numbers, y: Numbers | None, layout: Layout) -> Rows:
@@ -107,7 +120,7 @@ def spans(start: int, stop: int, size: int) -> list[slice]:
     return [slice(first, min(first + size, stop)) for first in range(start, stop, size)]
 
 
-def _delayed(columns: Numbers, lag: int, where: Where, before: Floats) -> Floats:
+def _delayed(columns: Numbers, lag: int, where: Where, before: Numbers) -> Floats:
     """The columns `lag` rows earlier, with `before` in place of rows before the first."""
     if not isinstance(where, slice):
         earlier = where - lag

@@ -50,10 +50,8 @@ class Sample:
             where: Where = chosen  # type: ignore[assignment]
             if chosen.dtype != bool:
                 weight = np.ones(len(chosen))
-            elif chosen.all():
-                where, weight = span, np.ones(len(chosen))
-            elif chosen.any():
-                where = slice(span.start + chosen.argmax(), span.stop - chosen[::-1].argmax())
+            elif chosen[first := int(chosen.argmax())]:
+                where = slice(span.start + first, span.stop - int(chosen[::-1].argmax()))
                 weight = self.chosen[where].astype(float)
             else:
                 continue
@@ -71,14 +69,14 @@ class Sample:
 
     def moments(self, reader: Reader) -> tuple[Floats, Floats]:
         """Mean and deviation. A constant has exactly its value and exactly 0."""
-        origin, first, second = None, 0.0, 0.0
+        origin, first, second = None, np.zeros(()), np.zeros(())
         for values, weight in self.read(reader):
-            if origin is None:
-                origin = values[..., 0] + (values - values[..., :1]) @ weight / weight.sum()
-            centred = values - origin[..., None]
+            origin = values[..., :1] if origin is None else origin  # keeps the squares small
+            centred = values - origin
             first, second = first + centred @ weight, second + centred**2 @ weight
         shift = first / self.total
-        return np.asarray(origin) + shift, np.sqrt(np.maximum(second / self.total - shift**2, 0))
+        variance = np.maximum(second / self.total - shift**2, 0)
+        return np.asarray(origin)[..., 0] + shift, np.sqrt(variance)
 
     def thinned(self, size: int) -> "Sample":
         """About `size` of the rows, the same ones every time."""

@@ -7,10 +7,10 @@ from functools import cached_property
 import numpy as np
 
 from .._basis.orthonormal import Basis, clipped
-from .._data.rows import Rows
+from .._data.rows import Rows, spans
 from .._types import Floats, Numbers, Where
 
-_AT_ONCE = 20_000  # values of all lags together, which stay in the cache
+_AT_ONCE = 20_000  # values of several lags, which share one call and stay in the cache
 
 
 class Block:
@@ -57,18 +57,12 @@ class Block:
         """f_m(x[t - lag]) u[t - lag] for the first `width` functions, lag by lag."""
         if width == 1 or not lags:
             return [self.filled(lag)[None] for lag in lags]
-        if (
-            isinstance(self.where, slice)
-            or self.rows.layout.is_table
-            or len(self) * len(lags) > _AT_ONCE
-        ):
-            return [self.terms(lag)[:width] * self.filled(lag) for lag in lags]
-        # A series' lags are other rows of it, so one call evaluates them all.
-        earlier = (self.where - np.array(lags)[:, None]).ravel()
-        block = Block(self.rows, earlier, self._basis, self._offset)
-        return list(
-            (block.terms(0)[:width] * block.filled(0)).reshape(width, len(lags), -1).swapaxes(0, 1)
-        )
+        groups: list[Floats] = []
+        for some in spans(0, len(lags), max(_AT_ONCE // max(len(self), 1), 1)):
+            x, y = self.rows.past(lags[some], self.where)
+            products = self._basis(x)[:width] * _zero_filled(y - self._offset)
+            groups.extend(products.reshape(width, len(lags[some]), len(self)).swapaxes(0, 1))
+        return groups
 
 
 class Window(Block):
@@ -78,11 +72,7 @@ class Window(Block):
         self.rows, self.where, self._basis, self.reach = rows, where, basis, reach
         wide = slice(where.start - reach, where.stop)
         self._signal = rows.signal(0, wide) - offset
-        self.all_terms = basis(rows.driver(0, wide))
-
-    @cached_property
-    def all_filled(self) -> Floats:
-        return _zero_filled(self._signal)
+        self.all_terms, self.all_filled = basis(rows.driver(0, wide)), _zero_filled(self._signal)
 
     @cached_property
     def all_products(self) -> Floats:
