@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial
+from typing import Any
 
 import numpy as np
 
@@ -63,32 +64,36 @@ def learn_design(sample: Sample, spec: Spec, basis: Basis) -> Design:
     centre, std = map(float, sample.moments(partial(rows.signal, (*spec.lags, 0)[0])))
     offset = centre if spec.intercept else 0.0
     depths = [spec.variance_memory] * bool(spec.variance_memory) + [0] * spec.variance_level
-    design = Design(
-        basis=basis,
+    return Design(
         offset=offset,
-        level=Level(0, 1),
         regressors=_learn_regressors(sample, spec),
-        ar=Lags(0, 1, spec.lags, spec.lagged, std**2 + (centre - offset) ** 2),
-        ma=MovingAverage(0, 1, (), spec.lagged),
-        sigma=DrivenSigma(0, 1),
         memory=tuple(_learn_memory(sample, basis, offset, depth) for depth in depths),
         persistence=_persistence(sample) if spec.order and spec.driver_lags[-1] else 0.0,
+        **_driven_parts(spec, basis, spec.lags, (), std**2 + (centre - offset) ** 2),
     )
-    return with_basis(design, spec, basis)
 
 
 def with_basis(design: Design, spec: Spec, basis: Basis) -> Design:
+    parts = _driven_parts(spec, basis, design.ar.lags, design.ma.lags, design.ar.variance)
+    return replace(design, **parts)
+
+
+def _driven_parts(
+    spec: Spec, basis: Basis, ar: tuple[int, ...], ma: tuple[int, ...], variance: float
+) -> dict[str, Any]:
+    """The fields of a design that depend on its basis, for these lags and this variance of u."""
     at_zero = None if spec.intercept else basis.to_user(spec.M_mean)[0]
     extrapolates = spec.extrapolate_level and basis.family.has_tangents
-    width = basis.width(spec.M) if design.ar.lags or design.ma.lags else 1
-    return replace(
-        design,
-        basis=basis,
-        level=Level(spec.M_mean, basis.width(spec.M_mean), spec.mean_lags, at_zero, extrapolates),
-        ar=replace(design.ar, order=spec.M, width=width),
-        ma=replace(design.ma, order=spec.M, width=width),
-        sigma=DrivenSigma(spec.M_var, basis.width(spec.M_var)),
-    )
+    width = basis.width(spec.M) if ar or ma else 1
+    return {
+        "basis": basis,
+        "level": Level(
+            spec.M_mean, basis.width(spec.M_mean), spec.mean_lags, at_zero, extrapolates
+        ),
+        "ar": Lags(spec.M, width, ar, spec.lagged, variance),
+        "ma": MovingAverage(spec.M, width, ma, spec.lagged),
+        "sigma": DrivenSigma(spec.M_var, basis.width(spec.M_var)),
+    }
 
 
 def _learn_regressors(sample: Sample, spec: Spec) -> Regressors:
@@ -103,18 +108,17 @@ def _learn_regressors(sample: Sample, spec: Spec) -> Regressors:
 def _persistence(sample: Sample) -> float:
     """From the first rows, which is enough for what it is used for."""
     where, weight = next(sample.blocks())
-    first = (
-        slice(where.start, min(where.stop, where.start + _FEW))
-        if isinstance(where, slice)
-        else where[:_FEW]
-    )
-    pairs = np.array([sample.rows.driver(lag, first) for lag in (0, 1)])
-    now, before = without_left_out(pairs, weight[:_FEW] * (pairs == pairs).all(axis=(0, 1)))
+    n = min(len(weight), _FEW)
+    first = slice(where.start, where.start + n) if isinstance(where, slice) else where[:n]
+    now = sample.rows.driver(0, first)
+    changes = now - sample.rows.driver(1, first)
+    known = (weight[:n] > 0) & ~np.isnan(changes).any(axis=0)
+    now, changes = now.compress(known, axis=1), changes.compress(known, axis=1)
     if not now.size:
         return 0.0
-    changes, deviations = now - before, now - now.sum(axis=1, keepdims=True) / now.shape[1]
-    shares = (changes**2).sum(axis=1) / (2 * (deviations**2).sum(axis=1) + 1e-300)
-    return max(1 - float(shares.sum()) / len(shares), -1.0)
+    deviations = now - now.sum(axis=1, keepdims=True) / now.shape[1]
+    shares = [c.dot(c) / (2 * d.dot(d) + 1e-300) for c, d in zip(changes, deviations, strict=True)]
+    return max(1 - float(sum(shares)) / len(shares), -1.0)
 
 
 def _learn_memory(sample: Sample, basis: Basis, offset: float, depth: int) -> Memory:
