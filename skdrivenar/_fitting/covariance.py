@@ -34,8 +34,8 @@ def covariance(model: Model, spec: Spec, sample: Sample, *, robust: bool, exact:
         sums += slopes.information(by_mean, by_scale, np.ones(scores.shape[1])), scores @ scores.T
     information, meat = fold.T @ sums @ fold
 
-    information += np.diag(penalised(sample, model.design, spec).ridge(model, slice(None))[1])
-    held = model.in_shape.start + np.flatnonzero(model.noise.at_bounds())
+    information += np.diag(penalised(sample, model.design, spec).penalties(model))
+    held = list(model.at_bounds())
     information[held], information[:, held] = 0.0, 0.0
     inverse = scaled_inverse(information, 1e-14)
     return inverse @ meat @ inverse if robust else inverse

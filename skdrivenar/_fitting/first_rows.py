@@ -25,11 +25,10 @@ def with_start(model: Model, rows: Rows, weights: Floats | None) -> Model:
 
     values, weights = complete_rows(rows, weights, (), ()).thinned(_ROWS).gather(read)
     level, known, past = values[0], ~np.isnan(values[1:]) * weights, np.nan_to_num(values[1:])
+    counts = known.sum(axis=1, keepdims=True).clip(1e-300)
 
     def mean(values: Floats) -> Floats:
-        return (known * values).sum(axis=1, keepdims=True) / known.sum(axis=1, keepdims=True).clip(
-            1e-300
-        )
+        return (known * values).sum(axis=1, keepdims=True) / counts
 
     gain = 1 - model.coef_of(design.ar)[:: design.ar.width].sum()  # at the mean driver
     if level.var() <= _MATTERS * gain**2 * mean((past - mean(past)) ** 2).max():

@@ -29,10 +29,9 @@ def triangle(blocks: Blocks) -> Floats:
     Cholesky is several times faster than QR, but squares the condition number.
     """
     gram: Floats = sum(block @ block.T for block in blocks())  # type: ignore[assignment]
-    norms = _nonzero(np.sqrt(gram.diagonal()))
-    factor, failed = lapack.dpotrf(gram / norms / norms[:, None])
-    if not failed and _conditioning(factor) > _CHOLESKY_IS_ENOUGH:
-        return factor * norms
+    factor, failed = lapack.dpotrf(gram)
+    if not failed and _conditioning(factor / np.sqrt(gram.diagonal())) > _CHOLESKY_IS_ENOUGH:
+        return factor
     return triangle_by_qr(blocks)
 
 

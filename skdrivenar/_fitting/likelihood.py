@@ -1,6 +1,6 @@
 """The penalised conditional log-likelihood of a design on a sample, summed over blocks of rows."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
@@ -8,10 +8,11 @@ from typing import NamedTuple
 import numpy as np
 
 from .._data.sample import BLOCK_ROWS, Sample, without_left_out
+from .._model.block import Block
 from .._model.model import Design, Model
-from .._model.part import columns
+from .._model.part import Part, columns
 from .._types import Floats
-from .least_squares import triangle
+from .least_squares import triangle, with_ridge
 from .slopes import Slopes
 
 # Numbers in one block of columns, and in all blocks of a design that is kept between passes.
@@ -23,11 +24,20 @@ class Batch(NamedTuple):
     scale: Floats
     weight: Floats
 
+    @classmethod
+    def of(cls, design: Design, parts: Sequence[Part], block: Block, weight: Floats) -> "Batch":
+        """With the columns of `parts`, which are the first ones of the mean."""
+        mean = np.concatenate([*columns(parts, block), block.filled(0)[None]])
+        return cls(mean, np.concatenate(columns(design.scale_parts, block)), weight)
+
     def residual(self, model: Model) -> Floats:
-        return self.mean[-1] - model.coef[model.design.in_mean] @ self.mean[:-1]
+        return self.mean[-1] - model.coef[: len(self.mean) - 1].dot(self.mean[:-1])
 
     def log_scale(self, model: Model) -> Floats:
-        return model.coef[model.design.in_scale] @ self.scale
+        return model.coef[model.design.in_scale].dot(self.scale)
+
+    def slopes(self, model: Model, floor: float = 0.0) -> Slopes:
+        return Slopes(model.noise, self.residual(model), self.log_scale(model), floor)
 
 
 class Point(NamedTuple):
@@ -66,43 +76,37 @@ class Likelihood:
 
     @cached_property
     def _kept(self) -> list[Batch]:
-        return (
-            list(self._read()) if self.sample.size * (len(self.penalty) + 2) <= _KEPT_CELLS else []
-        )
+        is_small = self.sample.size * (len(self.penalty) + 2) <= _KEPT_CELLS
+        return list(self._read()) if is_small else []
 
     def _read(self) -> Iterator[Batch]:
         design = self.design
         size = min(max(_BLOCK_CELLS // (design.n_mean + 1), 1024), BLOCK_ROWS)
         for where, weight in self.sample.blocks(size):
             block = design.block(self.sample.rows, where)
-            mean = np.concatenate([*columns(design.mean_parts, block), block.filled(0)[None]])
-            scale = np.concatenate(columns(design.scale_parts, block))
-            yield Batch(*(without_left_out(values, weight) for values in (mean, scale, weight)))
+            batch = Batch.of(design, design.mean_parts, block, weight)
+            yield batch if weight.all() else Batch(*(without_left_out(v, weight) for v in batch))
 
     def cost(self, model: Model) -> float:
         return 0.5 * float(self.penalty @ model.coef**2)
 
-    def ridge(self, model: Model, where: slice) -> tuple[Floats, Floats]:
-        """The penalty's share of the gradient and of the information's diagonal."""
-        values = model.parameters()
-        penalty = np.zeros(len(values))
-        penalty[: len(self.penalty)] = self.penalty
-        return -penalty[where] * values[where], penalty[where]
+    def penalties(self, model: Model) -> Floats:
+        """The penalty of each of the model's parameters, which is its share of the information."""
+        return np.concatenate([self.penalty, np.zeros(len(model.parameters()) - len(self.penalty))])
 
     def at(self, model: Model, *, jointly: bool = False) -> Point:
         """With derivatives in log σ and the noise's shape; `jointly`, in the mean as well."""
         where = model.in_solved if jointly else model.in_noise
-        gradient, diagonal = self.ridge(model, where)
-        value, information, least = -self.cost(model), np.diag(diagonal), np.inf
+        penalties, value, least = self.penalties(model)[where], -self.cost(model), np.inf
+        gradient, information = -penalties * model.parameters()[where], np.diag(penalties)
         # A trial step may overflow. Its value is then not finite, and the step is halved.
         with np.errstate(over="ignore", invalid="ignore"):
             for batch in self.batches():
-                log_scale, mean = batch.log_scale(model), batch.mean[: -1 if jointly else 0]
-                slopes = Slopes(model.noise, batch.residual(model), log_scale, self.floor)
+                slopes, mean = batch.slopes(model, self.floor), batch.mean[: -1 if jointly else 0]
                 value += float(batch.weight @ slopes.log_density())
                 gradient += slopes.scores(mean, batch.scale) @ batch.weight
                 information += slopes.information(mean, batch.scale, batch.weight)
-                least = min(least, log_scale.min())
+                least = min(least, slopes.log_scale.min())
         value = value if np.isfinite(value) else -np.inf
         return Point(model, value, where, gradient, information, least)
 
@@ -110,18 +114,17 @@ class Likelihood:
         return self.at(model).value + self.cost(model)
 
     def weighted_triangle(self, model: Model) -> Floats:
-        """The mean's columns and the working residual, under the model's weights (paper 2.2)."""
+        """The mean's columns and the working residual, weighted (paper 2.2), with the ridge."""
 
         def blocks() -> Iterator[Floats]:
             for batch in self.batches():
-                rows = batch.residual(model), batch.log_scale(model)
-                weight, residual = Slopes(model.noise, *rows, self.floor).least_squares()
+                weight, residual = batch.slopes(model, self.floor).least_squares()
                 root = np.sqrt(batch.weight * weight)
                 block = batch.mean * root
                 block[-1] = residual * root
                 yield block
 
-        return triangle(blocks)
+        return with_ridge(triangle(blocks), self.mean_penalty, model.coef[self.design.in_mean])
 
     def unweighted_triangle(self) -> Floats:
         """The mean's columns and u, under the frequencies alone (paper 2.1)."""

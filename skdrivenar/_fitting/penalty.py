@@ -6,7 +6,7 @@ import numpy as np
 
 from .._data.sample import Sample
 from .._model.model import Design, Model
-from .least_squares import scaled_inverse, solve, with_ridge
+from .least_squares import scaled_inverse, solve
 from .likelihood import Likelihood
 from .spec import Spec
 
@@ -14,9 +14,8 @@ from .spec import Spec
 def penalised(sample: Sample, design: Design, spec: Spec) -> Likelihood:
     """log-likelihood - ½ [α ‖driven mean terms‖² / s₀² + α_var ‖driven log σ terms‖²]."""
     penalty = np.zeros(len(design.ridge))
-    penalty[design.in_mean] = spec.alpha * design.ridge[design.in_mean]
-    if penalty.any():
-        penalty /= _plain_variance(sample, design)
+    if spec.alpha and (ridge := design.ridge[design.in_mean]).any():
+        penalty[design.in_mean] = spec.alpha * ridge / _plain_variance(sample, design)
     penalty[design.in_scale] = spec.alpha_var * design.ridge[design.in_scale]
     return Likelihood(sample, design, penalty)
 
@@ -32,8 +31,7 @@ def shrunk_count(likelihood: Likelihood, model: Model) -> float:
     """The share of each parameter that the penalty decides, summed."""
     count, design = 0.0, model.design
     if (penalty := likelihood.mean_penalty).any():
-        factor = likelihood.weighted_triangle(model)
-        root = with_ridge(factor, penalty, model.coef[design.in_mean])[:-1, :-1]
+        root = likelihood.weighted_triangle(model)[:-1, :-1]
         count += float(scaled_inverse(root.T @ root).diagonal() @ penalty)
     if (penalty := likelihood.penalty[design.in_scale]).any():
         information = likelihood.at(model).information[: len(penalty), : len(penalty)]

@@ -17,7 +17,7 @@ class Fit(NamedTuple):
     n_parameters: float = np.nan
 
     def noting(self, *notes: str) -> "Fit":
-        return self._replace(notes=(*notes, *self.notes))
+        return self._replace(notes=(*notes, *self.notes)) if notes else self
 
     def counted(self, n_rows: float, n_shrunk: float = 0.0) -> "Fit":
         """With its rows and its parameters, of which a ridge decides `n_shrunk`."""

@@ -19,14 +19,14 @@ class Slopes:
     """`floor`'s square joins each squared residual, which bounds the likelihood."""
 
     def __init__(self, noise: Noise, residual: Floats, log_scale: Floats, floor: float = 0.0):
-        self._noise, self._residual, self._log_scale = noise, residual, log_scale
+        self._noise, self._residual, self.log_scale = noise, residual, log_scale
         self._floored = np.copysign(np.sqrt(residual**2 + floor**2), residual) if floor else None
         self._inverse = np.exp(-log_scale)
         self._z = (residual if self._floored is None else self._floored) * self._inverse
         self._pull = -noise.score(self._z)
 
     def log_density(self) -> Floats:
-        return self._noise.log_density(self._z) - self._log_scale
+        return self._noise.log_density(self._z) - self.log_scale
 
     def by_mean(self) -> Floats:
         """dℓ/dμ."""

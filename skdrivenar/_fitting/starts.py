@@ -1,5 +1,7 @@
 """Starting points: least squares (paper 2.1), and log σ from K slices of the driver (3.3)."""
 
+import math
+
 import numpy as np
 from scipy.linalg import lapack
 
@@ -25,7 +27,7 @@ def least_squares_start(likelihood: Likelihood, noise: Noise) -> tuple[Fit, floa
     """The unweighted fit with a constant σ, and its residuals' standard deviation: 0 if exact."""
     design, total = likelihood.design, likelihood.sample.total
     factor = likelihood.unweighted_triangle()
-    size = float(np.linalg.norm(factor[:, -1])) / np.sqrt(total) or abs(design.offset) or 1.0
+    size = math.sqrt(factor[:, -1] @ factor[:, -1] / total) or abs(design.offset) or 1.0
     coef, rank, sum_of_squares = solve(factor)
     if likelihood.mean_penalty.any():
         # The penalty stands against squares in units of the variance: the plain AR's.
@@ -33,7 +35,7 @@ def least_squares_start(likelihood: Likelihood, noise: Noise) -> tuple[Fit, floa
         variance = solve(reduced(factor[:, free])).sum_of_squares / total
         penalty = likelihood.mean_penalty * max(variance, (_EXACT * size) ** 2)
         coef, rank, sum_of_squares = solve(with_ridge(factor, penalty, np.zeros(len(coef))))
-    std, notes = float(np.sqrt(sum_of_squares / total)), []
+    std, notes = math.sqrt(sum_of_squares / total), []
     if rank < len(coef) <= total:
         notes.append(
             f"Only {rank} of the {len(coef)} terms of the mean can be told apart on these rows, "
@@ -42,7 +44,7 @@ def least_squares_start(likelihood: Likelihood, noise: Noise) -> tuple[Fit, floa
     model = Model.at_zero(design, noise).with_coef(coef, *design.mean_parts)
     model = model.rescaled(np.log(max(std, _EXACT * size) / noise.std))
     if std > _EXACT * size:  # the value is the Gaussian one, which counts only if `is_final`
-        return Fit(model, -total / 2 * (np.log(2 * np.pi * std**2) + 1)).noting(*notes), std
+        return Fit(model, -total / 2 * (np.log(2 * np.pi * std**2) + 1), notes=tuple(notes)), std
     notes.append(
         "The model fits y exactly (a constant or noise-free signal, or too few rows), so the "
         f"likelihood has no maximum. σ was floored at a constant {_EXACT * size:.3g}."

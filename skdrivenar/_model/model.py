@@ -5,7 +5,6 @@ level, regressors, lags | moving average | driven σ, memory | noise's shape | s
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
-from functools import cached_property
 
 import numpy as np
 
@@ -25,7 +24,7 @@ from .variance import DrivenSigma, Memory
 
 
 @stored("design")
-@dataclass(frozen=True)
+@dataclass(eq=False)
 class Design:
     """All the columns of a model, for any rows."""
 
@@ -39,45 +38,22 @@ class Design:
     memory: tuple[Memory, ...] = ()
     persistence: float = 0.0  # the correlation of the drivers in consecutive rows
 
-    @property
-    def mean_parts(self) -> tuple[Part, ...]:
+    def __post_init__(self) -> None:
         # The lags come last, so that each lower order is a prefix of the columns.
-        return self.level, self.regressors, self.ar
-
-    @property
-    def scale_parts(self) -> tuple[Part, ...]:
-        return self.sigma, *self.memory
-
-    @cached_property
-    def _slots(self) -> dict[Part, slice]:
-        slots, first = {}, 0
-        for part in (*self.mean_parts, self.ma, *self.scale_parts):
-            slots[part] = slice(first, first := first + len(part.ridge))
-        return slots
+        self.mean_parts: tuple[Part, ...] = self.level, self.regressors, self.ar
+        self.scale_parts: tuple[Part, ...] = self.sigma, *self.memory
+        parts, first = (*self.mean_parts, self.ma, *self.scale_parts), 0
+        self._slots: dict[Part, slice] = {}
+        for part in parts:
+            self._slots[part] = slice(first, first := first + len(part.ridge))
+        self.in_mean, self.in_scale = self.span(*self.mean_parts), self.span(*self.scale_parts)
+        self.n_mean: int = self.in_mean.stop
+        self.ridge: Floats = np.concatenate([part.ridge for part in parts])
+        self.reach = max(part.reach for part in parts)
 
     def span(self, *parts: Part) -> slice:
         """Where these neighbouring parts are in the parameter vector."""
         return slice(self._slots[parts[0]].start, self._slots[parts[-1]].stop)
-
-    @cached_property
-    def in_mean(self) -> slice:
-        return self.span(*self.mean_parts)
-
-    @cached_property
-    def in_scale(self) -> slice:
-        return self.span(*self.scale_parts)
-
-    @cached_property
-    def ridge(self) -> Floats:
-        return np.concatenate([part.ridge for part in self._slots])
-
-    @property
-    def n_mean(self) -> int:
-        return self.in_mean.stop
-
-    @cached_property
-    def reach(self) -> int:
-        return max(part.reach for part in self._slots)
 
     def block(self, rows: Rows, where: Where) -> Block:
         if isinstance(where, slice) and not rows.layout.is_table:
@@ -135,7 +111,7 @@ class Model:
     def with_coef(self, values: Floats | float, *parts: Part) -> "Model":
         coef = self.coef.copy()
         coef[self.design.span(*parts)] = values
-        return replace(self, coef=coef)
+        return Model(self.design, coef, self.noise, self.start)
 
     def with_family(self, family: Family) -> "Model":
         """Its transitions moved a little, and the coefficients' meaning kept."""
@@ -158,7 +134,7 @@ class Model:
     @property
     def in_solved(self) -> slice:
         """All but the transitions, which are searched around the solver."""
-        return slice(0, len(self.coef) + len(self.noise.shape))
+        return slice(0, self.in_shape.stop)
 
     @property
     def _transitions(self) -> list[float]:
@@ -175,10 +151,17 @@ class Model:
             return Model(self.design, coef, self.noise)
         values, family, shape = self.parameters(), self.design.basis.family, self.in_shape
         values[where] += step
-        model = Model(self.design, values[: shape.start], self.noise.within_bounds(values[shape]))
+        noise = self.noise.with_shape(values[shape].clip(*self.noise.bounds))
+        model = Model(self.design, values[: shape.start], noise)
         if values[shape.stop :].tolist() == self._transitions:
             return model
         return model.with_family(family.with_parameters(values[shape.stop :]))
+
+    def at_bounds(self) -> dict[int, int]:
+        """The places of the noise's parameters that are at a bound: -1 the least, 1 the largest."""
+        shapes = enumerate(zip(self.noise.shape, self.noise.bounds.T, strict=True), len(self.coef))
+        gaps = {k: (value - low, high - value) for k, (value, (low, high)) in shapes}
+        return {k: -1 if gap[0] < gap[1] else 1 for k, gap in gaps.items() if min(gap) < 1e-12}
 
     def units(self) -> Floats:
         """For each parameter, the size of a large change."""

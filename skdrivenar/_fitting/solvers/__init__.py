@@ -4,18 +4,17 @@ A round of the paper's alternation, on a few rows for each coefficient, gives a 
 BFGS then climbs on all rows. At any sign of trouble the alternation goes on alone, on all rows.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import replace
 
 import numpy as np
 from scipy.linalg import lapack
 
 from ..._model.model import Model
-from ..._types import Floats, Mask
-from ..least_squares import solve, with_ridge
+from ..._types import Floats
+from ..least_squares import solve
 from ..likelihood import Likelihood
 from ..result import Fit
-from ..slopes import Slopes
 from ..spec import Spec
 from ..starts import is_final, least_squares_start, row_start, slice_start
 from . import alternation
@@ -46,17 +45,18 @@ def accelerated(likelihood: Likelihood, spec: Spec) -> Fit | None:
     start, std = least_squares_start(pilot, spec.noise)
     if start.notes:
         return None
-    model, notes = (
-        slice_start(pilot.sample, start.model, spec.K)
-        if spec.K
-        else (row_start(pilot, start.model, std), [])
-    )
+    if spec.K:
+        model, notes = slice_start(pilot.sample, start.model, spec.K)
+    else:
+        model, notes = row_start(pilot, start.model, std), []
     if not model.noise.is_gaussian:  # its weights and its shape need a few rounds to settle
         rough = replace(spec, tol=_PILOT_TOL, max_iter=10)
         model = alternation.alternate(pilot, [model], rough, alternation.FLOOR * std)[0].model
-    model, factor = _weighted_least_squares(pilot, model)
-    if notes or factor is None:
+    factor = pilot.weighted_triangle(model)
+    step, rank, _ = solve(factor)
+    if notes or rank < len(step):
         return None
+    model = model.moved(step, model.design.in_mean)
 
     passes, n_iter = Passes(likelihood, is_dense=pilot is likelihood), 1
     gradient: Floats = np.empty(0)
@@ -66,26 +66,16 @@ def accelerated(likelihood: Likelihood, spec: Spec) -> Fit | None:
         value, gradient = passes(model)
         return value, lambda: gradient @ axes  # type: ignore[operator]
 
-    held, tol = model.noise.at_bounds(), spec.tol * min(total / _CHEAP_ROWS, 1.0)
+    held, tol = model.at_bounds(), spec.tol * min(total / _CHEAP_ROWS, 1.0)
     for _ in range(_MAX_RESTARTS):
         if n_iter >= spec.max_iter or (axes := _axes(pilot, model, factor, held)) is None:
             return None
-        fit = ascend(
-            objective,
-            model,
-            axes,
-            total,
-            min(spec.max_iter - n_iter, _MAX_PASSES),
-            tol,
-            is_final=True,
-        )
+        max_iter = min(spec.max_iter - n_iter, _MAX_PASSES)
+        fit = ascend(objective, model, axes, total, max_iter, tol, is_final=True)
         model, n_iter, was_held = fit.model, n_iter + fit.n_iter, held
         # A shape stays at its bound for as long as the gradient points outward.
-        outward = (
-            gradient[model.in_shape] * (2 * model.noise.shape - model.noise.bounds.sum(axis=0)) > 0
-        )
-        held = model.noise.at_bounds() & outward
-        if fit.converged and (held == was_held).all():
+        held = {k: side for k, side in model.at_bounds().items() if gradient[k] * side > 0}
+        if fit.converged and held.keys() == was_held.keys():
             least = min(batch.log_scale(model).min() for batch in pilot.batches())
             if alternation.has_collapsed(pilot, model, least, std):
                 return None
@@ -103,34 +93,20 @@ def _pilot(likelihood: Likelihood) -> Likelihood:
     return Likelihood(few, likelihood.design, few.total / sample.total * likelihood.penalty)
 
 
-def _weighted_least_squares(pilot: Likelihood, model: Model) -> tuple[Model, Floats | None]:
-    """The model after that step, and the root of the mean's information unless it is singular."""
-    where = model.design.in_mean
-    if not model.design.n_mean:
-        return model, np.empty((0, 0))
-    factor = with_ridge(pilot.weighted_triangle(model), pilot.mean_penalty, model.coef[where])
-    step, rank, _ = solve(factor)
-    return model.moved(step, where), factor[:-1, :-1] if rank == len(step) else None
-
-
-def _axes(pilot: Likelihood, model: Model, factor: Floats, held: Mask) -> Floats | None:
-    """Directions of unit information per row, if there are any. Held shapes do not move."""
-    information = np.diag(pilot.ridge(model, model.in_noise)[1])
+def _axes(pilot: Likelihood, model: Model, factor: Floats, held: Iterable[int]) -> Floats | None:
+    """Directions of unit information per row, if there are any. Held parameters do not move."""
+    in_mean, in_noise = model.design.in_mean, model.in_noise
+    root = np.diag(pilot.penalties(model))
+    root[in_mean, in_mean], information = factor[:-1, :-1], root[in_noise, in_noise]
     for batch in pilot.batches():
-        slopes = Slopes(model.noise, batch.residual(model), batch.log_scale(model))
-        information += slopes.information(batch.mean[:0], batch.scale, batch.weight)
-    fixed = model.in_shape.start - model.in_noise.start + held.nonzero()[0]
-    information[fixed], information[:, fixed], information[fixed, fixed] = (
-        0.0,
-        0.0,
-        information[0, 0],
-    )
-    root = np.zeros((model.in_solved.stop,) * 2)
-    root[model.design.in_mean, model.design.in_mean] = factor
-    root[model.in_noise, model.in_noise], failed = lapack.dpotrf(information)
-    pivots = root.diagonal()[model.in_noise]
+        information += batch.slopes(model).information(batch.mean[:0], batch.scale, batch.weight)
+    for k in held:
+        root[k], root[:, k], root[k, k] = 0.0, 0.0, information[0, 0]
+    information[:], failed = lapack.dpotrf(information)
+    pivots = information.diagonal()
     if failed or not pivots.min() > 1e-4 * pivots.max():
         return None
-    axes = lapack.dtrtri(root)[0] * np.sqrt(pilot.sample.total)
-    axes[:, model.in_noise.start + fixed] = 0.0
+    axes = lapack.dtrtri(root[model.in_solved, model.in_solved])[0] * pilot.sample.total**0.5
+    for k in held:
+        axes[:, k] = 0.0
     return axes

@@ -4,7 +4,7 @@ import numpy as np
 
 from ..._model.model import Model
 from ..._types import Floats
-from ..least_squares import solve, with_ridge
+from ..least_squares import solve
 from ..likelihood import Likelihood, Point
 from ..result import Fit
 from ..spec import Spec
@@ -59,12 +59,8 @@ def alternate(
 
 
 def _better_mean(likelihood: Likelihood, point: Point) -> Point:
-    model, where = point.model, likelihood.design.in_mean
-    if not likelihood.design.n_mean:
-        return point
     # Solving for the change, not the whole, also mends the last round's rounding.
-    factor = likelihood.weighted_triangle(model)
-    factor = with_ridge(factor, likelihood.mean_penalty, model.coef[where])
+    factor, where = likelihood.weighted_triangle(point.model), likelihood.design.in_mean
     promise = factor[:-1, -1] @ factor[:-1, -1]
     return _halve_until_better(likelihood, point, solve(factor).coef, where, promise)
 

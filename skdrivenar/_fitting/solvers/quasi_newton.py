@@ -8,6 +8,7 @@ import math
 from collections.abc import Callable
 
 import numpy as np
+from scipy.linalg.blas import dger
 
 from ..._model.model import Model
 from ..._types import Floats
@@ -32,26 +33,26 @@ def ascend(
     It also stops where a shape reaches its bound. `is_final` takes that next step too.
     """
     value, slope = objective(model)
-    if not np.isfinite(value):
+    if not math.isfinite(value):
         return Fit(model, -np.inf, 0, False)
     gradient = slope() / n_rows
     inverse: Floats = np.eye(len(gradient))
     for n_iter in range(max_iter + 1):
-        step = inverse @ gradient
-        promise = gradient @ step / 2
+        step = inverse.dot(gradient)
+        promise = gradient.dot(step) / 2
         if promise <= tol and is_final:  # the last step needs no pass to confirm it
             return Fit(model.moved(axes @ step, model.in_solved), value + n_rows * promise, n_iter)
         if promise <= tol or n_iter == max_iter or not math.isfinite(promise):
             break
-        step /= max(1.0, math.sqrt(step @ step))
+        step /= max(1.0, math.sqrt(step.dot(step)))
         for _ in range(25):
             reached, slope = objective(moved := model.moved(axes @ step, model.in_solved))
-            if reached >= value + 1e-4 * n_rows * (gradient @ step):
+            if reached >= value + 1e-4 * n_rows * gradient.dot(step):
                 break
             step *= 0.4
         else:
             break
-        if len(model.noise.shape) and (moved.noise.at_bounds() > model.noise.at_bounds()).any():
+        if len(model.noise.shape) and moved.at_bounds().keys() - model.at_bounds().keys():
             return Fit(moved, reached, n_iter + 1, False)
         new_gradient = slope() / n_rows
         inverse = _updated(inverse, step, gradient - new_gradient)
@@ -60,9 +61,9 @@ def ascend(
 
 
 def _updated(inverse: Floats, step: Floats, change: Floats) -> Floats:
-    bend = step @ change
-    if not bend > 1e-10 * math.sqrt((step @ step) * (change @ change)):
+    bend = step.dot(change)
+    if not bend > 1e-10 * math.sqrt(step.dot(step) * change.dot(change)):
         return 2 * inverse  # not concave along this step: stride out
-    moved = inverse @ change
-    half = step[:, None] * (((1 + change @ moved / bend) / 2 * step - moved) / bend)
-    return inverse + half + half.T
+    moved = inverse.dot(change)
+    half = (1 + change.dot(moved) / bend) / 2 * step - moved
+    return dger(1 / bend, half, step, a=dger(1 / bend, step, half, a=inverse))

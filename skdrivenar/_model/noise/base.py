@@ -7,7 +7,7 @@ from typing import ClassVar, Self
 import numpy as np
 
 from ..._storage import stored
-from ..._types import Floats, Mask
+from ..._types import Floats
 
 DISTRIBUTIONS: dict[str, type["Noise"]] = {}
 _STEP = 1e-4  # of the numerical derivatives in the shape
@@ -75,20 +75,8 @@ class Noise:
         return mixed, {(i, j): scores[i][j] / (2 * _STEP) for i, j in places}
 
     def _neighbours(self) -> list[tuple[Self, Self]]:
-        steps = _STEP * np.eye(len(self.shape)) if len(self.shape) else ()
+        steps = _STEP * np.eye(len(self.shape))
         return [(self.with_shape(self.shape + s), self.with_shape(self.shape - s)) for s in steps]
-
-    def within_bounds(self, shape: Floats) -> Self:
-        return self.with_shape(shape.clip(*self.bounds)) if len(shape) else self
-
-    def at_bounds(self) -> Mask:
-        return np.array(
-            [
-                min(value - low, high - value) < 1e-12
-                for value, low, high in zip(self.shape, *self.bounds, strict=True)
-            ],
-            bool,
-        )
 
     def log_density_of(self, residual: Floats, std: Floats) -> Floats:
         """The log-density of residuals whose standard deviations are `std`."""
