@@ -16,7 +16,7 @@ from .system import State, System, ar_residuals, carried
 
 # From this state size on, observed first rows are cheaper in one factorisation.
 _LARGE_STATE = 200
-# Below this many rows NumPy ends before numba has loaded. History this state size it is as fast.
+# Below this many rows NumPy ends before numba has loaded. Past this state size it is as fast.
 _COMPILED_ROWS, _COMPILED_STATE = 5_000, 32
 
 
@@ -159,14 +159,13 @@ def _narrowed(root: Floats) -> Floats:
         return root
     narrow = np.zeros((*root.shape[:2], uncertain.sum()))
     if uncertain.any():
-        narrow[:, uncertain] = np.swapaxes(
-            np.linalg.qr(root[:, uncertain].swapaxes(1, 2), "r"), 1, 2
-        )
+        factor = np.asarray(np.linalg.qr(root[:, uncertain].swapaxes(1, 2), "r"))
+        narrow[:, uncertain] = factor.swapaxes(1, 2)
     return narrow
 
 
 def _filter_at_once(system: System, u: Floats, start: State) -> Filtered:
-    """The first p rows, all observed, of a pure autoregression: a root of their covariance."""
+    """Filter a pure autoregression's first p rows, all observed, by factoring their covariance."""
     residuals = ar_residuals(system, u) - carried(system, start.mean[0])
     noises = np.concatenate([carried(system, start.root[0]).T, np.diag(system.sigma)])
     factor = np.asarray(np.linalg.qr(noises, mode="r"))

@@ -120,11 +120,8 @@ def _blocks(
             held = slice(span.start, span.start + size)
             system = equations(times[held])
             size = max(size, _CELLS // len(system.lags))
-        yield (
-            span,
-            start - span.start,
-            system.rows(slice(span.start - held.start, span.stop - held.start)),
-        )
+        in_held = slice(span.start - held.start, span.stop - held.start)
+        yield span, start - span.start, system.rows(in_held)
 
 
 def _noise_after(past: Past, system: System, rows: Ints) -> tuple[Floats, Floats]:
@@ -144,7 +141,7 @@ def _noise_after(past: Past, system: System, rows: Ints) -> tuple[Floats, Floats
 
 
 def _weights(system: System, rows: Ints, columns: Ints) -> Floats:
-    """Of the values at times `columns` in the residuals at times `rows`."""
+    """The weights of the values at times `columns` in the residuals at times `rows`."""
     by_lag = np.vstack([np.zeros(len(rows)), np.ones(len(rows)), -system.phi])
     place = np.zeros(system.p + 3, np.intp)
     place[1], place[system.lags + 1] = 1, 2 + np.arange(len(system.lags))
@@ -159,7 +156,7 @@ def _triangular(root: Floats) -> Floats:
 
 
 def _solved(lower: Floats, right: Floats) -> Floats:
-    """By the leading rows of a lower triangular matrix."""
+    """Solve with the leading rows and columns of a lower triangular matrix."""
     n = len(right)
     return np.asarray(blas.dtrsm(1.0, lower[:n, :n], right, lower=True)) if n else right
 

@@ -12,7 +12,7 @@ import numpy as np
 from ..._data.sample import Sample, without_left_out
 from ..._model.model import Model
 from ..._model.part import columns
-from ..._types import Floats, Ints
+from ..._types import Floats
 from ..slopes import Slopes
 from ..spec import Spec
 
@@ -89,12 +89,10 @@ def _sums(
         values = np.vstack([*columns(design.mean_parts, block), *new, residual])
         values *= np.sqrt(weight * precision)
         values = without_left_out(values, weight)
-
-        def bucket(lag: int) -> Ints:
-            x = without_left_out(sample.rows.driver(lag, where), weight)  # noqa: B023
-            return cuts.searchsorted(x[0])
-
-        buckets = {lag: bucket(lag) for lag in {0, *(lag for lag, _ in added)}}
+        buckets = {
+            lag: cuts.searchsorted(without_left_out(sample.rows.driver(lag, where), weight)[0])
+            for lag in {0, *(lag for lag, _ in added)}
+        }
         always = np.full(values.shape[1], len(cuts))
         gates = [always] * design.n_mean + [buckets[lag] for lag, _ in added] + [always]
         counts += np.bincount(buckets[0], weight[weight > 0], n_buckets)
