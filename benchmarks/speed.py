@@ -17,7 +17,8 @@ from importlib.util import find_spec
 from itertools import chain
 
 import numpy as np
-from sklearn.model_selection import TimeSeriesSplit
+from sklearn.linear_model import Ridge
+from sklearn.model_selection import GridSearchCV, TimeSeriesSplit
 from threadpoolctl import threadpool_limits
 
 if "--no-numba" in sys.argv:
@@ -158,7 +159,25 @@ def predictions():
         yield f"backtest, 50 windows of {horizon}", ours, "a loop", by_hand
 
 
+def streams():
+    from statsmodels.tsa.api import ARIMA
+
+    X, y = make_driven_ar(2_002, random_state=0)
+    model, peer = DrivenARRegressor(5).fit(X[:-2], y[:-2]), ARIMA(y[:-2], order=(5, 0, 0)).fit()
+    yield (
+        "update and a one-step interval, p=5",
+        lambda: model.update(X[-2:-1], y[-2:-1]).forecast(X[-1:]).interval(),
+        "ARIMA",
+        lambda: peer.extend(y[-2:-1]).get_forecast(1).conf_int(),
+    )
+
+
 def searches():
+    table = make_lagged(*make_driven_ar(3_012, random_state=0), 12)
+    grids = (DrivenARRegressor(), {"p": range(1, 13)}), (Ridge(), {"alpha": np.logspace(-3, 3, 12)})
+    ours, ridge = (fit(GridSearchCV(*grid, cv=TimeSeriesSplit()), *table) for grid in grids)
+    yield "GridSearchCV, 12 orders, n=3,000", ours, "12 of Ridge", ridge
+
     X, y = make_driven_ar(2_000, random_state=0)
     wide = np.column_stack([X, np.random.default_rng(1).uniform(-1, 1, (len(X), 11))])
     ours, plain = fit(AutoDrivenAR(n_drivers=12), wide, y), fit(AutoDrivenAR(), X, y)
@@ -173,7 +192,7 @@ def table(words):
     has_numba = find_spec("numba")
     DrivenARRegressor(2).fit(*make_driven_ar(100_000, random_state=0))  # loads numba, untimed
     # The searches have too few rows for numba to be used.
-    groups = [fits(), likelihoods(), predictions(), *([] if has_numba else [searches()])]
+    groups = [fits(), likelihoods(), predictions(), streams(), *([] if has_numba else [searches()])]
     print(f"\n{'With' if has_numba else 'Without'} numba")
     print(f"{'work':38}{'reference':16}{'ours, ms':>9}{'its, ms':>10}  ours is")
     for name, ours, reference_name, reference in chain(*groups):

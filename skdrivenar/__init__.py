@@ -10,9 +10,11 @@ if _TYPE_CHECKING:
 __version__ = "0.1.0"
 _PACKAGES = ("coupling", "datasets", "plotting")
 
-# Format 1 pickled Moments and StateSpace under these modules.
-for _name in ("_process", "_process.one_step", "_process.driven_arma"):
-    _sys.modules[f"{__name__}.{_name}"] = _sys.modules[__name__]
+# Format 1 pickled a few results under these modules, and HypothesisTest as Test.
+_format_1 = type(_sys)("format 1")
+_format_1.__getattr__ = lambda name: __getattr__("HypothesisTest" if name == "Test" else name)  # type: ignore[method-assign]
+for _name in ("_process", "_process.one_step", "_process.driven_arma", "_estimators.report"):
+    _sys.modules[f"{__name__}.{_name}"] = _format_1
 
 
 def __getattr__(name: str) -> object:

@@ -6,6 +6,8 @@ from ._estimators.features import DrivenARFeatures as DrivenARFeatures
 from ._estimators.forecaster import DrivenForecaster as DrivenForecaster
 from ._estimators.many import Forecasts as Forecasts
 from ._estimators.many import ManySeries as ManySeries
+from ._estimators.process import DrivenARMA as DrivenARMA
+from ._estimators.process import StateSpace as StateSpace
 from ._estimators.regressor import DrivenARRegressor as DrivenARRegressor
 from ._estimators.self_exciting import SelfExcitingAR as SelfExcitingAR
 from ._estimators.trials import TrialCoefficients as TrialCoefficients
@@ -14,8 +16,6 @@ from ._evaluation.backtest import backtest as backtest
 from ._evaluation.linearity import linearity_test as linearity_test
 from ._evaluation.results import Backtest as Backtest
 from ._evaluation.scorer import log_density_scorer as log_density_scorer
-from ._prediction.driven_arma import DrivenARMA as DrivenARMA
-from ._prediction.driven_arma import StateSpace as StateSpace
 from ._prediction.forecast import Forecast as Forecast
 from ._prediction.one_step import Moments as Moments
 from ._reports.forecaster_summary import ForecasterSummary as ForecasterSummary

@@ -21,6 +21,7 @@ PRINTED = {
     "day_ahead": r"model +[12]\.\d+ .*\nnaive +[3-6]\.",
     "many_series": r"temp_max +model +[12]\.",
     "phase_coupling": r"6 Hz and 7[02] Hz: corrected p = 0\.005\n.*phase (0\.9|1\.0)",
+    "watch_a_sensor": r"^02 Aug 16:00.*\n06 Aug 00:00.*\n08 Aug 22:00.*\n$",
     "regimes": "Chosen: a delay of 0",
     "self_exciting": r"delay = 1\n(.*\n)+95% interval",
     "search_orders": r"M = 1, p = \d\n.*\n  plain AR +-2\.4.*\n  driven AR +-2\.[34]",

@@ -35,17 +35,19 @@ FRAMES = [pd.DataFrame, pl.DataFrame, pa.table]
 
 
 @pytest.mark.parametrize("make", FRAMES)
-def test_swapped_columns_are_an_error_everywhere(make, rng):
+def test_swapped_columns_are_matched_by_a_forecast_and_an_error_elsewhere(make, rng):
     a, b, y = rng.normal(size=(3, 200))
     X, swapped, other = make({"a": a, "b": b}), make({"b": b, "a": a}), make({"a": a, "c": b})
     model = DrivenARRegressor(1).fit(X, y)
     process, variance = model.process_, LogVarianceModel().fit(X, y)
     by_process = [process.simulate, process.sigma, process.ar_coefficients]
-    by_process += [lambda X: process.filter(X, y), lambda X: process.forecast(X, history=(X, y))]
-    for call in [*by_process, lambda X: model.score(X, y), model.forecast, variance.predict]:
+    by_process += [lambda X: process.filter(X, y)]
+    for call in [*by_process, lambda X: model.score(X, y), variance.predict]:
         call(X)
         with pytest.raises(ValueError, match="same order"):
             call(swapped)
+    by_process.append(lambda X: process.forecast(X, history=(X, y)))
+    assert_allclose(by_process[-1](swapped).mean, by_process[-1](X).mean)
     for call in by_process:
         with pytest.warns(UserWarning, match="unseen at fit time"):
             call(other)

@@ -17,8 +17,8 @@ from sklearn.preprocessing import StandardScaler
 from statsmodels.tsa.statespace.sarimax import SARIMAX
 
 from skdrivenar import DrivenARMA, DrivenForecaster, backtest, log_density_scorer
-from skdrivenar._forecaster.errors import Errors
-from skdrivenar._forecaster.regression import Prior, Regression
+from skdrivenar._forecaster.members.errors import Errors
+from skdrivenar._forecaster.members.ridge import Prior, Regression
 from skdrivenar.plotting import ComponentsDisplay, ForecastDisplay
 
 # Box and Jenkins' series G: thousands of airline passengers a month, 1949 to 1960.

@@ -112,9 +112,9 @@ def test_a_table_comes_back_as_it_came(series, make):
 def test_columns_are_matched_by_name(rng):
     X, y = pd.DataFrame(rng.normal(size=(50, 2)), columns=["a", "b"]), rng.normal(size=50)
     model = DrivenARRegressor(1).fit(X, y)
-    for call in (model.predict, model.forecast):
-        with pytest.raises(ValueError, match="feature names.*should match"):
-            call(X[["b", "a"]])
+    with pytest.raises(ValueError, match="feature names.*should match"):
+        model.predict(X[["b", "a"]])
+    assert_array_equal(model.forecast(X[["b", "a"]]).mean, model.forecast(X).mean)
     assert not hasattr(model.fit(X[["a"]].to_numpy(), y), "feature_names_in_")
 
 

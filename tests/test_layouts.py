@@ -12,7 +12,7 @@ from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import MinMaxScaler, StandardScaler, minmax_scale
 
 from skdrivenar import DrivenARMARegressor, DrivenARRegressor, log_density_scorer, make_lagged
-from skdrivenar._estimators.training import read_training
+from skdrivenar._series.training import read_training
 from skdrivenar.datasets import load_jfk, load_seattle, load_us_macro
 
 
@@ -202,7 +202,7 @@ def test_make_lagged_names_are_accepted_whatever_they_end_in(names, rng):
     X = pd.DataFrame(rng.normal(size=(60, 3)), columns=names[:3])
     table = make_lagged(X, pd.Series(rng.normal(size=60), name=names[3]), 2, n_exog=1)
     found = read_training(*table, None, "auto", 1)
-    assert (found.rows.layout.n_drivers, found.rows.layout.n_lags, found.notes) == (2, 2, [])
+    assert (found.rows.layout.n_drivers, found.rows.layout.n_lags, found.notes) == (2, 2, ())
 
 
 def test_behind_a_scaler(series):

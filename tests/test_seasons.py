@@ -6,7 +6,7 @@ import pytest
 from scipy.signal import lfilter
 
 from skdrivenar._forecaster.seasons import find_seasons
-from skdrivenar._time.dates import dates_of
+from skdrivenar._series.frames import dates_of
 from skdrivenar._time.wall_clock import candidate_periods
 
 BUSINESS_YEAR = 365.25 * 5 / 7

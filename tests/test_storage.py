@@ -119,3 +119,11 @@ def test_stored_forecasters_keep_their_answers(path):
     for name, (model, expected) in found.items():
         answers = stored_forecasters.answers(name, model, values)
         assert_allclose(answers, expected, rtol=1e-7, atol=1e-9, err_msg=name)
+
+
+def test_retuning_the_forecasters_constants_leaves_stored_answers_alone(monkeypatch):
+    for name, module in list(sys.modules.items()):
+        for constant, value in vars(module).items() if "skdrivenar._forecaster" in name else ():
+            if constant.isupper() and type(value) in (int, float) and "BLOCK" not in constant:
+                monkeypatch.setattr(module, constant, value * 2)
+    test_stored_forecasters_keep_their_answers(FORECASTERS[0])

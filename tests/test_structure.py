@@ -10,13 +10,15 @@ import skdrivenar
 
 ROOT = Path(skdrivenar.__file__).parent
 LAYERS = [
-    {"_types", "_limits", "_storage", "_compiled"},
-    {"_data", "_basis"},
-    {"_inputs", "_statespace"},
+    {"_types", "_limits", "_storage", "_compiled", "_warnings"},
+    {"_data", "_basis", "_time"},
+    {"_series", "_statespace"},
     {"_model"},
     {"_prediction"},
     {"_fitting"},
     {"_forecaster"},
+    {"_engines"},
+    {"_reports"},
     {"_estimators"},
     {"_evaluation", "coupling"},
     {"plotting", "datasets", "_public"},
@@ -45,14 +47,14 @@ def test_libraries_stay_in_their_layers():
     def users(library):
         return {a for a, b, ours in imports() if b == library and not ours}
 
-    assert min(LEVEL[part] for part in users("sklearn")) >= LEVEL["_estimators"]
-    assert users("pandas") | users("narwhals") == {"_inputs"}
+    assert min(LEVEL[part] for part in users("sklearn") - {"_series"}) >= LEVEL["_estimators"]
+    assert users("pandas") | users("narwhals") == {"_series", "_time"}
     assert (users("numba"), users("matplotlib")) == ({"_compiled"}, {"plotting"})
     assert not users("skdrivenar")
 
 
 def test_the_numerical_layers_see_only_arrays():
-    readers = {a for a, b, ours in imports() if ours and b == "_inputs"}
+    readers = {a for a, b, ours in imports() if ours and b == "_series"}
     assert "_estimators" in readers and not readers & {
         "_fitting",
         "_forecaster",

@@ -9,7 +9,8 @@ from matplotlib import pyplot as plt
 from numpy.testing import assert_array_equal
 
 from skdrivenar import DrivenARRegressor, make_lagged
-from skdrivenar._time.dates import Calendar, check_regular, dates_of, shows_time
+from skdrivenar._series.frames import dates_of
+from skdrivenar._time.dates import Calendar, check_regular, shows_time
 from skdrivenar.plotting import ForecastDisplay, ResidualDisplay
 
 
@@ -253,7 +254,7 @@ def test_the_future_may_show_the_first_weekend_or_clock_change(cut):
         index = pd.date_range("2021-03-01", periods=60, freq=freq, tz="Europe/Paris").tz_convert(
             "UTC"
         )
-        assert Calendar.of(index[:cut]).is_followed_by(index[cut:])
+        assert Calendar.of(index[:cut]).gap_before(index[cut:]) == 0
 
 
 @pytest.mark.parametrize("freq", [pd.DateOffset(months=1), "2D", "h", "B"])

@@ -7,12 +7,12 @@ from typing import Any, Self
 from .._fitting.arma.fit import fit_arma
 from .._fitting.bases import is_searched
 from .._series import frames, parameters
+from .._series.training import Training, read_training
 from .._statespace.exact import INITS
 from .._types import Data
-from .base import Autoregressor
-from .fitted import commit, fitted_attributes, warn_of
+from .autoregressor import Autoregressor, fitted_attributes
+from .fitted import commit, warn_of
 from .keywords import is_auto, spec_from, suited_to
-from .training import Training, read_training
 
 _MAX_Q = 400
 

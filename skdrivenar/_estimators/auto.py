@@ -9,27 +9,28 @@ from joblib import effective_n_jobs
 from sklearn.utils.parallel import Parallel, delayed
 
 from .._data.rows import spans
+from .._fitting import candidates
 from .._fitting.bases import highest_order
+from .._fitting.candidates import Outcome
 from .._fitting.orders import DEFAULT_MAX_P, affordable_order, choose_order, with_order
 from .._fitting.result import Fit
 from .._fitting.spec import Spec
 from .._limits import MAX_LAG
 from .._series import frames, parameters
+from .._series.placing import Seen
+from .._series.training import Training, read_training
 from .._types import Data
-from . import candidates
-from .base import Autoregressor
-from .candidates import Outcome
+from .autoregressor import Autoregressor
 from .fitted import commit, warn_of
 from .keywords import is_auto, spec_from, suited_to
-from .reading import splitter
 from .regressor import DrivenARRegressor
-from .training import Training, read_training
+from .wrappers import splitter
 
 _PASSED_ON = ("K", "basis", "timing", "n_drivers", "n_exog", "fit_intercept", "max_iter", "tol")
 # What "auto" stands for: the robust recipe under validation, and maximum likelihood.
 _RECIPE = {"distribution": "t", "clip": 0.01, "alpha_var": 100.0, "max_df": 15.0, "widen": True}
 _RECIPE["extrapolate_level"] = True
-_RECIPE_REACH = 8  # lags, which hold a variance memory of 7
+_RECIPE_LAGS = 8  # lags, which hold a variance memory of 7
 _UNTUNED = {"distribution": "normal", "clip": 0.0, "mean_lags": 0, "variance_memory": 0}
 _FEWEST_ROWS = 25  # complete ones, below which there is nothing to validate on
 
@@ -129,7 +130,7 @@ class AutoDrivenAR(Autoregressor):
         """
         parameters.option("criterion", self.criterion, ("cv", "bic", "aic", "aicc"))
         training = read_training(X, y, sample_weight, self.n_drivers, self.n_exog)
-        frames.check_same_index(X, groups, "groups", was_accepted=True)
+        frames.check_same_index(X, groups, "groups", on_mismatch="warn")
         shared = self._shared_params(training)
         if self.criterion == "cv":
             found = self._validate(training, shared, (X, y, groups))
@@ -138,10 +139,11 @@ class AutoDrivenAR(Autoregressor):
         notes = training.notes
         if found is None:
             shared, found = self._simplest(training)
-            notes = notes + [
+            notes = (
+                *notes,
                 "There are too few complete rows to compare models, so the simplest one is used: "
-                "a plain AR without the driver. Use more data, or a cv whose folds hold rows."
-            ]
+                "a plain AR without the driver. Use more data, or a cv whose folds hold rows.",
+            )
         tried, outcomes, choices = found
 
         def refitted(number: int) -> tuple[int, DrivenARRegressor, Fit, dict[str, Any]]:
@@ -162,16 +164,23 @@ class AutoDrivenAR(Autoregressor):
         commit(self, {**attributes, **search})
         return self
 
+    def _keep(self, seen: Seen) -> None:
+        self._seen = self.best_estimator_._seen = seen  # type: ignore[attr-defined]
+
     def _shared_params(self, training: Training) -> Params:
         """The regressor's keywords that all candidates have in common."""
         n_lags = training.rows.layout.n_lags
         defaults: Params = dict(_UNTUNED)
         if self.criterion == "cv":
             # The recipe's lags must leave most rows complete, in short or gappy data too.
-            most = _RECIPE_REACH if n_lags is None else min(n_lags, _RECIPE_REACH)
-            reach = candidates.affordable_reach(training, most)
-            defaults = {**_RECIPE, "mean_lags": min(reach, 1), "variance_memory": max(reach - 1, 0)}
-            defaults["variance_level"] = reach > 0 and self.variance_memory != 0
+            most = _RECIPE_LAGS if n_lags is None else min(n_lags, _RECIPE_LAGS)
+            max_lag = candidates.affordable_lags(training.rows, training.weights, most)
+            defaults = {
+                **_RECIPE,
+                "mean_lags": min(max_lag, 1),
+                "variance_memory": max(max_lag - 1, 0),
+            }
+            defaults["variance_level"] = max_lag > 0 and self.variance_memory != 0
         return {**defaults, **self._given_params()}
 
     def _given_params(self) -> Params:

@@ -1,62 +1,185 @@
-"""The methods that all the autoregressive estimators share."""
+"""The methods of every estimator of a series: read the rows, place them, and ask the engine."""
 
-import warnings
-from typing import cast
+from dataclasses import replace
+from typing import Any, Self
 
+import numpy as np
+from sklearn.base import BaseEstimator, RegressorMixin
+from sklearn.metrics import r2_score
+from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
-from .._data.rows import Rows
-from .._prediction.continuation import forecast, forecast_after, past_of
-from .._prediction.driven_arma import DrivenARMA, process_of
-from .._prediction.equations import exact_log_likelihood
-from .._prediction.forecast import Forecast, over_scenarios, split_history
-from .._prediction.history import History
-from .._prediction.one_step import one_step
-from .._reports.inference import summarise
-from .._reports.summary import Summary
-from .._series import arrays, parameters
-from .._series.self_driven import leak_notes, own_delay
-from .._statespace.exact import INITS
-from .._time import dates
-from .._time.dates import Calendar
-from .._types import Data, Floats
-from .fitted import Fitted, warn_of
-from .predictor import OneStep, Predictor
-from .reading import fingerprint, read_rows, read_series, repeats_itself, required
+from .._engines.base import Engine, OneStep
+from .._prediction.forecast import Forecast, over_scenarios
+from .._series import parameters
+from .._series.columns import Columns
+from .._series.placing import Seen, Window
+from .._series.reading import Series, read, read_weights, required, split_history
+from .._storage import Storable
+from .._time.dates import Calendar, shows_time
+from .._types import Data, Floats, Mask, Numbers
+from .._warnings import warn
+from .fitted import columns_of, warn_of
 
 
-class NoProcessError(ValueError, AttributeError):
-    """Also an AttributeError, so that `hasattr` and notebooks can look at `process_`."""
+class Predictor(Storable, RegressorMixin, BaseEstimator):
+    """A subclass's `fit` provides the engine `_fitted`, and `_seen`."""
 
+    __metadata_request__predict = {"y": True, "return_std": True}  # through Pipelines
+    _fitted: Engine
+    _seen: Seen
 
-class Autoregressor(Predictor):
-    """A subclass's `fit` provides `_fitted`."""
+    def __sklearn_tags__(self) -> Tags:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.allow_nan = True
+        tags.regressor_tags.poor_score = True
+        return tags
 
-    _fitted: Fitted
+    def predict(self, X: Data, y: Data = None, *, return_std: bool = False) -> Any:
+        """Predict each row from what came before it.
 
-    @property
-    def process_(self) -> DrivenARMA:
-        """The fitted model as a `DrivenARMA`, with its basis and clipping."""
-        fitted = self._in_own_units("process_")
-        names = getattr(self, "feature_names_in_", ())
-        return process_of(fitted.model, fitted.layout, names[: fitted.layout.n_present])
+        A lag table, or a series with its y, is predicted one step ahead. A series without y is
+        forecast as the continuation of the training series. Where its index shows that it follows
+        the training series, with or without a gap, that series is its past.
+
+        Parameters
+        ----------
+        X : array-like of shape (n, n_features)
+            In the layout of the training X.
+        y : array-like of shape (n,), optional
+            The signal of a series. Row t reads only the values before y[t]. Rows without an index
+            may be placed in time by a search of all of y: see the guide to layouts.
+        return_std : bool, default=False
+            Also return the standard deviations.
+
+        Returns
+        -------
+        mean : ndarray of shape (n,)
+        std : ndarray of shape (n,)
+            Only if `return_std`.
+        """
+        predicted = self._predictive(X, y)
+        return (predicted.mean, predicted.std) if return_std else predicted.mean
+
+    def predict_interval(self, X: Data, y: Data = None, *, coverage: float = 0.95) -> Floats:
+        """Central intervals around `predict`.
+
+        Parameters
+        ----------
+        X, y : array-like
+            As in `predict`.
+        coverage : float, default=0.95
+            The probability of each interval.
+
+        Returns
+        -------
+        ndarray of shape (n, 2)
+            Lower and upper bounds.
+        """
+        return self._predictive(X, y).quantile(parameters.central(coverage))
+
+    def score(self, X: Data, y: Data, sample_weight: Data = None) -> float:
+        """R² of the one-step predictions. It is blind to σ: see `log_density_scorer`.
+
+        Rows whose y is NaN are left out, and so is the first row of a series that has no past.
+
+        Parameters
+        ----------
+        X, y : array-like
+            As in `fit`. They need not continue the training series.
+        sample_weight : array-like of shape (n,), optional
+            How often each row counts.
+
+        Returns
+        -------
+        float
+        """
+        predicted, scored, weights = self._scored(X, y, sample_weight)
+        actual = predicted.y[scored].astype(float)
+        mean = predicted.mean[scored]
+        # scikit-learn's checks cost as much as the prediction, so it only settles a constant y.
+        if actual.min() == actual.max():
+            return float(r2_score(actual, mean, sample_weight=weights))
+        total = np.average((actual - np.average(actual, weights=weights)) ** 2, weights=weights)
+        return float(1 - np.average((actual - mean) ** 2, weights=weights) / total)
+
+    def log_density(self, X: Data, y: Data) -> Floats:
+        """The log-density of each y[t], given what came before it.
+
+        Parameters
+        ----------
+        X, y : array-like
+            As in `fit`.
+
+        Returns
+        -------
+        ndarray of shape (n,)
+            NaN where y is NaN.
+        """
+        return self._one_step(X, y).log_density()
+
+    def residuals(self, X: Data, y: Data, *, standardize: bool = False) -> Floats:
+        """y minus its one-step prediction.
+
+        Parameters
+        ----------
+        X, y : array-like
+            As in `fit`.
+        standardize : bool, default=False
+            Divide by each prediction's standard deviation.
+
+        Returns
+        -------
+        ndarray of shape (n,)
+            NaN where y is NaN.
+        """
+        predicted = self._one_step(X, y)
+        residuals = np.subtract(predicted.y, predicted.mean, dtype=float)
+        return residuals / predicted.std if standardize else residuals
+
+    def update(self, X: Data, y: Data) -> Self:
+        """Append rows to the series, without refitting.
+
+        Parameters
+        ----------
+        X, y : array-like
+            The rows after those seen so far, as a series, also after a table fit. Any that their
+            index skips are a gap. A frame's columns may come in any order.
+
+        Returns
+        -------
+        self
+        """
+        series, seen = read(X, required(y), self._series_columns()), self._seen
+        start = seen.place(series, search=False, off_grid="raise")
+        if start is not None and start < seen.length:
+            raise ValueError(
+                f"These rows start at {series.index[0]}, which the model has already seen. Pass "
+                "only the new rows to update, or the whole series as history=(X, y) to forecast."
+            )
+        self._keep(self._after(replace(series, start=seen.length if start is None else start)))
+        return self
 
     def forecast(
         self,
         X_future: Data = None,
         *,
+        horizon: int | None = None,
         history: tuple[Data, Data] | None = None,
         scenarios: Data = None,
     ) -> Forecast:
-        """The distribution of the next values, for known future drivers.
+        """The distribution of the next values.
 
         Parameters
         ----------
-        X_future : array-like of shape (horizon, n_drivers + n_exog)
-            A series, also after a table fit.
+        X_future : array-like of shape (horizon, n_columns), optional
+            The future drivers and regressors, as a series, also after a table fit. A frame's
+            columns may come in any order.
+        horizon : int, optional
+            The number of steps, for a model that reads no X.
         history : tuple (X, y), optional
-            The series to continue; by default the training series. It may be shorter than p,
-            and may end in a gap. After a table fit it is required.
+            The series to continue; by default the rows of `fit` and `update`. It may be short or
+            empty, and may end in a gap. After a table fit it is required.
         scenarios : array of shape (members, horizon, n_columns), or list of frames, optional
             In place of `X_future`: equally likely futures, which the paths mix.
 
@@ -64,129 +187,148 @@ class Autoregressor(Predictor):
         -------
         Forecast
         """
-        fitted = self._in_own_units("forecast")
-        past, calendar, delay = fitted.history, fitted.calendar, fitted.own_delay
-        if history is not None:
-            X, y = split_history(history)
-            if len(y) == len(X) == 0:
-                past, calendar = None, None
-            else:
-                rows = read_series(self, X, y, fitted.layout, "history's X")
-                past, calendar = History.of(fitted.model, rows), Calendar.of(dates.dates_of(X, y))
-                delay = delay or (own_delay(rows) if fitted.spec.order else None)
-        elif past is None:
+        columns, seen = self._series_columns(), self._history(history)
+
+        def one(X: Data) -> Forecast:
+            if X is None and columns.count and self._fitted.reads_columns:
+                raise ValueError(
+                    f"A model with X needs its future drivers. This one reads {columns.labels}, "
+                    "and needs their future values: pass X_future, with NaN for what is unknown."
+                )
+            future = read(X, None, None if X is None else columns, name="X_future", horizon=horizon)
+            start = 0 if seen or not self._fitted.keeps_time else self._placed(future)[1].start
+            return continuation(self._fitted, seen or Seen(start), future)
+
+        return over_scenarios(one, X_future, scenarios)
+
+    def _columns(self) -> Columns:
+        """The training columns under scikit-learn's rule: all of them, in their order."""
+        return columns_of(self)
+
+    def _series_columns(self, *, any_order: bool = True) -> Columns:
+        """The columns of a series, which are matched by name."""
+        return columns_of(self, is_strict=False, any_order=any_order)
+
+    def _read(self, X: Data, y: Data) -> Series:
+        return read(X, y, self._columns(), in_time=not self._fitted.is_table)
+
+    def _keep(self, seen: Seen) -> None:
+        self._seen = seen
+
+    def _place(self, series: Series, *, search: bool = True) -> int | None:
+        off_grid = "raise" if self._fitted.has_seasons else "restart"
+        return self._seen.place(series, search=search, off_grid=off_grid)
+
+    def _placed(self, series: Series, *, is_next: bool = False) -> tuple[Any, Series]:
+        """The engine's state just before these rows, and the rows with their position.
+
+        Rows that nothing places come next if the caller, the engine or a stream needs them to.
+        Otherwise they are a series of their own.
+        """
+        engine, seen = self._fitted, self._seen
+        is_next |= engine.keeps_time or seen.is_updated
+        start = self._place(series, search=is_next)
+        series = replace(series, start=seen.length * is_next if start is None else start)
+        return None if engine.is_table else state_before(engine, seen, series), series
+
+    def _after(self, series: Series) -> Seen:
+        engine, seen = self._fitted, self._seen
+        return seen.up_to(series, engine.advance(state_before(engine, seen, series), series))
+
+    def _history(self, history: Any) -> Seen | None:
+        """The series that a forecast continues; None for an empty one."""
+        if history is None and not self._seen.length:
             raise ValueError(
                 "This model was fitted on a lag table, whose last row need not be the latest. "
                 "Pass history=(X, y), the series that the forecast continues."
             )
-
-        def one(X: Data) -> Forecast:
-            if X is None:
-                raise ValueError("Pass X_future, a row of drivers for each step, or scenarios.")
-            future = read_series(self, X, None, fitted.layout, "X_future")
-            warn_of(leak_notes(delay, len(future)))
-            start = past or History.unknown(fitted.model, future)
-            return forecast_after(fitted.model, start, calendar, future, X)
-
-        return over_scenarios(one, X_future, scenarios)
-
-    def exact_log_likelihood(self, X: Data, y: Data, *, init: str = "diffuse") -> float:
-        """The exact log-likelihood of all observed rows of a series (paper section 4).
-
-        It is refused where it would not be exact: for other noise than normal, and for memory in σ.
-
-        Parameters
-        ----------
-        X : array-like of shape (n, n_drivers + n_exog)
-            A series, also after a table fit.
-        y : array-like of shape (n,)
-            The signal, with NaN in gaps.
-        init : {"diffuse", "stationary"}, default="diffuse"
-            The start, as in `DrivenARMA.log_likelihood`.
-
-        Returns
-        -------
-        float
-        """
-        fitted = self._in_own_units("exact_log_likelihood")
-        rows = read_series(self, X, y, fitted.layout, "X")
-        arrays.require_observed(rows.y)
-        return exact_log_likelihood(fitted.model, rows, parameters.option("init", init, INITS))
-
-    def summary(self, X: Data, y: Data, *, robust: bool = True) -> Summary:
-        """Estimates with standard errors, and checks of the residuals.
-
-        Parameters
-        ----------
-        X : array-like of shape (n, n_features)
-            The training X. The residual tests need its rows in time order.
-        y : array-like of shape (n,)
-            The training signal. Each row counts once, whatever weights the fit had.
-        robust : bool, default=True
-            Sandwich errors, which hold when the noise's distribution or its σ is misspecified.
-
-        Returns
-        -------
-        Summary
-            It prints as a report, and has `names`, `estimates`, `covariance` and `to_frame()`.
-        """
-        rows = self._rows(X, y)
-        return summarise(type(self).__name__, self._fitted, rows, parameters.flag("robust", robust))
-
-    def _rows(self, X: Data, y: Data) -> Rows:
-        check_is_fitted(self)
-        rows = read_rows(self, X, required(y), self._fitted.layout)
-        if not rows.layout.is_table:
-            dates.regular_dates(X, y)
-        return rows
-
-    def _drivers(self, X: Data, y: Data) -> Floats:
-        """For displays: a column for each."""
-        rows = read_rows(self, X, None, self._fitted.layout)
-        return rows.driver(0, slice(0, len(rows))).T
+        if history is None:
+            return self._seen
+        X, y = split_history(history)
+        if np.size(y) == 0 and (X is None or len(X) == 0):
+            return None
+        series, engine = read(X, y, self._series_columns(), name="history's X"), self._fitted
+        if not engine.keeps_time:
+            return on_its_own(engine, series)
+        start = history.start if isinstance(history, Window) else None
+        start = self._place(series) if start is None else start
+        if start is None and engine.has_seasons:
+            warn(
+                "Nothing shows where this history lies in the seasons, so it is taken to follow "
+                "the training series. Give it an index, or start it at the first training row."
+            )
+        return self._after(replace(series, start=self._seen.length if start is None else start))
 
     def _one_step(self, X: Data, y: Data) -> OneStep:
-        rows, fitted = self._rows(X, y), self._fitted
-        index = None if rows.layout.is_table else dates.dates_of(X, y)
-        return self._given(
-            rows, past_of(fitted.model, fitted.history, fitted.calendar, rows, index)
-        )
-
-    def _given(self, rows: Rows, past: History | None) -> OneStep:
-        model, has_past = self._fitted.model, rows.layout.is_table or past is not None
-        return OneStep.of(model.noise, rows.y, *one_step(model, rows, past), has_past)
+        series = self._read(X, required(y))
+        return self._fitted.one_step(*self._placed(series))
 
     def _predictive(self, X: Data, y: Data) -> OneStep | Forecast:
         check_is_fitted(self)
-        fitted = self._fitted
-        if fitted.history is not None and y is not None:
+        if self._fitted.is_table:
+            return self._fitted.one_step(None, self._read(X, None))
+        if y is not None:
             return self._one_step(X, y)
-        rows = read_rows(self, X, None, fitted.layout)
-        if fitted.history is None:
-            return self._given(rows, None)
-
-        when, past = dates.regular_dates(X), cast(History | None, fitted.history)
-        if dates.shows_time(when) and fitted.calendar is not None:
-            past = past_of(fitted.model, past, fitted.calendar, rows, when)
-            objection = "its dates do not follow on"
-        elif fingerprint(rows.X) == fitted.fingerprint and not repeats_itself(rows.X):
-            past, objection = None, "it is the training X"
-        if past is None:
-            warnings.warn(
-                f"X does not continue the training series ({objection}), so it is predicted with "
-                "no past. For one-step predictions pass y, as in predict(X, y), or use "
-                "make_lagged.",
-                UserWarning,
-                stacklevel=3,
+        state, future = self._placed(self._read(X, None), is_next=True)
+        if state is None:
+            cause = (
+                "its dates do not follow on" if shows_time(future.index) else "it is the training X"
             )
-        warn_of(leak_notes(fitted.own_delay, len(rows)))
-        return forecast(fitted.model, past or History.unknown(fitted.model, rows), rows)
-
-    def _in_own_units(self, what: str) -> Fitted:
-        check_is_fitted(self)
-        if self._fitted.layout.units is not None:
-            raise NoProcessError(
-                f"{what} is not available: the model was fitted on a scaled lag table, whose lags "
-                "are not in the units of y. Fit without the scaler (none is needed)."
+            warn(
+                f"X does not continue the training series ({cause}), so it is predicted with no "
+                "past. For one-step predictions pass y, as in predict(X, y), or use make_lagged."
             )
-        return self._fitted
+        forecast, notes = self._fitted.forecast(state, future)
+        warn_of(notes)
+        return forecast
+
+    def _mean_log_density(self, X: Data, y: Data, sample_weight: Data = None) -> float:
+        predicted, scored, weights = self._scored(X, y, sample_weight)
+        return float(np.average(predicted.log_density()[scored], weights=weights))
+
+    def _scored(self, X: Data, y: Data, sample_weight: Data) -> tuple[OneStep, Mask, Floats | None]:
+        state, series = self._placed(self._read(X, required(y)))
+        weights = read_weights(X, y, sample_weight, len(series))
+        skip_first = state is None and not self._fitted.is_table
+        scored = scored_rows(series.y, weights, skip_first=skip_first)
+        return self._fitted.one_step(state, series), *scored
+
+
+def on_its_own(engine: Engine, series: Series) -> Seen:
+    """A series as a model sees it that has seen nothing before."""
+    return Seen(len(series), Calendar.of(series.index), engine.advance(None, series))
+
+
+def state_before(engine: Engine, seen: Seen, series: Series) -> Any:
+    """The state carried across any gap to these placed rows; None if they do not come later."""
+    gap = series.start - seen.length
+    if gap > 0 and seen.state is not None:
+        return engine.skip(seen.state, seen.length, gap, series.X.shape[1])
+    return None if gap else seen.state
+
+
+def continuation(engine: Engine, seen: Seen, future: Series) -> Forecast:
+    """The forecast of the rows that follow a series."""
+    future = seen.place_future(future)
+    state = state_before(engine, seen, future)
+    if state is None and seen.state is not None:
+        raise ValueError(
+            f"The future rows start {future.start - seen.length:,} steps after the series, which "
+            "is too far to follow on. Pass the rows before them as history=(X, y)."
+        )
+    forecast, notes = engine.forecast(state, future)
+    warn_of(notes)
+    return forecast
+
+
+def scored_rows(
+    y: Numbers, weights: Floats | None, *, skip_first: bool
+) -> tuple[Mask, Floats | None]:
+    scored = ~np.isnan(y) if weights is None else ~np.isnan(y) & (weights > 0)
+    scored[0] &= not skip_first
+    if not scored.any():
+        raise ValueError(
+            "There is no row to score: y is missing or has no weight in all of them, and the "
+            "first row of a series with no past never counts. Pass more rows."
+        )
+    return scored, None if weights is None else weights[scored]

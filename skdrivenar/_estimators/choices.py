@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
+from .._forecaster.members.base import Steps
 from .._forecaster.seasons import find_seasons
-from .._forecaster.terms import Series
 from .._series import parameters
 from .._series.columns import Columns
 from .._time import wall_clock
@@ -14,7 +14,7 @@ from .._types import Floats, Ints
 from .keywords import is_auto
 
 
-def seasons(given: Any, index: Any, series: Series) -> tuple[list[float], list[str]]:
+def seasons(given: Any, index: Any, series: Steps) -> tuple[list[float], list[str]]:
     if is_auto(given):
         by_tick = np.full(series.ticks.max() + 1, np.nan)
         by_tick[series.ticks] = series.y
@@ -53,8 +53,8 @@ def power(given: Any, y: Floats) -> float | None:
 
 def drivers(given: Any, columns: Columns, x: Floats) -> Ints:
     """Their places among the encoded columns."""
-    places = columns.owners.searchsorted(np.arange(len(columns.names)))
-    numeric = [i for i, categories in enumerate(columns.categories) if categories is None]
+    places = columns.owners.searchsorted(np.arange(columns.count))
+    numeric = [i for i, categories in enumerate(columns.categories or ()) if categories is None]
     if is_auto(given):
         return places[
             [i for i in numeric if len(np.unique(x[places[i]][~np.isnan(x[places[i]])])) > 2]
@@ -62,7 +62,7 @@ def drivers(given: Any, columns: Columns, x: Floats) -> Ints:
     chosen = set()
     for column in given if np.iterable(given) and not isinstance(given, str) else [given]:
         is_position = isinstance(column, Integral) and not isinstance(column, bool)
-        allowed = numeric if is_position else [columns.names[i] for i in numeric]
+        allowed = numeric if is_position else [columns.labels[i] for i in numeric]
         if column not in allowed:
             raise ValueError(
                 f"drivers must be 'auto', or name numeric columns of X by name or position: "

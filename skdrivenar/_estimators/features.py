@@ -12,11 +12,11 @@ from sklearn.utils.validation import check_is_fitted
 from .._data.rows import Rows, as_rows
 from .._prediction.equations import system_on
 from .._prediction.one_step import one_step
+from .._series.reading import read
 from .._storage import Storable
 from .._types import Data, Floats, Numbers
-from .base import Autoregressor
-from .fitted import commit
-from .reading import read_rows
+from .autoregressor import Autoregressor
+from .fitted import columns_of, commit
 from .regressor import DrivenARRegressor
 
 
@@ -77,16 +77,14 @@ class DrivenARFeatures(Storable, TransformerMixin, BaseEstimator):
             )
         weights = {} if sample_weight is None else {"sample_weight": sample_weight}
         fitted = frozen or clone(estimator).fit(X, y, **weights)
-        check_is_fitted(fitted)
         if frozen:
-            read_rows(frozen, X, None, frozen._fitted.layout)
+            read(X, None, columns_of(frozen), in_time=False)
         if not fitted._fitted.layout.is_table:
             raise ValueError(
                 f"X is a series (n_features={fitted.n_features_in_}), but transform is never given "
                 "y, so each row must carry its own past. Build X with make_lagged."
             )
-        inputs = {name: value for name, value in vars(fitted).items() if name.endswith("_in_")}
-        commit(self, {"estimator_": fitted, **inputs})
+        commit(self, {"estimator_": fitted, **columns_of(fitted).attributes})
         return self
 
     def transform(self, X: Data) -> Floats:
@@ -101,9 +99,8 @@ class DrivenARFeatures(Storable, TransformerMixin, BaseEstimator):
         -------
         ndarray of shape (n, n_features_out)
         """
-        check_is_fitted(self)
-        fitted = self.estimator_._fitted
-        rows = read_rows(self, X, None, fitted.layout)
+        series, fitted = read(X, None, columns_of(self), in_time=False), self.estimator_._fitted
+        rows = fitted.rows(series)
         a = -system_on(fitted.model, rows, slice(0, len(rows)))[0].phi
         residuals = []
         for lag in self._residual_lags():

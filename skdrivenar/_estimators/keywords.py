@@ -19,8 +19,8 @@ from .._limits import MAX_LAG, check_coefficient_count
 from .._model.noise import DISTRIBUTIONS, Noise
 from .._model.noise.student import MIN_DF
 from .._series import parameters
+from .._series.training import NO_DRIVER, Training
 from .._types import Floats
-from .training import Training
 
 _PROBED_ROWS = 256
 
@@ -106,6 +106,8 @@ def _probed_width(pipeline: Pipeline, few: Floats) -> int:
 def suited_to(spec: Spec, training: Training, q: int = 0) -> tuple[Spec, list[str]]:
     """Refuse what these data cannot serve, and keep to the whole lags of a doubtful table."""
     layout, notes = training.rows.layout, []
+    if training.names == NO_DRIVER:
+        spec = replace(spec, M=0, M_var=0, M_mean=0)
     if layout.units is not None and not spec.intercept:
         raise ValueError(
             "fit_intercept=False needs the table's lags in the units of y, but they have been "

@@ -5,7 +5,7 @@ from collections import defaultdict
 from collections.abc import Callable
 from copy import deepcopy
 from dataclasses import KW_ONLY, dataclass
-from inspect import signature
+from functools import partial
 from typing import Any, ClassVar, Self
 
 import numpy as np
@@ -16,10 +16,11 @@ from sklearn.utils.validation import check_is_fitted
 from .._prediction.forecast import Forecast
 from .._series import parameters
 from .._series.long_frames import Part, long_frame, split_series
+from .._series.reading import required, split_history
 from .._storage import Storable
 from .._types import Data, Floats
+from .._warnings import warn
 from .fitted import commit
-from .reading import required
 from .wrappers import forecaster_in, innermost
 
 _NAMED = 5  # series that a warning lists
@@ -139,7 +140,7 @@ class ManySeries(Storable, RegressorMixin, BaseEstimator):
         return self
 
     def update(self, X: Data, y: Data) -> Self:
-        """Append rows to some or all of the series, for estimators that have `update`.
+        """Append rows to some or all of the series, without refitting.
 
         Parameters
         ----------
@@ -151,16 +152,18 @@ class ManySeries(Storable, RegressorMixin, BaseEstimator):
         -------
         self
         """
-        parts = self._known(X, required(y))
-        if not hasattr(model := forecaster_in(self.estimator), "update"):
-            raise TypeError(f"{type(model).__name__} has no update. Fit again on all the rows.")
-        updated, errors = self._each(_update, self._tasks(parts))
+        updated, errors = self._each(_update, self._tasks(self._known(X, required(y))))
         kept = {k: v for k, v in (self.estimators_ | updated).items() if k not in errors}
         commit(self, {"estimators_": kept, "errors_": self.errors_ | errors})
         return self
 
     def forecast(
-        self, X_future: Data = None, *, horizon: int | None = None, scenarios: Data = None
+        self,
+        X_future: Data = None,
+        *,
+        horizon: int | None = None,
+        history: tuple[Data, Data] | None = None,
+        scenarios: Data = None,
     ) -> Forecasts:
         """Continue each series from its own end.
 
@@ -170,6 +173,8 @@ class ManySeries(Storable, RegressorMixin, BaseEstimator):
             The future rows, in the form of the training X. Only the series in it are forecast.
         horizon : int, optional
             The number of steps for every series, for estimators that need no drivers.
+        history : tuple (X, y), optional
+            A long frame and its signal, to continue in place of the rows of `fit` and `update`.
         scenarios : list of frames, optional
             In place of `X_future`: equally likely futures, which the paths mix.
 
@@ -179,11 +184,6 @@ class ManySeries(Storable, RegressorMixin, BaseEstimator):
             A dict by series, with `to_frame()`.
         """
         check_is_fitted(self)
-        model, skipped = forecaster_in(self.estimator), dict(self.errors_)
-        if horizon is not None and "horizon" not in signature(model.forecast).parameters:
-            raise TypeError(
-                f"{type(model).__name__} needs its future drivers. Pass X_future, not horizon."
-            )
         is_listed = isinstance(scenarios, list | tuple) and len(scenarios) > 0
         if (scenarios is not None and (X_future is not None or not is_listed)) or (
             X_future is scenarios is horizon is None
@@ -194,14 +194,17 @@ class ManySeries(Storable, RegressorMixin, BaseEstimator):
         futures = [self._known(X, None) for X in scenarios or [X_future] if X is not None]
         if odd := [k for parts in futures for k in parts.keys() ^ futures[0].keys()]:
             raise ValueError(f"Series {odd[0]!r} is in only some of the scenarios. Put it in all.")
+        pasts = {} if history is None else self._known(*split_history(history))
+        asked = futures[0] if futures else pasts or self.estimators_
+        work = partial(_forecast, is_mixed=is_listed, horizon=horizon, is_dated=self._is_dated)
         tasks = {
-            key: (fitted, [parts[key].X for parts in futures], is_listed, horizon, self._is_dated)
+            key: (fitted, pasts.get(key), *(parts[key].X for parts in futures))
             for key, fitted in self.estimators_.items()
-            if not futures or key in futures[0]
+            if key in asked
         }
-        forecasts, errors = self._each(_forecast, tasks)
+        forecasts, errors = self._each(work, tasks)
         result = Forecasts(forecasts)
-        result.errors, result._by = skipped | errors, self.by
+        result.errors, result._by = self.errors_ | errors, self.by
         result._time = "time" if self.time is None else str(self.time)
         return result
 
@@ -257,7 +260,7 @@ class ManySeries(Storable, RegressorMixin, BaseEstimator):
             cause = next(iter(errors.items()), ("", "they were all skipped in fit"))
             raise ValueError(f"No series is left. The first cause: {cause[0]} {cause[1]}")
         for (message, category), keys in warned.items():
-            warnings.warn(f"{_listed(keys)}: {message}", category, stacklevel=3)
+            warn(f"{_listed(keys)}: {message}", category)
         return results, errors
 
 
@@ -291,18 +294,24 @@ def _update(fitted: Any, part: Part) -> Any:
 
 
 def _predict(fitted: Any, part: Part) -> Floats:
-    return _forecast(fitted, [part.X], False, None, False).mean
+    return _forecast(fitted, None, part.X).mean
 
 
 def _forecast(
-    fitted: Any, futures: list[Any], is_mixed: bool, horizon: int | None, is_dated: bool
+    fitted: Any,
+    past: Part | None,
+    *futures: Any,
+    is_mixed: bool = False,
+    horizon: int | None = None,
+    is_dated: bool = False,
 ) -> Forecast:
-    model, futures = innermost(fitted, *futures)
-    keywords = {} if horizon is None else {"horizon": horizon}
-    forecast: Forecast = (
-        model.forecast(scenarios=futures, **keywords)
-        if is_mixed
-        else model.forecast(*futures, **keywords)
+    model, inner = innermost(fitted, *futures, *[past.X] if past else [])
+    history = (inner.pop(), past.y) if past else None
+    forecast: Forecast = model.forecast(
+        *() if is_mixed else inner,
+        horizon=horizon,
+        history=history,
+        scenarios=inner if is_mixed else None,
     )
     if is_dated and isinstance(forecast.index, np.ndarray):
         raise ValueError(

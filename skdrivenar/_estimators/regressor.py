@@ -7,11 +7,11 @@ from typing import Any, Self
 from .._fitting.fit import fit
 from .._fitting.orders import DEFAULT_MAX_P, choose_order, with_order
 from .._fitting.result import Fit
+from .._series.training import Training, read_training
 from .._types import Data
-from .base import Autoregressor
-from .fitted import commit, fitted_attributes, warn_of
+from .autoregressor import Autoregressor, fitted_attributes
+from .fitted import commit, warn_of
 from .keywords import is_auto, spec_from, suited_to
-from .training import Training, read_training
 
 
 @dataclass(eq=False, repr=False)

@@ -1,59 +1,31 @@
 """Threshold and smooth-transition autoregressions, driven by the signal's own past."""
 
-import warnings
 from collections.abc import Sequence
 from dataclasses import KW_ONLY, dataclass, replace
+from functools import partial
 from typing import Any, ClassVar, Self
 
 import numpy as np
 from sklearn.utils.validation import check_is_fitted
 
 from .._basis.families import TRANSITIONS
-from .._data.rows import Rows
+from .._engines.self_exciting import SelfExciting
 from .._fitting.fit import fit
 from .._fitting.spec import Spec
 from .._fitting.transitions.delays import choose_lags, self_driven
 from .._fitting.transitions.intervals import ThresholdProfile, threshold_profiles
 from .._limits import MAX_FORECASTER_ROWS, MAX_LAG, MAX_RESULT_CELLS
 from .._prediction.equations import overflow_allowed, require_finite
-from .._prediction.feedback import BURN_IN, FeedbackPaths, recent_rows
-from .._prediction.forecast import Forecast, forecast_from, over_scenarios, split_history
-from .._prediction.one_step import one_step
 from .._reports.regime_table import RegimeTable, regime_table
 from .._series import arrays, frames, parameters
-from .._storage import stored
-from .._time import dates
-from .._time.dates import Calendar
+from .._series.columns import Columns
+from .._series.reading import read, required
+from .._series.training import Training
 from .._types import Data, Floats, Seed
-from .base import Autoregressor
-from .fitted import commit, fitted_attributes, warn_of
+from .autoregressor import Autoregressor, fitted_attributes
+from .fitted import commit, warn_of
 from .keywords import is_auto, spec_from, suited_to
-from .predictor import OneStep
-from .reading import check_columns, count_rows, fingerprint, read_signal, repeats_itself, required
-from .training import Training
-
-_EXPLODED = 10.0  # times the spread that a random walk with steps as large as y's spread would have
-
-
-@stored("recent rows")
-@dataclass(frozen=True)
-class _Past:
-    """The end of a series."""
-
-    exog: Floats
-    y: Floats
-    length: int
-    calendar: Calendar | None
-
-    def up_to(self, index: Any) -> "_Past | None":
-        """With unknown rows up to these labels, if they show that they follow."""
-        gap = self.calendar.gap_before(index) if self.calendar else None
-        if gap is None:
-            return None
-        unknown = np.full((min(gap, 10 * BURN_IN), self.exog.shape[1] + 1), np.nan)
-        return replace(
-            self, exog=np.vstack([self.exog, unknown[:, 1:]]), y=np.append(self.y, unknown[:, 0])
-        )
+from .process import DrivenARMA, process_of
 
 
 @dataclass(eq=False, repr=False)
@@ -61,8 +33,8 @@ class SelfExcitingAR(Autoregressor):
     """An autoregression whose regime is set by its own past: SETAR, LSTAR and ESTAR models.
 
     It is `DrivenARRegressor` with the driver x[t] = y[t - delay], in which the constant and every
-    AR coefficient switch together. Its forecasts are paths that feed back, so they may be skewed
-    or have two modes.
+    AR coefficient switch together. Its forecasts are 20,000 paths that feed back, the same at every
+    call, so they may be skewed or have two modes.
 
     Parameters
     ----------
@@ -109,11 +81,11 @@ class SelfExcitingAR(Autoregressor):
     random_state: Seed = None
 
     delay_: ClassVar[int]
+    n_features_in_: ClassVar[int]
     locations_: ClassVar[Floats]
     regimes_: ClassVar[RegimeTable]
-    _recent: ClassVar[_Past]
+    _fitted: ClassVar[SelfExciting]  # type: ignore[misc]
     _profiles: ClassVar[tuple[ThresholdProfile, ...]]
-    _seed: ClassVar[int]
 
     def fit(self, X: Data, y: Data) -> Self:
         """Choose the order and the delay, and maximise the conditional likelihood.
@@ -132,77 +104,40 @@ class SelfExcitingAR(Autoregressor):
         """
         spec = self._spec()
         delay = None if is_auto(self.delay) else parameters.integer("delay", self.delay, 1, MAX_LAG)
-        exog, signal = _read(X, required(y))
-        arrays.require_observed(signal)
-        index, names, target = (
-            dates.regular_dates(X, y),
-            frames.feature_names(X),
-            frames.signal_name(y),
-        )
-        training = Training(self_driven(exog, signal, 1), None, None, target, index, None, [])
+        series = read(X, required(y))
+        arrays.require_observed(series.y)
+        exog, signal = series.X.astype(float), series.y.astype(float)
+        columns, target = Columns(exog.shape[1], frames.feature_names(X)), frames.signal_name(y)
+        training = Training(series, columns, self_driven(exog, signal, 1), (), target)
         spec, delay = choose_lags(
             exog, signal, suited_to(spec, training)[0], is_auto(self.p), delay
         )
 
-        columns = [f"{target}_lag{delay}", *(names or (f"x{i}" for i in range(exog.shape[1])))]
-        training = replace(training, rows=self_driven(exog, signal, delay), columns=columns)
+        names = f"{target}_lag{delay}", *columns.labels
+        training = replace(training, rows=self_driven(exog, signal, delay), names=names)
         sample = spec.sample(training.rows)
         result = fit(sample, spec)
-        attributes, model = fitted_attributes(result, spec, training), result.model
-        del attributes["feature_names_in_"]
-        has_thresholds = spec.order and spec.basis == "threshold"
-        attributes |= {
-            **({"feature_names_in_": np.array(names, dtype=object)} if names else {}),
-            "n_features_in_": exog.shape[1],
+        kind = partial(SelfExciting, delay=delay, seed=parameters.seed(self.random_state))
+        driver, has_thresholds = training.rows.X[sample.chosen, 0], spec.basis == "threshold"
+        attributes = {
+            "locations_": np.empty(0),
+            "slopes_": np.empty(0),
+            **fitted_attributes(result, spec, training, kind=kind),
             "delay_": delay,
-            "regimes_": regime_table(
-                model, training.rows.X[sample.chosen, 0], spec.basis == "exponential"
-            ),
-            "_fitted": replace(attributes["_fitted"], fingerprint=fingerprint(exog)),
-            "_recent": _Past(
-                *recent_rows(exog, signal, max(model.p, delay)), len(signal), Calendar.of(index)
-            ),
-            "_profiles": threshold_profiles(sample, spec, model) if has_thresholds else (),
-            "_seed": parameters.seed(self.random_state),
+            "regimes_": regime_table(result.model, driver, spec.basis == "exponential"),
+            "_profiles": threshold_profiles(sample, spec, result.model)
+            if spec.order and has_thresholds
+            else (),
         }
         warn_of([], result)
-        commit(self, {"locations_": np.empty(0), "slopes_": np.empty(0), **attributes})
+        commit(self, attributes)
         return self
 
-    def forecast(  # type: ignore[override]
-        self,
-        X_future: Data = None,
-        *,
-        horizon: int | None = None,
-        history: tuple[Data, Data] | None = None,
-        scenarios: Data = None,
-    ) -> Forecast:
-        """The distribution of the next values, from 20,000 paths that are the same at every call.
-
-        Parameters
-        ----------
-        X_future : array-like of shape (horizon, n_regressors), optional
-            The future regressors.
-        horizon : int, optional
-            The number of steps, for a model without X.
-        history : tuple (X, y), optional
-            The series to continue; by default the training series. It may end in a gap.
-        scenarios : array of shape (members, horizon, n_regressors), or list of frames, optional
-            In place of `X_future`: equally likely futures, which the paths mix.
-
-        Returns
-        -------
-        Forecast
-        """
-        past = self._past(history)
-
-        def one(X: Data) -> Forecast:
-            exog, index = self._checked(X, None, horizon)[0], dates.regular_dates(X)
-            if (start := past.up_to(index)) is None:
-                start, index = past, dates.future_index(past.calendar, X, len(exog))
-            return self._forecast(start, exog, index)
-
-        return over_scenarios(one, X_future, scenarios)
+    @property
+    def process_(self) -> DrivenARMA:
+        """The fitted model as a `DrivenARMA`, whose driver is the delayed y."""
+        check_is_fitted(self)
+        return process_of(self._fitted.model, self._fitted.layout)
 
     def simulate(self, n: int, *, X: Data = None, random_state: Seed = None) -> Floats:
         """Draw a new series, which has run long enough to forget its start.
@@ -221,12 +156,13 @@ class SelfExcitingAR(Autoregressor):
         ndarray of shape (n,)
         """
         n = parameters.integer("n", n, 1, MAX_RESULT_CELLS)
+        columns = self._series_columns()
         exog = (
             np.empty((n, 0))
-            if X is None and not self._past(None).exog.shape[1]
-            else self._checked(X, None, n)[0]
+            if X is None and not columns.count
+            else read(X, None, columns, horizon=n).X
         )
-        source = FeedbackPaths(self._fitted.model, self.delay_, exog, np.empty(0))
+        source = self._fitted.paths(None, exog)
         with overflow_allowed():
             y = np.concatenate(list(source.paths(1, parameters.generator(random_state))))[:, 0]
         require_finite("The simulation", y)
@@ -253,11 +189,11 @@ class SelfExcitingAR(Autoregressor):
         -------
         ndarray of shape (horizon,)
         """
-        past, shock = self._past(history), parameters.number("shock", shock, -1e100, 1e100)
-        future = past.exog[-1:].repeat(
-            parameters.integer("horizon", horizon, 1, MAX_FORECASTER_ROWS), axis=0
-        )
-        source = self._source(past, future)
+        check_is_fitted(self)
+        seen, shock = self._history(history), parameters.number("shock", shock, -1e100, 1e100)
+        last = seen.state.exog[-1:] if seen else np.full((1, self.n_features_in_), np.nan)
+        future = last.repeat(parameters.integer("horizon", horizon, 1, MAX_FORECASTER_ROWS), axis=0)
+        source = self._fitted.paths(seen.state if seen else None, future)
         with overflow_allowed():
             pairs = zip(source.fixed_paths(shock), source.fixed_paths(), strict=True)
             response = np.concatenate(
@@ -307,82 +243,7 @@ class SelfExcitingAR(Autoregressor):
             )
         return spec
 
-    def _checked(self, X: Data, y: Data, horizon: int | None = None) -> tuple[Floats, Floats]:
-        check_is_fitted(self)
-        frames.check_names(X, getattr(self, "feature_names_in_", ()), "X")
-        exog, signal = _read(X, y, horizon)
-        check_columns(self, X, exog.shape[1])
-        return exog, signal
-
-    def _rows(self, X: Data, y: Data) -> Rows:
-        exog, signal = self._checked(X, required(y))
-        dates.regular_dates(X, y)
-        return self_driven(exog, signal, self.delay_)
-
     def _drivers(self, X: Data, y: Data) -> Floats:
         if y is None:  # a display of the frozen process needs only their range
             return self._fitted.model.design.basis.bounds  # type: ignore[return-value]
         return self._rows(X, y).X[:, :1]
-
-    def _one_step(self, X: Data, y: Data) -> OneStep:
-        rows, model = self._rows(X, y), self._fitted.model
-        joined, own = rows, slice(-len(rows), None)
-        if past := self._recent.up_to(dates.dates_of(X, y)):
-            joined = self_driven(
-                np.vstack([past.exog, rows.X[:, 1:]]), np.append(past.y, rows.y), self.delay_
-            )
-        mean, std = one_step(model, joined)
-        return OneStep.of(model.noise, rows.y, mean[own], std[own], past is not None)
-
-    def _predictive(self, X: Data, y: Data) -> OneStep | Forecast:
-        if y is not None:
-            return self._one_step(X, y)
-        exog, index, past = self._checked(X, None)[0], dates.regular_dates(X), self._recent
-        if dates.shows_time(index) and past.calendar is not None:
-            start = past.up_to(index)
-        else:
-            is_training = fingerprint(exog) == self._fitted.fingerprint and not repeats_itself(exog)
-            start = None if is_training else past
-        if start is None:
-            warnings.warn(
-                "X does not continue the training series, so it is predicted with no past. For "
-                "one-step predictions pass y, as in predict(X, y).",
-                UserWarning,
-                stacklevel=3,
-            )
-        return self._forecast(start or _Past(exog[:0], np.empty(0), 0, None), exog, None)
-
-    def _past(self, history: Any) -> _Past:
-        check_is_fitted(self)
-        if history is None:
-            return self._recent
-        X, y = split_history(history)
-        exog, signal = self._checked(X, y)
-        recent = recent_rows(exog, signal, max(self._fitted.model.p, self.delay_))
-        return _Past(*recent, len(signal), Calendar.of(dates.regular_dates(X, y)))
-
-    def _source(self, past: _Past, future: Floats) -> FeedbackPaths:
-        exog = np.vstack([past.exog, future])
-        return FeedbackPaths(self._fitted.model, self.delay_, exog, past.y, self._seed)
-
-    def _forecast(self, past: _Past, future: Floats, index: Any) -> Forecast:
-        index = past.length + np.arange(len(future)) if index is None else index
-        result, design = forecast_from(self._source(past, future), index), self._fitted.model.design
-        drift = np.hypot(result.mean - result.mean[0], result.std)
-        if (drift > _EXPLODED * np.sqrt(design.ar.variance * np.arange(1, len(future) + 1))).any():
-            warnings.warn(
-                "The forecast explodes: paths reach a regime that is unstable and does not lead "
-                "back. See regimes_; shorten the horizon, lower p or M, or model y's differences.",
-                UserWarning,
-                stacklevel=5,
-            )
-        return result
-
-
-def _read(X: Data, y: Data, horizon: int | None = None) -> tuple[Floats, Floats]:
-    """The regressors, of which there may be none, and y, which is NaN if it is not given."""
-    is_empty = X is None or frames.column_names(X) == []
-    values = None if is_empty else arrays.as_matrix(X).astype(float)
-    n = count_rows(X, y, horizon, has_columns=not is_empty)
-    signal = np.full(n, np.nan) if y is None else read_signal(X, y, n).astype(float)
-    return np.empty((n, 0)) if values is None else values, signal

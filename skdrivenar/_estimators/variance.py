@@ -6,7 +6,6 @@ from typing import Any, ClassVar, Self
 import numpy as np
 from sklearn.base import BaseEstimator
 from sklearn.utils import Tags
-from sklearn.utils.validation import check_is_fitted
 
 from .._data.rows import Layout, Rows
 from .._fitting.fit import fit
@@ -14,13 +13,13 @@ from .._fitting.starts import slice_start
 from .._model.model import Model
 from .._model.units import coefficients
 from .._prediction.one_step import one_step
+from .._series.reading import read, read_weights, required
+from .._series.training import read_training
 from .._storage import Storable
 from .._types import Data, Floats
-from .fitted import commit, solver_attributes, warn_of
+from .base import scored_rows
+from .fitted import columns_of, commit, solver_attributes, warn_of
 from .keywords import spec_from, suited_to
-from .predictor import scored_rows
-from .reading import read_rows, read_weights, required
-from .training import read_training
 
 
 @dataclass(eq=False, repr=False)
@@ -110,7 +109,7 @@ class LogVarianceModel(Storable, BaseEstimator):
         coef, initial = (coefficients(m)["log_sigma"] for m in (model, start))
         attributes = {"_model": model, "coef_": coef, "initial_coef_": initial}
         warn_of([], result)
-        commit(self, {**training.input_attributes, **solver_attributes(result), **attributes})
+        commit(self, {**training.columns.attributes, **solver_attributes(result), **attributes})
         return self
 
     def predict(self, X: Data) -> Floats:
@@ -164,8 +163,8 @@ class LogVarianceModel(Storable, BaseEstimator):
     _mean_log_density = score
 
     def _rows(self, X: Data, y: Data) -> Rows:
-        check_is_fitted(self)
-        return read_rows(self, X, y, Layout(self.n_features_in_))
+        series = read(X, y, columns_of(self), in_time=False)
+        return series.rows(Layout(self.n_features_in_ or 1))
 
     def _log_density(self, rows: Rows) -> Floats:
         return self._model.noise.log_density_of(

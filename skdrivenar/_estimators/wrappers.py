@@ -1,13 +1,15 @@
-"""Reaching the model at the end of a Pipeline, inside a search, or frozen."""
+"""scikit-learn's meta-objects: splitters, and the model inside a Pipeline or a search."""
 
+from numbers import Integral
 from typing import Any
 
 from sklearn.frozen import FrozenEstimator
+from sklearn.model_selection import TimeSeriesSplit, check_cv
 from sklearn.pipeline import Pipeline
 
 from .._series import frames
 from .._types import Data
-from .predictor import Predictor
+from .base import Predictor
 
 
 def innermost(estimator: Any, *inputs: Data) -> tuple[Any, list[Data]]:
@@ -21,7 +23,7 @@ def innermost(estimator: Any, *inputs: Data) -> tuple[Any, list[Data]]:
             for step in steps:
                 if step is not None and step != "passthrough":
                     data = [step.transform(X) for X in data]
-        elif hasattr(estimator, "best_estimator_"):
+        elif hasattr(estimator, "best_estimator_") and not isinstance(estimator, Predictor):
             estimator = estimator.best_estimator_
         else:
             # Steps may drop the index, which says when the rows are.
@@ -41,3 +43,8 @@ def forecaster_in(estimator: Any) -> Any:
                 f"in one, but got {type(estimator).__name__}."
             )
     return estimator
+
+
+def splitter(cv: Any) -> Any:
+    """A splitter from `cv`, where a count of folds means folds that run forward in time."""
+    return TimeSeriesSplit(int(cv)) if isinstance(cv, Integral) else check_cv(cv)

@@ -8,14 +8,13 @@ from scipy.special import ndtri
 from sklearn.base import clone
 from sklearn.utils.parallel import Parallel, delayed
 
-from .._estimators.base import Autoregressor
 from .._estimators.many import ManySeries
-from .._estimators.reading import read_signal, required, splitter
-from .._estimators.timeline import Window
-from .._estimators.wrappers import forecaster_in, innermost
+from .._estimators.wrappers import forecaster_in, innermost, splitter
 from .._prediction.forecast import quantile_name
 from .._series import frames, parameters
 from .._series.long_frames import joined, split_series
+from .._series.placing import Window
+from .._series.reading import read_signal, required
 from .._storage import public
 from .._time import dates
 from .._types import Data, Floats, Ints
@@ -112,7 +111,7 @@ def backtest(
         signal = read_signal(X, y, len(required(y) if X is None else X)).astype(float)
         splits = list(_splits(cv, signal if X is None else X, y, len(signal)))
         columns = _series(estimator, X, frames.on_index_of(y, signal), splits, options, n_jobs)
-        if dates.shows_time(index := dates.dates_of(X, y)):
+        if dates.shows_time(index := frames.dates_of(X, y)):
             columns = _dated(columns, index)
     scores = np.moveaxis(columns.pop("judged"), 0, -1)
     result = Backtest(columns)
@@ -144,7 +143,7 @@ def _many(
     """Each series takes the windows in which it has both training and test rows."""
     forecaster_in(many.estimator)
     parts = split_series(X, y, many.by, many.time)
-    own = {key: dates.dates_of(part.X) for key, part in parts.items()}
+    own = {key: frames.dates_of(part.X) for key, part in parts.items()}
     if many.time is None and not any(map(dates.shows_time, own.values())):
         raise ValueError("Windows are cut by date, and X has none. Give ManySeries a time= column.")
     times = joined(list(own.values())).unique().sort_values()
@@ -173,7 +172,7 @@ def _many(
 def _series(
     estimator: Any, X: Data, y: Data, splits: list[_Split], options: _Options, n_jobs: int | None
 ) -> Columns:
-    index, earliest = dates.regular_dates(X, y), min(splits, key=lambda split: split.origin)
+    index, earliest = frames.regular_dates(X, y), min(splits, key=lambda split: split.origin)
     past_X, past_y = _window(X, y, earliest)
     fitted = clone(estimator).fit(past_X, past_y)
     season = options.season or naive_season(index, np.asarray(past_y), innermost(fitted)[0])
@@ -216,16 +215,14 @@ def _fold(
     fitted = clone(estimator).fit(past_X, past_y) if fitted is None else fitted
     future = frames.take(X, slice(split.origin + 1, split.test[-1] + 1))
     model, (past_X, future) = innermost(fitted, past_X, future)
-    if isinstance(model, Autoregressor) and model._fitted.layout.is_table:
+    if model._fitted.is_table:
         raise ValueError(
             "backtest takes a series, and X was read as a lag table, whose rows hold the y to be "
             "forecast. Pass X without make_lagged; for several drivers, set n_drivers."
         )
     history = Window((past_X, past_y))
     history.start = None if fitted is estimator else start  # a frozen model was fitted elsewhere
-    forecast = model.forecast(
-        future, history=history, **({"horizon": steps[-1]} if X is None else {})
-    )
+    forecast = model.forecast(future, horizon=steps[-1] if X is None else None, history=history)
 
     levels, actual = np.concatenate([options.bounds, LEVELS]), np.asarray(y)[split.test]
     table = forecast.quantile([*levels, *options.levels])[steps - 1]

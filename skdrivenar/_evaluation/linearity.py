@@ -10,12 +10,12 @@ from scipy.special import chdtrc, fdtrc
 from .._data.sample import Sample
 from .._estimators.fitted import warn_of
 from .._estimators.keywords import spec_from, suited_to
-from .._estimators.training import read_training
 from .._fitting.bases import learn_basis
 from .._fitting.least_squares import solve, triangle
 from .._fitting.spec import Spec
 from .._reports.summary import HypothesisTest
 from .._series import parameters
+from .._series.training import read_training
 from .._storage import public
 from .._types import Data, Floats, Seed
 from .sup_f import sup_f
@@ -106,7 +106,7 @@ def linearity_test(
         n_lags = 0 if terms == "level" else len(spec.lags)
         switching = np.vstack([np.ones(sample.size), *null.past[:n_lags]])
         found = sup_f(driver, switching, null.directions, null.residuals, n_surrogates, rng)
-        warn_of(training.notes + notes)
+        warn_of([*training.notes, *notes])
         return _ranked_test(found[0], found[1:], len(switching))
 
     statistic, df, df_left = null.statistic(is_classical=method == "f")
@@ -115,7 +115,7 @@ def linearity_test(
             f"There is nothing to test: {df} driven term(s) on {sample.size} rows. The driver must "
             "vary, terms='ar' needs p of at least 1, and there must be more rows than terms."
         )
-    warn_of(training.notes + notes)
+    warn_of([*training.notes, *notes])
     if method == "f":
         ratio = statistic / df
         return HypothesisTest(ratio, float(fdtrc(df, df_left, ratio)), (df, df_left))

@@ -1,1 +1,1 @@
-"""Regressions with seasonal ARIMA errors, and their average: the numbers of DrivenForecaster."""
+"""The numbers of DrivenForecaster: its members, and their blend."""

@@ -1,9 +1,7 @@
 """The future of a series under a model, for known future drivers."""
 
-import warnings
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
-from typing import Any
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -13,12 +11,8 @@ from .._limits import check_cells
 from .._model.model import Model
 from .._statespace.kalman import filter_series
 from .._storage import stored
-from .._time import dates
-from .._time.dates import Calendar
-from .._types import Data, Floats
-from .doubts import doubts
-from .equations import overflow_allowed, require_finite, system_on
-from .forecast import Forecast, forecast_from
+from .._types import Floats
+from .equations import require_finite, system_on
 from .history import History
 from .paths import paths
 from .sources import NormalValue, Source
@@ -83,33 +77,3 @@ class Continuation(Source):
         return paths(
             self.model, rows, future, states, lambda t: noise.draw(rng, (t.stop - t.start, n))
         )
-
-
-def forecast(model: Model, history: History, future: Rows, index: Any = None) -> Forecast:
-    index = history.length + np.arange(len(future)) if index is None else index
-    result = forecast_from(Continuation(model, history, np.array(future.X, dtype=float)), index)
-    with overflow_allowed():
-        notes = doubts(model, *history.joined(replace(future, y=result.mean)), result.std)
-    for note in notes:
-        warnings.warn(note, UserWarning, stacklevel=6)
-    return result
-
-
-def past_of(
-    model: Model, history: History | None, calendar: Calendar | None, rows: Rows, index: Any
-) -> History | None:
-    """The history carried up to these rows, if their index shows that they follow it."""
-    if history is None or calendar is None or not dates.shows_time(index):
-        return None
-    gap = calendar.gap_before(index)
-    return None if gap is None else history.after_gap(model, gap, rows.layout)
-
-
-def forecast_after(
-    model: Model, history: History, calendar: Calendar | None, future: Rows, X_future: Data
-) -> Forecast:
-    """Through any gap that the future's own index shows."""
-    index = dates.dates_of(X_future)
-    if past := past_of(model, history, calendar, future, index):
-        return forecast(model, past, future, index)
-    return forecast(model, history, future, dates.future_index(calendar, X_future, len(future)))

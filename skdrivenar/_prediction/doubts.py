@@ -8,6 +8,7 @@ from .._model.model import Model
 from .._statespace.recursion import advance
 from .._statespace.stationary import is_stable
 from .._types import Floats
+from .equations import overflow_allowed
 
 _MOVED = 0.5  # standard deviations by which clipping may move a mean unremarked
 _GROWTH = 2.0  # the factor by which an error, or σ, may grow unremarked
@@ -15,8 +16,11 @@ _GROWTH = 2.0  # the factor by which an error, or σ, may grow unremarked
 
 def doubts(model: Model, rows: Rows, future: slice, std: Floats) -> list[str]:
     """`rows` hold the history and then the forecast's mean, whose place is `future`."""
-    block = model.design.block(rows, future)
-    return [*_held_by_clip(model, block, std), *_explosive(model, block, std)]
+    block = Block(
+        rows, future, model.design.basis, model.design.offset
+    )  # it computes only if asked
+    with overflow_allowed():
+        return [*_held_by_clip(model, block, std), *_explosive(model, block, std)]
 
 
 def _held_by_clip(model: Model, block: Block, std: Floats) -> list[str]:
@@ -52,7 +56,7 @@ def _held_by_clip(model: Model, block: Block, std: Floats) -> list[str]:
 
 def _explosive(model: Model, block: Block, std: Floats) -> list[str]:
     """Whether the model is unstable for long enough to double an error."""
-    if not model.p:
+    if not model.p or len(block) == 1:
         return []
     horizon, powers = len(block), np.arange(1.0, model.p + 1)
     steps = np.linspace(0, horizon - 1, np.clip(3_000_000 // model.p**2, 1, min(horizon, 256)))

@@ -32,12 +32,20 @@ class _Paths(Rows):
         return self.y[lag - 1]
 
 
-def recent_rows(exog: Floats, y: Floats, reach: int) -> tuple[Floats, Floats]:
+@stored("recent rows")
+@dataclass(frozen=True)
+class RecentRows:
     """All that paths need of a series: its rows from the last `reach` that are all observed."""
-    first = max(len(y) - BURN_IN - reach, 0)
-    runs = after_complete_runs(y[first:], reach)
-    first += runs[-1, 1] - reach if len(runs) else 0
-    return exog[first:].copy(), y[first:].copy()
+
+    exog: Floats
+    y: Floats
+
+    @classmethod
+    def of(cls, exog: Floats, y: Floats, reach: int) -> "RecentRows":
+        first = max(len(y) - BURN_IN - reach, 0)
+        runs = after_complete_runs(y[first:], reach)
+        first += runs[-1, 1] - reach if len(runs) else 0
+        return cls(exog[first:].astype(float), y[first:].astype(float))
 
 
 @stored("feedback paths")

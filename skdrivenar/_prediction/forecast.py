@@ -202,9 +202,3 @@ def over_scenarios(
             )
     moments = np.array([member._moments for member in members])
     return forecast_from(Mixture(tuple(m._source for m in members), moments), first.index)
-
-
-def split_history(history: Any) -> tuple[Data, Data]:
-    if not isinstance(history, tuple | list) or len(history) != 2 or history[1] is None:
-        raise ValueError("history must be a pair (X, y): the drivers and the signal so far.")
-    return history[0], history[1]

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._data.rows import Layout, Rows, as_rows
+from .._data.rows import Rows
 from .._limits import LARGEST_VALUE
 from .._model.model import Model
 from .._statespace import long_lags
@@ -14,7 +14,6 @@ from .._storage import stored
 from .._types import Floats
 from .equations import overflow_allowed, system_on
 
-_LONGEST_GAP = 100_000  # rows, which the filter crosses in a few seconds
 _SETTLED = 1e-12  # of the state's own size
 _LONGEST_FILTERED = 300  # lag; the filter's first rows cost its cube
 
@@ -26,34 +25,35 @@ class History:
     y: Floats
     mean: Floats
     root: Floats
-    length: int  # of the whole series
+    own_delay: int | None = None  # if a driver is only y, delayed by this many rows
 
     @classmethod
-    def of(cls, model: Model, rows: Rows) -> "History":
+    def of(cls, model: Model, rows: Rows, own_delay: int | None = None) -> "History":
         with overflow_allowed():
-            mean, root = _final_state(model, rows)
+            return cls._ending(model, rows, _known(model, rows) or _final(model, rows), own_delay)
+
+    @classmethod
+    def _ending(cls, model: Model, rows: Rows, state: State, own_delay: int | None) -> "History":
         last = slice(-max(model.design.reach, 1), None)
         X, y = np.array(rows.X[last], dtype=float), np.array(rows.y[last], dtype=float)
-        return cls(X, y, mean[0], root[0].copy(), len(rows))
+        return cls(X, y, state.mean[0], state.root[0].copy(), own_delay)
 
     @classmethod
     def unknown(cls, model: Model, future: Rows) -> "History":
         """No past at all: the state is what the first future row suggests."""
         with overflow_allowed():
             mean, root = model.state_before(model.design.block(future, slice(0, 1)))
-        return cls(np.empty((0, future.X.shape[1])), np.empty(0), mean[0], root[0], 0)
+        return cls(np.empty((0, future.X.shape[1])), np.empty(0), mean[0], root[0])
 
-    def after_gap(self, model: Model, n_rows: int, layout: Layout) -> "History | None":
-        """Once rows have passed of which nothing is known. None if that leaves nothing of it."""
-        if not 0 < n_rows <= _LONGEST_GAP:
-            return None if n_rows else self
-        rows, gap = self.joined(as_rows(np.full((n_rows, layout.n_present), np.nan), None, layout))
-        with overflow_allowed():
-            mean, root = filter_series(*system_on(model, rows, gap), self.state).end
-        if not np.abs(root).max() < LARGEST_VALUE:
-            return None
-        last = slice(-max(model.design.reach, 1), None)
-        return History(rows.X[last], rows.y[last], mean[0], root[0], self.length + n_rows)
+    def extended(self, model: Model, new: Rows) -> "History | None":
+        """After more rows. None if an unstable model has lost all of it in a gap."""
+        rows, own = self.joined(new)
+        if (state := _known(model, rows)) is None:
+            with overflow_allowed():
+                state = filter_series(*system_on(model, rows, own), self.state).end
+            if not np.abs(state.root).max(initial=0) < LARGEST_VALUE:
+                return None
+        return self._ending(model, rows, state, self.own_delay)
 
     @property
     def state(self) -> State:
@@ -66,14 +66,21 @@ class History:
         return rows, slice(len(self.y), len(y))
 
 
-def _final_state(model: Model, rows: Rows) -> State:
-    """Filter from ever earlier rows, until starting earlier changes nothing."""
+def _known(model: Model, rows: Rows) -> State | None:
+    """The final state, if it is just the last values."""
+    if model.q or len(rows) < model.p:
+        return None
+    recent = rows.y[: -model.p - 1 : -1].astype(float) - model.design.offset
+    return (
+        None
+        if np.isnan(recent).any()
+        else State.known(recent[None] if model.p else np.zeros((1, 1)))
+    )
+
+
+def _final(model: Model, rows: Rows) -> State:
+    """The final state, filtered from ever earlier rows until starting earlier changes nothing."""
     n, p = len(rows), max(model.p, 1)
-    recent = rows.signal(0, slice(max(n - p, 0), n))[::-1] - model.design.offset
-    if not model.q and not model.p:
-        return State.known(np.zeros((1, 1)))
-    if not model.q and len(recent) == p and not np.isnan(recent).any():
-        return State.known(recent[None])
     if not model.q and _LONGEST_FILTERED < p < n:
         return long_lags.final_state(*system_on(model, rows, slice(0, n)))
 

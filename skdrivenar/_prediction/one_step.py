@@ -8,7 +8,6 @@ import numpy as np
 from .._data.rows import Rows, spans, unroll
 from .._data.sample import BLOCK_ROWS
 from .._model.model import Model
-from .._model.unknown import level_variance
 from .._statespace import long_lags
 from .._statespace.kalman import Filtered, filter_series, filter_stretches, smooth_stretches
 from .._statespace.stationary import Past, stationary_past
@@ -136,7 +135,7 @@ def _pasts(model: Model, rows: Rows, firsts: Ints) -> Past:
     past = stationary_past(system)
     if model.start is None:
         return past
-    return model.start.past(past, system.level, level_variance(model, block))
+    return model.start.past(past, system.level, model.level_variance(block))
 
 
 def _mend_series(

@@ -5,21 +5,21 @@ from typing import Any
 
 import numpy as np
 
-from .._estimators.predictor import OneStep
-from .._forecaster.ensemble import Ensemble
-from .._forecaster.errors import Errors
+from .._engines.base import OneStep
+from .._engines.forecaster import Forecaster
+from .._forecaster.members.errors import Errors
 from .._series import frames
 from .._series.columns import Columns
-from .._storage import Storable
 from .._types import Floats
+from .formats import Report
 from .inference import portmanteau
-from .summary import HypothesisTest, html_table, text_table
+from .summary import HypothesisTest
 
 _TESTED_LAGS = 10
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class ForecasterSummary(Storable):
+class ForecasterSummary(Report):
     """What `DrivenForecaster.summary` returns. Print it, or read its parts.
 
     Attributes
@@ -77,29 +77,20 @@ class ForecasterSummary(Storable):
         ]
         return self.title, [["", "role", "std", "range", "share"], *cells], lines
 
-    def __repr__(self) -> str:
-        return text_table(*self._parts())
-
-    def _repr_html_(self) -> str:
-        return html_table(*self._parts())
-
 
 def explain(
-    ensemble: Ensemble,
-    columns: Columns,
-    target: str,
-    components: dict[str, Floats],
-    one_step: OneStep,
+    components: dict[str, Floats], one_step: OneStep, engine: Forecaster, columns: Columns
 ) -> ForecasterSummary:
-    terms, values = ensemble.terms, np.array(list(components.values()))
+    regressions, target = engine.ensemble.regressions, engine.target
+    terms, values = regressions.terms, np.array(list(components.values()))
     curved = set(terms.owners[terms.drivers])
     roles = [
         "category" if categories else "driver" if place in curved else "linear"
-        for place, categories in enumerate(columns.categories)
+        for place, categories in enumerate(columns.categories or ())
     ]
     members = [
         f"  {m.weight:4.0%}  {_transformed(target, m.power.exponent)}: {_factors(m.errors)}"
-        for m in sorted(ensemble.members, key=lambda member: -member.weight)
+        for m in sorted(regressions.models, key=lambda member: -member.weight)
     ]
     errors, variances = one_step.y - one_step.mean, np.nanvar(values, axis=1)
     return ForecasterSummary(

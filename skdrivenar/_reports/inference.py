@@ -1,4 +1,4 @@
-"""Estimates, their standard errors and checks of the residuals."""
+"""An autoregression's estimates, their standard errors and checks of its residuals."""
 
 from functools import partial
 
@@ -7,7 +7,7 @@ from scipy.special import chdtrc
 
 from .._data.rows import Rows
 from .._data.sample import Sample
-from .._estimators.fitted import Fitted
+from .._engines.autoregression import Autoregression
 from .._fitting.covariance import covariance, derivative
 from .._fitting.result import information_criterion
 from .._fitting.spec import Spec
@@ -22,7 +22,7 @@ from .summary import HypothesisTest, Summary
 _TESTED_LAGS = 10  # beyond those that the model has fitted
 
 
-def summarise(title: str, fitted: Fitted, rows: Rows, robust: bool) -> Summary:
+def summarise(title: str, fitted: Autoregression, rows: Rows, robust: bool) -> Summary:
     model, sample = fitted.model, fitted_sample(fitted, rows)
     n_drivers = rows.layout.n_drivers
     data = Names(fitted.names[:n_drivers], fitted.names[n_drivers:], fitted.target)
@@ -60,14 +60,14 @@ def summarise(title: str, fitted: Fitted, rows: Rows, robust: bool) -> Summary:
     )
 
 
-def fitted_sample(fitted: Fitted, rows: Rows) -> Sample:
+def fitted_sample(fitted: Autoregression, rows: Rows) -> Sample:
     spec = fitted.spec if fitted.init is None else Spec()
     sample = spec.sample(rows)
     spec.require_rows(sample)
     return sample
 
 
-def parameter_covariance(fitted: Fitted, sample: Sample, robust: bool) -> Floats:
+def parameter_covariance(fitted: Autoregression, sample: Sample, robust: bool) -> Floats:
     return covariance(fitted.model, fitted.spec, sample, robust=robust, exact=bool(fitted.init))
 
 

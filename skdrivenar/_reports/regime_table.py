@@ -7,12 +7,11 @@ import numpy as np
 from .._model.model import Model
 from .._model.units import coefficients
 from .._series import frames
-from .._storage import Storable
 from .._types import Floats, Ints
-from .summary import html_table, text_table
+from .formats import Report
 
 
-class RegimeTable(Storable, dict[str, Floats]):
+class RegimeTable(Report, dict[str, Floats]):
     """`SelfExcitingAR.regimes_`: a dict of columns, with a value for each regime from the lowest.
 
     The columns are `lower` and `upper`, between which the delayed y lies (the upper end included);
@@ -37,12 +36,6 @@ class RegimeTable(Storable, dict[str, Floats]):
         rows = enumerate(zip(*self.values(), strict=True))
         cells = [[str(number), *(f"{value:.4g}" for value in row)] for number, row in rows]
         return "Regimes, by the delayed signal", [["regime", *self], *cells], []
-
-    def __repr__(self) -> str:
-        return text_table(*self._parts())
-
-    def _repr_html_(self) -> str:
-        return html_table(*self._parts())
 
 
 def regime_of(model: Model, driver: Floats) -> Ints:

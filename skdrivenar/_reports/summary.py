@@ -1,15 +1,15 @@
-"""A summary as text, as HTML and as a frame."""
+"""An autoregression's summary, and the result of a test."""
 
 from dataclasses import dataclass
-from html import escape
 from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.special import ndtr, ndtri
 
 from .._series import frames
-from .._storage import Public, Storable
+from .._storage import Public
 from .._types import Floats
+from .formats import Report
 
 _Verdict = NamedTuple("_Verdict", [("statistic", float), ("pvalue", float), ("df", Any)])  # noqa: UP014
 
@@ -26,11 +26,8 @@ class HypothesisTest(_Verdict, metaclass=Public):
     """
 
 
-Test = HypothesisTest  # format 1 pickled it, and Summary, under this module
-
-
 @dataclass(frozen=True, repr=False, eq=False)
-class Summary(Storable):
+class Summary(Report):
     """What `summary` returns. Print it, or read its parts.
 
     Attributes
@@ -95,15 +92,13 @@ class Summary(Storable):
             "upper": self.estimates + half,
         }
 
-    def _cells(self) -> list[list[str]]:
+    def _parts(self) -> tuple[str, list[list[str]], list[str]]:
         formats = (".5g", ".3g", ".2f", ".3f", ".4g", ".4g")
         rows = zip(self.names, *self._columns().values(), strict=True)
         cells = [[name, *map(format, values, formats)] for name, *values in rows]
-        return [["", "estimate", "std error", "z", "p", "[2.5%", "97.5%]"], *cells]
-
-    def _lines(self) -> list[str]:
+        header = ["", "estimate", "std error", "z", "p", "[2.5%", "97.5%]"]
         tests = {"Ljung-Box (residuals)": self.ljung_box, "McLeod-Li (squares)": self.mcleod_li}
-        return [
+        lines = [
             f"Rows {self.n_rows}   Log-likelihood {self.log_likelihood:.2f}   AIC {self.aic:.2f}   "
             f"AICc {self.aicc:.2f}   BIC {self.bic:.2f}",
             *(
@@ -114,32 +109,4 @@ class Summary(Storable):
             f"{'Sandwich' if self.robust else 'Classical'} standard errors. "
             "ar[i] is a_i, which is minus the regression coefficient.",
         ]
-
-    def __repr__(self) -> str:
-        return text_table(self.title, self._cells(), self._lines())
-
-    def _repr_html_(self) -> str:
-        return html_table(self.title, self._cells(), self._lines())
-
-
-def text_table(title: str, cells: list[list[str]], lines: list[str]) -> str:
-    """The first row of cells is the header, and the lines follow the table."""
-    first, *widths = (max(map(len, column)) for column in zip(*cells, strict=True))
-    table = [
-        "  ".join([name.ljust(first), *map(str.rjust, values, widths)]) for name, *values in cells
-    ]
-    rule = "-" * len(table[0])
-    return "\n".join([title, rule, table[0], rule, *table[1:], rule, *lines])
-
-
-def html_table(title: str, cells: list[list[str]], lines: list[str]) -> str:
-    def row(cells: list[str], tag: str) -> str:
-        values = "".join(f"<{tag}>{escape(cell)}</{tag}>" for cell in cells[1:])
-        return f'<tr><th style="text-align: left">{escape(cells[0])}</th>{values}</tr>'
-
-    header, *body = cells
-    return (
-        f"<table><caption>{escape(title)}</caption><thead>{row(header, 'th')}</thead>"
-        f"<tbody>{''.join(row(cells, 'td') for cells in body)}</tbody></table>"
-        f"<p>{'<br>'.join(map(escape, lines))}</p>"
-    )
+        return self.title, [header, *cells], lines

@@ -1,4 +1,4 @@
-"""A frame as it comes: numbers stay, and text or categories become one column a category."""
+"""The training columns, and later X matched to them. Text becomes one column a category."""
 
 from dataclasses import dataclass
 from typing import Any
@@ -7,41 +7,90 @@ import narwhals.stable.v2 as nw
 import numpy as np
 
 from .._limits import check_cells, check_coefficient_count
-from .._storage import stored
 from .._types import Data, Floats, Ints, Numbers
+from .._warnings import warn
 from . import arrays, frames
 from .objects import is_missing, reads_as_number
 
 Categories = tuple[Any, ...] | None  # None for numbers
 
 
-@stored("columns")
 @dataclass(frozen=True)
 class Columns:
-    names: tuple[str, ...]
-    categories: tuple[Categories, ...]
+    count: int
+    names: list[str] | None
+    categories: tuple[Categories, ...] | None = None  # None if text is an error
+    owner: str = "the model"
+    is_strict: bool = True  # scikit-learn's rules: a matrix, with names if training had them
+    any_order: bool = False  # of a frame's columns
+    on_mismatch: str = "raise"  # or "warn", if names are unknown but none is misplaced
 
     @classmethod
-    def of(cls, X: Data) -> "Columns":
-        columns = split(X, "X")
-        names = frames.feature_names(X) or [f"x{i}" for i in range(len(columns))]
-        found = tuple(_categories(c, name) for c, name in zip(columns, names, strict=True))
+    def with_categories(cls, X: Data) -> "Columns":
+        values = split(X, "X")
+        columns = cls(len(values), frames.feature_names(X))
+        found = tuple(map(_categories, values, columns.labels))
         check_coefficient_count(sum(len(categories or [0]) for categories in found))
-        return cls(tuple(names), found)
+        return cls(len(values), columns.names, found)
+
+    @property
+    def labels(self) -> list[str]:
+        """The names, or x0, x1 and so on."""
+        return self.names or [f"x{i}" for i in range(self.count)]
+
+    @property
+    def attributes(self) -> dict[str, Any]:
+        """What a fitted estimator keeps of them."""
+        names = {"feature_names_in_": np.array(self.names, dtype=object)} if self.names else {}
+        return {"n_features_in_": self.count, "_categories": self.categories, **names}
 
     @property
     def owners(self) -> Ints:
         """For each encoded column, the place of the one that it comes from."""
-        widths = [len(categories or [0]) for categories in self.categories]
+        widths = [len(categories or [0]) for categories in self.categories or ()]
         return np.repeat(np.arange(len(widths)), widths)
 
-    def encode(self, columns: list[Numbers]) -> list[Floats]:
-        """Columns from `split`, in the training order."""
+    def read(self, X: Data, name: str) -> Numbers | None:
+        """X as numbers, in the training order; None if it has no column."""
+        names, known, order = frames.feature_names(X), self.names or [], None
+        if self.any_order and names and names != known and sorted(names) == sorted(known):
+            order = [names.index(column) for column in known]
+        elif self.is_strict or len(names or ()) <= self.count:
+            # Wrong names are the likelier cause of whatever else is wrong.
+            frames.check_names(names, known, name, on_mismatch=self.on_mismatch)
+        allow_vector = not self.is_strict and self.count == 1
+        if self.categories is None:
+            values = numbers(X, name, allow_vector=allow_vector)
+            self._check_count(0 if values is None else values.shape[1], names, name)
+            return values if order is None or values is None else values[:, order]
+        columns = split(X, name, allow_vector=allow_vector)
+        self._check_count(len(columns), names, name)
+        encoded = self._encode(columns if order is None else [columns[i] for i in order])
+        return np.array(encoded).T if encoded else None
+
+    def _check_count(self, count: int, names: list[str] | None, name: str) -> None:
+        if not self.is_strict and count != self.count:
+            raise ValueError(
+                f"{name} has {count} column(s), but must be a series with {self.count}: "
+                f"{self.labels}. Pass those columns alone, without lags."
+            )
+        if self.is_strict and count and bool(names) != bool(self.names):
+            has, fitted = ("has", "without") if names else ("does not have valid", "with")
+            warn(f"X {has} feature names, but {self.owner} was fitted {fitted} feature names")
+        if count != self.count:
+            raise ValueError(
+                f"X has {count} features, but {self.owner} is expecting {self.count} features as "
+                "input. Pass the columns of the training X."
+            )
+
+    def _encode(self, columns: list[Numbers]) -> list[Floats]:
         check_cells(
             "X", len(self.owners) * len(columns[0]) if columns else 0, "Merge rare categories"
         )
         encoded: list[Floats] = []
-        for column, name, categories in zip(columns, self.names, self.categories, strict=True):
+        for column, name, categories in zip(
+            columns, self.labels, self.categories or (), strict=True
+        ):
             if categories is None:
                 encoded.append(arrays.as_numbers(column, f"Column {name!r}").astype(float))
                 continue
@@ -57,7 +106,13 @@ class Columns:
         return encoded
 
 
-def split(X: Data, name: str) -> list[Numbers]:
+def numbers(X: Data, name: str, *, allow_vector: bool = False) -> Numbers | None:
+    """X as a matrix; None if it is None, or a frame without columns."""
+    is_empty = X is None or frames.column_names(X) == []
+    return None if is_empty else arrays.as_matrix(X, name, allow_vector=allow_vector)
+
+
+def split(X: Data, name: str, *, allow_vector: bool = False) -> list[Numbers]:
     """Each column as numbers or, if it holds text or is categorical, as objects."""
     frame = frames.wrap(X)
     if X is None:
@@ -68,7 +123,7 @@ def split(X: Data, name: str) -> list[Numbers]:
         objects = cells if cells.dtype.kind == "O" else np.array(X, dtype=object)
         if objects.ndim == 2 and objects.size:
             return [_unless_text(column, name) for column in objects.T]
-    return list(arrays.as_matrix(X, name).T)
+    return list(arrays.as_matrix(X, name, allow_vector=allow_vector).T)
 
 
 def _values(column: Any, name: str) -> Numbers:

@@ -1,13 +1,14 @@
 """Data frames of any library, through narwhals."""
 
-import warnings
 from collections.abc import Sequence
 from typing import Any
 
 import narwhals.stable.v2 as nw
 import numpy as np
 
+from .._time import dates
 from .._types import Data, Floats, Ints, Numbers
+from .._warnings import warn
 from .objects import date_message, from_objects
 
 
@@ -71,12 +72,23 @@ def feature_names(data: Data) -> list[str] | None:
 
 def index_of(data: Data) -> Any:
     """The pandas index, if there is one."""
-    frame = wrap(data)
-    return None if frame is None else nw.maybe_get_index(frame)
+    if hasattr(data, "iloc"):
+        return data.index
+    return nw.maybe_get_index(data) if isinstance(data, nw.DataFrame | nw.Series) else None
 
 
-def check_same_index(X: Data, other: Data, name: str, *, was_accepted: bool = False) -> None:
-    """`was_accepted` marks a call that has always taken other labels, so that those only warn."""
+def dates_of(*data: Data) -> Any:
+    """The time labels of the first of these that has any, or None."""
+    return dates.first_time(map(index_of, data))
+
+
+def regular_dates(*data: Data) -> Any:
+    dates.check_regular(index := dates_of(*data))
+    return index
+
+
+def check_same_index(X: Data, other: Data, name: str, *, on_mismatch: str = "raise") -> None:
+    """Refuse other labels than X's. With "warn", only the same ones in another order."""
     first, second = index_of(X), index_of(other)
     if first is None or second is None or first.equals(second):
         return
@@ -86,13 +98,14 @@ def check_same_index(X: Data, other: Data, name: str, *, was_accepted: bool = Fa
         _object(
             f"The indexes of X and {name} disagree, first in row {row}: {first[row]} and "
             f"{second[row]}. Align them, or pass {name}.to_numpy() to pair rows by position.",
-            only_warn=was_accepted and set(first) != set(second),
+            only_warn=on_mismatch == "warn" and set(first) != set(second),
         )
 
 
-def check_names(X: Data, expected: Sequence[str], name: str, *, was_accepted: bool = False) -> None:
-    """In scikit-learn's words, for every library of frames: it sees only some of them."""
-    names = feature_names(X)
+def check_names(
+    names: list[str] | None, expected: Sequence[str], name: str, *, on_mismatch: str = "raise"
+) -> None:
+    """Refuse other column names, in scikit-learn's words. With "warn", only misplaced ones."""
     if not names or not len(expected) or names == list(expected):
         return
     lines = ["The feature names should match those that were passed during fit."]
@@ -106,25 +119,20 @@ def check_names(X: Data, expected: Sequence[str], name: str, *, was_accepted: bo
         lines.append("Feature names must be in the same order as they were in fit.")
     lines.append(f"Rename or reorder the columns of {name}.")
     is_misplaced = any(a != b and a in expected for a, b in zip(names, expected, strict=False))
-    _object("\n".join(lines), only_warn=was_accepted and not is_misplaced)
+    _object("\n".join(lines), only_warn=on_mismatch == "warn" and not is_misplaced)
 
 
 def _object(message: str, *, only_warn: bool) -> None:
     if not only_warn:
         raise ValueError(message)
-    warnings.warn(message, UserWarning, stacklevel=5)
+    warn(message)
 
 
 def take(data: Data, rows: slice) -> Data:
     """Consecutive rows, in the container that they came in."""
-    frame = wrap(data)
-    return (
-        None
-        if data is None
-        else data[rows]
-        if frame is None
-        else frame[int(rows.start) : int(rows.stop)].to_native()
-    )
+    if (frame := wrap(data)) is None:
+        return None if data is None else data[rows]
+    return frame[int(rows.start) : int(rows.stop)].to_native()
 
 
 def like(template: Data, values: Floats, names: list[str], rows: Ints) -> Data:

@@ -34,7 +34,7 @@ def read_layout(
     X: Numbers, y: Numbers, names: list[str] | None, n_drivers: Any, n_exog: Any
 ) -> Reading:
     """What the columns of X are, how sure that is, and what to warn of."""
-    width, n_exog = X.shape[1], parameters.integer("n_exog", n_exog)
+    width, n_exog = X.shape[1] or 1, parameters.integer("n_exog", n_exog)
     names = [] if names is None or _are_default(names) else names
     named, is_auto = named_table(names), False
     if isinstance(n_drivers, str):
@@ -168,6 +168,9 @@ def _ordered_maps(pairs: list[Pair]) -> list[Map | None] | None:
     """Each pair's map, if y or the driver proves that rows follow one another."""
     heads = [(_first(present), _first(past)) for present, past in pairs]
     present, past = heads[0]
+    is_varied = np.count_nonzero(present[1:] != present[:-1]) >= 30
+    if is_varied and all((now[:-1] == before[1:]).all() for now, before in heads):
+        return [IDENTITY] * len(heads)
     if not np.fmax.reduce(present) > np.fmin.reduce(present):
         return None
     if (units := follows(present, past)) is None:

@@ -9,9 +9,11 @@ import numpy as np
 from .._limits import MAX_LAG
 from .._types import Floats, Seed
 
+_INTEGERS, _REALS = (int, Integral), (float, Real)  # the built-in type is far quicker to check
+
 
 def integer(name: str, value: Any, least: int = 0, most: int | None = None) -> int:
-    if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < least:
+    if isinstance(value, bool) or not isinstance(value, _INTEGERS) or int(value) < least:
         raise ValueError(f"{name} must be an integer of at least {least}, got {value!r}.")
     if most is not None and int(value) > most:
         raise ValueError(f"{name} must be at most {most:,}: {int(value):,} is past the limit.")
@@ -19,7 +21,11 @@ def integer(name: str, value: Any, least: int = 0, most: int | None = None) -> i
 
 
 def number(name: str, value: Any, least: float = 0.0, below: float = np.inf) -> float:
-    if isinstance(value, bool) or not isinstance(value, Real) or not least <= float(value) < below:
+    if (
+        isinstance(value, bool)
+        or not isinstance(value, _REALS)
+        or not least <= float(value) < below
+    ):
         raise ValueError(f"{name} must be a number in [{least:g}, {below:g}), got {value!r}.")
     return float(value)
 

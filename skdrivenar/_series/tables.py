@@ -5,13 +5,13 @@ from typing import Any
 import numpy as np
 
 from .._data.rows import Layout
-from .._estimators.reading import required
 from .._limits import MAX_LAG, MAX_TABLE_CELLS
 from .._storage import public
 from .._time import dates
 from .._types import Data, Floats, Ints
 from . import arrays, frames, parameters
 from .layout import table_names
+from .reading import required
 
 
 @public
@@ -112,7 +112,7 @@ def make_lagged(
 
 def _previous_rows(X: Data, y: Data, groups: Data, n: int) -> Ints:
     """The position of the row before each one in its own group, or -1."""
-    when = dates.dates_of(X, y)
+    when = frames.dates_of(X, y)
     if groups is None:
         dates.check_regular(when)
         return np.arange(n) - 1

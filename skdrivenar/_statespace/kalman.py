@@ -54,7 +54,8 @@ def filter_stretches(
     p, size, taps = system.p, system.p + system.q, system.taps
     weights = np.concatenate([system.phi, system.ma]).T
     older = np.maximum(np.arange(size) - 1, 0)
-    fresh = np.isin(np.arange(size), (0, p)).astype(float)  # the places that ε[t] enters
+    fresh = np.zeros(size)
+    fresh[0] = fresh[p : p + 1] = 1.0  # the places that ε[t] enters
     means, variances = np.full(len(u), np.nan), np.full(len(u), np.nan)
     links = np.zeros((len(u), size)) if keep_links else None
     mean, root = start

@@ -40,4 +40,76 @@ def _one_vector(model: State, spec: State) -> State:
     return {TAG: "model", "design": design, "coef": coef, "noise": model["noise"]}
 
 
-MIGRATIONS = (_from_version_1,)
+def _from_version_2(state: State) -> State:
+    """What a model has seen left its engine, and a forecaster took in its constants."""
+    state = {name: _each_record(value) for name, value in state.items()}
+    if "_fitted" not in state:
+        return state
+    fitted = state["_fitted"]
+    seen = {TAG: "seen", "fingerprint": fitted.pop("fingerprint")}
+    if fitted[TAG] == "fitted forecaster":
+        seen = fitted.pop("timeline") | seen | {"state": (fitted.pop("position"),)}
+        fitted |= {"clock": seen.pop("clock"), "lead_in": 1000}
+        return state | {"_seen": seen, "_categories": fitted.pop("columns")["categories"]}
+    past, calendar, length = fitted.pop("history"), fitted.pop("calendar"), fitted.pop("length")
+    if "_recent" in state:
+        past = state.pop("_recent")
+        del past["calendar"], past["length"]
+        fitted |= {
+            TAG: "fitted self-exciting",
+            "delay": state["delay_"],
+            "seed": state.pop("_seed"),
+        }
+    return state | {"_seen": seen | {"length": length, "calendar": calendar, "state": past}}
+
+
+def _each_record(value: Any) -> Any:
+    """Version 2's records in version 3's form, with the constants that version 2 kept in code."""
+    if type(value) is tuple:
+        return tuple(map(_each_record, value))
+    if type(value) is not dict or TAG not in value:
+        return value
+    new = {name: _each_record(field) for name, field in value.items()}
+    match value[TAG]:
+        case "fitted":
+            new["length"] = value["history"]["length"] if value["history"] else 0
+        case "history":
+            del new["length"]
+        case "errors":
+            new |= {"outlier": 5.0, "shift_rows": 4}
+        case "member":
+            sizes = {"mean_size": 0.75, "largest_size": 8.0}
+            new["volatility"] = {
+                TAG: "volatility",
+                "memories": (0.95, 0.99),
+                "shares": (0.3, 0.5),
+            } | sizes
+        case "terms":
+            repeats = [s == round(s) and s <= 2100 and s not in (52, 365) for s in new["seasons"]]
+            new["n_harmonics"] = tuple(24 if is_whole else 10 for is_whole in repeats)
+            new["n_sigma_harmonics"] = 4 if new["length"] > 700 else 2
+            new["is_detailed"] = len(new["drivers"]) <= min(3, (new["length"] - 1) // 700)
+            new["memories"] = (0.0, 0.6, 0.9, 0.97)
+            new["swings"] = ((0, 0.6), (0, 0.9), (2, 0.9), (2, 0.97))
+        case "position":
+            new["models"] = new.pop("members")
+        case "ensemble":
+            own = {TAG: "regressions", "terms": new.pop("terms"), "models": new.pop("members")}
+            new |= {"regressions": own, "others": (), "weights": np.ones(1), "df": 6.0}
+        case "blend":
+            parts = zip(new.pop("powers"), new.pop("means"), new.pop("stds"), strict=True)
+            shocks = tuple(
+                {TAG: "transformed shock", "power": g, "mean": m, "std": s} for g, m, s in parts
+            )
+            new["prediction"] = {
+                TAG: "average",
+                "predictions": shocks,
+                "weights": new.pop("weights"),
+            }
+        case "blended paths":
+            moved = {name: new.pop(name) for name in ("psi", "sigma", "slots", "lasting")}
+            new["correlation"] = {TAG: "correlation", **moved}
+    return new
+
+
+MIGRATIONS = (_from_version_1, _from_version_2)

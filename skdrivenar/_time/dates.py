@@ -3,7 +3,7 @@
 pandas is imported only once a caller has brought a pandas index.
 """
 
-import warnings
+from collections.abc import Iterable
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from itertools import chain
@@ -11,9 +11,8 @@ from typing import Any
 
 import numpy as np
 
-from .._series.frames import index_of
 from .._storage import stored
-from .._types import Data
+from .._warnings import warn
 from . import grids
 from .clocks import HOUR, Ticks, zone_name
 from .grids import Grid, Monthly, Steady
@@ -25,18 +24,12 @@ _KEPT = 64  # enough to tell business days from days
 _ROWS = "row number"
 
 
-def dates_of(*data: Data) -> Any:
-    """The first index among `data` that holds time, or None. See `time_index.as_time`."""
-    for time in map(as_time, map(index_of, data)):
+def first_time(indexes: Iterable[Any]) -> Any:
+    """The first of these indexes that holds time, or None. See `time_index.as_time`."""
+    for time in map(as_time, indexes):
         if time is not None:
             return time.rename(_ROWS) if is_integer(time) and _integer_step(time) == 1 else time
     return None
-
-
-def regular_dates(*data: Data) -> Any:
-    dates = dates_of(*data)
-    check_regular(dates)
-    return dates
 
 
 def shows_time(index: Any) -> bool:
@@ -63,7 +56,7 @@ def check_regular(index: Any) -> None:
         )
     if is_integer(time):
         if time.name != _ROWS and _integer_step(time) is None:
-            warnings.warn(_integer_message(time), UserWarning, stacklevel=2)
+            warn(_integer_message(time))
         return
     if time.dtype.kind in "mM" and time.freq is not None and time[0] < time[1]:
         return
@@ -244,9 +237,6 @@ class Calendar:
                 labels.freq = self.frequency
         return labels
 
-    def is_followed_by(self, later: Any) -> bool:
-        return self.gap_before(later) == 0
-
     def gap_before(self, later: Any) -> int | None:
         """The number of steps skipped before `later`; None unless it lies further on this grid."""
         time = as_time(later)
@@ -319,12 +309,25 @@ class Calendar:
         return None
 
 
-def future_index(calendar: Calendar | None, future: Data, count: int) -> Any:
-    """The labels of `count` future rows: their own, which must follow on, or the calendar's."""
-    own = dates_of(future)
+def continued(calendar: Calendar | None, index: Any, count: int) -> Calendar | None:
+    """The calendar `count` rows later, where rows with these labels end."""
+    later = calendar and calendar.extended(count)
+    if not shows_time(index) or (later is not None and later.last == index[-1]):
+        return later
+    # The rows show a rule that the earlier ones did not, such as a first weekend.
+    if calendar is not None and calendar.gap_before(index) == 0 and not is_integer(index):
+        index = _labels(np.append(calendar.ticks, _ticks(index)), _zone(index), calendar.period)
+    return Calendar.of(index)
+
+
+def future_index(calendar: Calendar | None, own: Any, count: int) -> Any:
+    """The labels of `count` future rows: the calendar's, unless they have their own.
+
+    It is for labels in which `gap_before` finds no continuation, and so raises or warns of those.
+    """
     if not shows_time(own):
         return None if calendar is None else calendar.following(count)
-    if calendar is None or calendar.is_followed_by(own):
+    if calendar is None:
         return own.to_numpy() if is_integer(own) else own
     if calendar.is_default and not is_integer(own):
         return own
@@ -336,11 +339,9 @@ def future_index(calendar: Calendar | None, future: Data, count: int) -> Any:
     )
     if not is_integer(own) and not isinstance(expected, np.ndarray):
         raise ValueError(f"{problem}, or pass the rows before it as history=(X, y).")
-    warnings.warn(
+    warn(
         f"{problem}, pass the rows before it as history=(X, y), or reset it. The rows are taken "
-        "to come directly after the series.",
-        UserWarning,
-        stacklevel=3,
+        "to come directly after the series."
     )
     return calendar.following(count) if is_integer(own) else own
 

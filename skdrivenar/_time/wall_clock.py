@@ -7,7 +7,7 @@ import numpy as np
 
 from .._storage import stored
 from .._types import Ints
-from .clocks import Ticks
+from .clocks import HOUR, Ticks
 from .dates import Calendar
 from .grids import Business, Monthly, Offset, Steady
 
@@ -103,6 +103,11 @@ class WallClock:
             return None
         step = grid.rule.step.reshape(1)
         return cls(calendar.ticks[-1:] - (length - 1) * step, step, calendar.zone)
+
+    @property
+    def n_repeated(self) -> int:
+        """The rows in the two hours by which a clock is put back at most."""
+        return -int(-2 * HOUR // self.step[0])
 
     def shifts(self, positions: Ints) -> Ints:
         """By how many whole rows the clock has been put forward since the first row."""

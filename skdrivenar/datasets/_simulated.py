@@ -4,8 +4,8 @@ import numpy as np
 from scipy.signal import lfilter
 from scipy.special import erf
 
+from .._estimators.process import DrivenARMA
 from .._limits import MAX_RESULT_CELLS
-from .._prediction.driven_arma import DrivenARMA
 from .._series import parameters
 from .._types import Data, Floats, Seed
 

@@ -7,9 +7,9 @@ from typing import Any, Self
 import numpy as np
 from scipy.special import ndtri
 
+from .._estimators.process import process_of
 from .._fitting.covariance import derivative
 from .._model.model import Model
-from .._prediction.driven_arma import process_of
 from .._reports.inference import fitted_sample, parameter_covariance
 from .._series import parameters
 from .._types import Data, Floats

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from sklearn.utils.validation import check_is_fitted
 
-from .._estimators.base import Autoregressor
+from .._estimators.autoregressor import Autoregressor
 from .._estimators.wrappers import innermost
 from .._series import arrays, frames, parameters
 from .._storage import Public

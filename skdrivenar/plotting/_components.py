@@ -67,8 +67,7 @@ class ComponentsDisplay(Display):
         if not effects:
             raise ValueError("The model has no season and no column to draw. See ForecastDisplay.")
         fitted, count = model._fitted, len(model.seasons_)
-        start = model._read_in_order(inner, y)[2]
-        ticks = fitted.timeline.ticks(fitted.timeline.length if start is None else start, len(y))
+        ticks = model._steps(inner, y).ticks
         curves, points, labels = {}, {}, {}
         for (name, effect), period in zip(effects, model.seasons_, strict=False):
             steps, phases = np.unique((ticks % period).astype(int), return_inverse=True)

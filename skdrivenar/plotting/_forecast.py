@@ -74,7 +74,7 @@ class ForecastDisplay(Display):
         past = (
             np.empty(0) if history is None else arrays.as_vector(history, len(history), "history")
         )
-        times, before = _time_axes(forecast.index, dates.dates_of(history), len(past))
+        times, before = _time_axes(forecast.index, frames.dates_of(history), len(past))
         happened = None if actual is None else arrays.as_vector(actual, len(times), "actual")
         # One call for all bands, since each call may simulate.
         levels = {coverage: parameters.central(coverage) for coverage in coverages}

@@ -8,7 +8,7 @@ import numpy as np
 from .._estimators.self_exciting import SelfExcitingAR
 from .._estimators.wrappers import innermost
 from .._reports.regime_table import regime_of
-from .._time import dates
+from .._series import frames
 from .._types import Data, Floats, Ints
 from ._common import Display, at_most, label_time, time_axis
 
@@ -66,7 +66,7 @@ class RegimeDisplay(Display):
             raise TypeError(f"Expected a SelfExcitingAR, got {type(model).__name__}.")
         rows, table, name = model._rows(X, y), model.regimes_, model._fitted.target
         regimes = np.where(np.isnan(rows.X[:, 0]), -1, regime_of(model._fitted.model, rows.X[:, 0]))
-        when, driver = dates.dates_of(X, y), f"{name}[t−{model.delay_}]"
+        when, driver = frames.dates_of(X, y), f"{name}[t−{model.delay_}]"
         labels = [
             _label(driver, number, low, high)
             for number, (low, high) in enumerate(zip(table["lower"], table["upper"], strict=True))

@@ -6,7 +6,7 @@ from typing import Any, Self
 import numpy as np
 
 from .._reports.inference import autocorrelations
-from .._series import parameters
+from .._series import frames, parameters
 from .._time import dates
 from .._types import Data, Floats
 from ._common import Display, Subject, at_most, label_time, time_axis
@@ -80,7 +80,7 @@ class ResidualDisplay(Display):
         ordered = np.sort(z[~np.isnan(z)])
         ranks = np.unique(np.linspace(0, len(ordered) - 1, 5000).astype(int))
         expected = fitted.model.noise.quantile((ranks + 0.5) / len(ordered))
-        when = dates.dates_of(X, y)
+        when = frames.dates_of(X, y)
         times = time_axis(when) if dates.shows_time(when) else np.arange(len(z))
         quantiles = np.array([expected, ordered[ranks]])
         return cls(

@@ -8,14 +8,13 @@ import numpy as np
 
 from .._data.rows import Rows
 from .._data.sample import Sample, without_left_out
-from .._fitting.bases import learn_basis, least_count
-from .._fitting.fit import fit, fit_on_basis
-from .._fitting.orders import ROWS_PER_COEFFICIENT, with_order
-from .._fitting.spec import Spec
 from .._model.model import Model
 from .._statespace.stationary import is_stable
 from .._types import Floats, Ints
-from .training import Training
+from .bases import learn_basis, least_count
+from .fit import fit, fit_on_basis
+from .orders import ROWS_PER_COEFFICIENT, with_order
+from .spec import Spec
 
 DRIVERLESS = {"M": 0, "M_var": 0, "M_mean": 0, "alpha": 0.0}
 # (M, M_var, M_mean) of the driven candidates, each under a strong and a weak ridge on the mean.
@@ -45,16 +44,14 @@ def validation_candidates(max_M: int) -> list[dict[str, Any]]:
     return [DRIVERLESS] + [dict(zip(DRIVERLESS, values, strict=True)) for values in driven]
 
 
-def affordable_reach(training: Training, most: int) -> int:
+def affordable_lags(rows: Rows, weights: Floats | None, most: int) -> int:
     """The longest run of lags, up to `most`, that keeps most of the rows that one lag keeps."""
 
-    def rows_left(reach: int) -> float:
-        return with_order(Spec(), reach).sample(training.rows, training.weights).total
+    def rows_left(p: int) -> float:
+        return with_order(Spec(), p).sample(rows, weights).total
 
     least = rows_left(min(most, 1)) * 0.75
-    return next(
-        reach for reach in range(most, -1, -1) if rows_left(reach) >= least > 0 or not reach
-    )
+    return next(p for p in range(most, -1, -1) if rows_left(p) >= least > 0 or not p)
 
 
 def forward_folds(sample: Sample) -> Iterator[tuple[Ints, Ints]]:

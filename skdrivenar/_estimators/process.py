@@ -8,23 +8,25 @@ import numpy as np
 from .._basis.families import Polynomial
 from .._basis.orthonormal import Basis
 from .._data.rows import Layout, Rows, as_rows, spans
+from .._engines.autoregression import Autoregression
 from .._limits import MAX_LAG, check_cells
 from .._model.mean import Lags, Level, MovingAverage, Regressors
 from .._model.model import Design, Model
 from .._model.noise import Normal
 from .._model.variance import DrivenSigma
+from .._prediction.equations import exact_log_likelihood, overflow_allowed, require_finite
+from .._prediction.forecast import Forecast, over_scenarios
+from .._prediction.one_step import Moments, one_step, smoothed
+from .._prediction.paths import paths
 from .._series import arrays, frames, parameters
+from .._series.columns import Columns
+from .._series.placing import Seen
+from .._series.reading import read, split_history
 from .._statespace.exact import INITS
 from .._statespace.system import companion_form
 from .._storage import Public, Storable
-from .._time import dates
 from .._types import Data, Floats, Seed
-from .continuation import forecast_after
-from .equations import exact_log_likelihood, overflow_allowed, require_finite
-from .forecast import Forecast, over_scenarios, split_history
-from .history import History
-from .one_step import Moments, one_step, smoothed
-from .paths import paths
+from .base import continuation, on_its_own
 
 _Matrices = NamedTuple("_Matrices", [("F", Floats), ("G", Floats), ("H", Floats), ("b0", Floats)])  # noqa: UP014
 
@@ -130,7 +132,7 @@ class DrivenARMA(Storable):
             noise = model.noise.draw(parameters.generator(random_state), (len(rows),))
         else:
             noise = arrays.as_vector(innovations, len(rows), "innovations").astype(float)
-            frames.check_same_index(x, innovations, "innovations", was_accepted=True)
+            frames.check_same_index(x, innovations, "innovations", on_mismatch="warn")
             if np.isnan(noise).any():
                 raise ValueError("innovations has missing values. Give a number for each row.")
         at_rest = np.zeros((max(model.p, 1) + model.q, 1))
@@ -192,7 +194,12 @@ class DrivenARMA(Storable):
         return smoothed(self._model, self._rows(x, y))
 
     def forecast(
-        self, x_future: Data = None, *, history: tuple[Data, Data], scenarios: Data = None
+        self,
+        x_future: Data = None,
+        *,
+        horizon: int | None = None,
+        history: tuple[Data, Data],
+        scenarios: Data = None,
     ) -> Forecast:
         """The distribution of the values that follow a series.
 
@@ -200,6 +207,8 @@ class DrivenARMA(Storable):
         ----------
         x_future : array-like of shape (horizon,) or (horizon, n_columns)
             The driver's next values.
+        horizon : int, optional
+            The number of steps, for a process that does not depend on its driver.
         history : tuple (x, y)
             The series so far. It may be short, and may end in a gap.
         scenarios : array of shape (members, horizon, n_columns), or list, optional
@@ -209,14 +218,17 @@ class DrivenARMA(Storable):
         -------
         Forecast
         """
-        x, y = split_history(history)
-        past, calendar = (
-            History.of(self._model, self._rows(x, y)),
-            dates.Calendar.of(dates.dates_of(x, y)),
+        engine, (x, y) = Autoregression(self._model, self._layout), split_history(history)
+        columns = self._columns(any_order=True)
+        seen = (
+            on_its_own(engine, read(x, y, columns, name="x"))
+            if np.size(y) or np.size(x)
+            else Seen()
         )
 
         def one(x: Data) -> Forecast:
-            return forecast_after(self._model, past, calendar, self._rows(x, name="x_future"), x)
+            own = None if x is None and not engine.reads_columns else columns
+            return continuation(engine, seen, read(x, None, own, name="x_future", horizon=horizon))
 
         return over_scenarios(one, x_future, scenarios)
 
@@ -330,36 +342,30 @@ class DrivenARMA(Storable):
         )
         return self._model.frozen(drivers)
 
-    def _drivers(self, x: Data) -> Floats:
-        values, n_drivers = arrays.as_matrix(x, "x", allow_vector=True), self._layout.n_drivers
-        if values.shape[1] != n_drivers:
-            check_width(values, self._layout, "x")
-        frames.check_names(x, self._names[: values.shape[1]], "x", was_accepted=True)
-        return values[:, :n_drivers].T.astype(float)
+    def _columns(self, count: int | None = None, *, any_order: bool = False) -> Columns:
+        names = list(self._names[:count]) or None
+        return Columns(
+            count or self._layout.n_present,
+            names,
+            is_strict=False,
+            any_order=any_order,
+            on_mismatch="warn",
+        )
 
-    def _rows(self, x: Data, y: Data = None, name: str = "x") -> Rows:
-        values = arrays.as_matrix(x, name, allow_vector=True)
-        check_width(values, self._layout, name)
-        frames.check_names(x, self._names, name, was_accepted=True)
-        signal = None if y is None else arrays.as_vector(y, len(values))
-        frames.check_same_index(x, y, "y")
-        dates.regular_dates(x, y)
-        return as_rows(values, signal, self._layout)
+    def _drivers(self, x: Data) -> Floats:
+        """(drivers, rows), from x with or without the other regressors."""
+        n_drivers = self._layout.n_drivers
+        columns = self._columns(n_drivers if (*np.shape(x), 1, 1)[1] == n_drivers else None)
+        return read(x, None, columns, name="x", in_time=False).X[:, :n_drivers].T.astype(float)
+
+    def _rows(self, x: Data, y: Data = None) -> Rows:
+        return read(x, y, self._columns(), name="x").rows(self._layout)
 
 
 def process_of(model: Model, layout: Layout, names: Sequence[str] = ()) -> DrivenARMA:
     process = DrivenARMA.__new__(DrivenARMA)
     vars(process).update(_model=model, _layout=layout.as_series(), _names=tuple(names))
     return process
-
-
-def check_width(values: Floats, layout: Layout, name: str) -> None:
-    if values.shape[1] != layout.n_present:
-        raise ValueError(
-            f"{name} has {values.shape[1]} column(s), but must be a series with "
-            f"{layout.n_present}: the {layout.n_drivers} driver(s), then the {layout.n_exog} other "
-            "regressor(s). Pass those columns alone, without lags."
-        )
 
 
 def _coefficients(name: str, data: Data, ndim: int) -> Floats:

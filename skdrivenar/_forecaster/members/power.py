@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import boxcox, inv_boxcox
 
-from .._storage import stored
-from .._types import Floats
+from ..._storage import stored
+from ..._types import Floats
 
 _FAR = 10.0  # times the largest training value
 

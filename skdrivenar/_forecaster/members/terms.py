@@ -8,27 +8,16 @@ from typing import NamedTuple
 import numpy as np
 from scipy.signal import lfilter
 
-from .._limits import check_coefficient_count
-from .._storage import stored
-from .._types import Floats, Ints
+from ..._limits import check_coefficient_count
+from ..._storage import stored
+from ..._types import Floats, Ints
+from .base import Steps
 
-_MEMORIES = (0.0, 0.6, 0.9, 0.97)  # the weights of the exponential averages of a driver's past
-# A swing is an exponential average of x's distance from an average: the place of that, its weight.
-_SWINGS = ((0, 0.6), (0, 0.9), (2, 0.9), (2, 0.97))
 LONG = 700  # rows from which a series can teach more, and a fit aims at errors several steps ahead
 _MOST_DETAILED = 3  # drivers; with more, the columns of finer effects cost too much
 _ROWS_PER_KNOT, _MOST_KNOTS = 30, 5
 _MOST_HARMONICS, _MOST_YEARLY = 24, 10
 LONGEST_CYCLE = 2100  # rows; a longer season, like a fractional one, is smooth
-
-
-class Series(NamedTuple):
-    ticks: Ints  # each row's time in steps of the wall clock, 0 at the first training row
-    x: Floats  # (inputs, rows)
-    y: Floats
-
-    def rows(self, where: slice) -> "Series":
-        return Series(self.ticks[where], self.x[:, where], self.y[where])
 
 
 class Group(NamedTuple):
@@ -64,11 +53,15 @@ class Terms:
     persistence: Floats  # each input's correlation with its last value
     knots: Floats  # (drivers, knots + 2): the training range, and the bends between
     length: int
+    n_harmonics: tuple[int, ...]  # the most, for each season
+    n_sigma_harmonics: int
+    is_detailed: bool  # whether drivers also get their finer effects
+    memories: tuple[float, ...] = (0.0, 0.6, 0.9, 0.97)  # of the averages of a driver's past
+    # A swing is an average of x's distance from an average: the place of that, and its memory.
+    swings: tuple[tuple[int, float], ...] = ((0, 0.6), (0, 0.9), (2, 0.9), (2, 0.97))
 
     @classmethod
-    def learn(
-        cls, series: Series, seasons: Sequence[float], owners: Ints, drivers: Ints
-    ) -> "Terms":
+    def learn(cls, series: Steps, seasons: Sequence[float], owners: Ints, drivers: Ints) -> "Terms":
         x = np.ma.masked_invalid(series.x)
         centre, scale = x.mean(axis=1).filled(0.0), x.std(axis=1).filled(0.0)
         # An input that never varied has no effect.
@@ -82,14 +75,20 @@ class Terms:
         shares = np.linspace(0, 1, n_knots + 2)
         knots = np.array([np.quantile(x[i].compressed(), shares) for i in drivers])
         persistence = (1 - changes / 2).clip(0, 1)
-        terms = cls(tuple(seasons), owners, drivers, centre, scale, persistence, knots, n)
+        harmonics = tuple(_MOST_HARMONICS if has_cycles(s) else _MOST_YEARLY for s in seasons)
+        detail = (
+            harmonics,
+            4 if n > LONG else 2,
+            len(drivers) <= min(_MOST_DETAILED, (n - 1) // LONG),
+        )
+        terms = cls(tuple(seasons), owners, drivers, centre, scale, persistence, knots, n, *detail)
         check_coefficient_count(sum(len(group.columns) for group in terms.layout))
         return terms
 
     @cached_property
     def layout(self) -> list[Group]:
-        """The groups, on one row."""
-        row = Series(np.zeros(1, np.intp), self.centre[:, None], np.zeros(1))
+        """The groups of columns, evaluated on one row."""
+        row = Steps(np.zeros(1, np.intp), self.centre[:, None], np.zeros(1))
         return list(self._groups(row.ticks, *self._inputs(row, None)[:2]))
 
     @cached_property
@@ -103,15 +102,18 @@ class Terms:
         return np.repeat(np.array(values), [len(group.columns) for group in self.layout])
 
     def columns(
-        self, series: Series, state: InputState | None
-    ) -> tuple[Floats, Floats, InputState]:
-        """The columns, each input's share of variance that is unknown, and the state after them."""
+        self, series: Steps, state: InputState | None
+    ) -> tuple[Floats, Floats, Floats, InputState]:
+        """The columns of the mean and of log σ, each input's unknown share, and the state after."""
         x, averages, unknown, state = self._inputs(series, state)
-        groups = self._groups(series.ticks, x, averages)
-        return np.concatenate([group.columns for group in groups]), unknown, state
+        columns = [group.columns for group in self._groups(series.ticks, x, averages)]
+        held = x[self.drivers]
+        held = held.clip(self.knots[:, :1], self.knots[:, -1:]) if len(held) else held
+        waves = _first_waves(series.ticks, self.seasons, self.n_sigma_harmonics)
+        return np.concatenate(columns), np.concatenate([waves, held, np.abs(held)]), unknown, state
 
     def _inputs(
-        self, series: Series, state: InputState | None
+        self, series: Steps, state: InputState | None
     ) -> tuple[Floats, Floats, Floats, InputState]:
         """A missing input falls back from its last value to its mean, as an AR(1) would."""
         x, count = (series.x - self.centre[:, None]) / self.scale[:, None], len(self.centre)
@@ -122,7 +124,7 @@ class Terms:
         last, kept = np.take_along_axis(x, known, 1)[:, 1:], self.persistence[:, None] ** ages
         x = last * kept
 
-        averages = _averages(x[self.drivers], state.averages if state else None)
+        averages = self._averages(x[self.drivers], state.averages if state else None)
         state = InputState(last[:, -1].copy(), ages[:, -1].copy(), averages[..., -1].copy())
         return x, averages[..., :-1], 1 - kept**2, state
 
@@ -145,7 +147,7 @@ class Terms:
         self, ticks: Ints, x: Floats, averages: Floats, knots: Floats
     ) -> Iterator[tuple[str, Floats, float]]:
         """One driver's delayed and curved effects. Curves are held beyond the training range."""
-        past, swings = np.split(averages, [len(_MEMORIES)])
+        past, swings = np.split(averages, [len(self.memories)])
         yield "past", past, 0.3
         held, past, bends = x.clip(*knots[[0, -1]]), past.clip(*knots[[0, -1]]), knots[1:-1, None]
         _, fast, middle, slow = past
@@ -157,7 +159,7 @@ class Terms:
                 _products([held, np.abs(held)], _first_waves(ticks, self.seasons, 1)),
                 0.03,
             )
-        if not 0 < len(self.drivers) <= min(_MOST_DETAILED, (self.length - 1) // LONG):
+        if not self.is_detailed:
             return
         departures, waves = held - past, _first_waves(ticks, self.seasons[:1], 2)
         swings = swings.clip(max=knots[-1] - knots[0])
@@ -171,41 +173,32 @@ class Terms:
         yield "past by season", _products([middle, np.abs(middle), slow], waves), 0.1
 
     def _harmonics(self, place: int) -> Floats:
-        """Those that no shorter season has."""
-        period = self.seasons[place]
-        most = _MOST_HARMONICS if has_cycles(period) else _MOST_YEARLY
+        """A season's harmonics, without those that a shorter season has."""
+        period, most = self.seasons[place], self.n_harmonics[place]
         harmonics = np.arange(1.0, min(period // 2, most) + 1)
         for shorter in self.seasons[:place]:
             multiples = harmonics * shorter / period
             harmonics = harmonics[np.abs(multiples - multiples.round()) > 1e-9]
         return harmonics
 
-    def sigma_columns(self, series: Series, state: InputState | None) -> Floats:
-        """What log σ may depend on: the seasons, and the drivers within their training range."""
-        waves = _first_waves(series.ticks, self.seasons, 4 if self.length > LONG else 2)
-        x = self._inputs(series, state)[0][self.drivers]
-        held = x.clip(self.knots[:, :1], self.knots[:, -1:]) if len(x) else x
-        return np.concatenate([waves, held, np.abs(held)])
+    def _averages(self, x: Floats, first: Floats | None) -> Floats:
+        """(drivers, memories and then swings, rows + 1): before each row, and after the last."""
+        averages = np.zeros((len(x), len(self.memories) + len(self.swings), x.shape[1] + 1))
+        if first is None:
+            averages[:, : len(self.memories), 0] = x[:, :1]
+        else:
+            averages[..., 0] = first
 
+        def fill(place: int, weight: float, values: Floats) -> None:
+            before = weight * averages[:, place, :1]
+            averages[:, place, 1:] = lfilter([1 - weight], [1, -weight], values, zi=before)[0]
 
-def _averages(x: Floats, first: Floats | None) -> Floats:
-    """(drivers, memories and then swings, rows + 1): before each row, and after the last."""
-    averages = np.zeros((len(x), len(_MEMORIES) + len(_SWINGS), x.shape[1] + 1))
-    if first is None:
-        averages[:, : len(_MEMORIES), 0] = x[:, :1]
-    else:
-        averages[..., 0] = first
-
-    def fill(place: int, weight: float, values: Floats) -> None:
-        before = weight * averages[:, place, :1]
-        averages[:, place, 1:] = lfilter([1 - weight], [1, -weight], values, zi=before)[0]
-
-    if len(x):
-        for place, weight in enumerate(_MEMORIES):
-            fill(place, weight, x)
-        for place, (origin, weight) in enumerate(_SWINGS, len(_MEMORIES)):
-            fill(place, weight, np.abs(x - averages[:, origin, :-1]))
-    return averages
+        if len(x):
+            for place, weight in enumerate(self.memories):
+                fill(place, weight, x)
+            for place, (origin, weight) in enumerate(self.swings, len(self.memories)):
+                fill(place, weight, np.abs(x - averages[:, origin, :-1]))
+        return averages
 
 
 def _products(left: Sequence[Floats] | Floats, right: Floats) -> Floats:

@@ -13,11 +13,9 @@ import numpy as np
 from scipy.ndimage import uniform_filter1d
 from scipy.signal import convolve, lfilter
 
-from .._storage import stored
-from .._types import Floats, Ints
+from ..._storage import stored
+from ..._types import Floats, Ints
 
-_OUTLIER = 5.0  # standard deviations beyond which a lone error moves the state no further
-_SHIFT = 4  # so many such errors in a row, on one side, are a new level
 _CHUNK = 512  # rows that are filtered again after an outlier
 
 
@@ -47,6 +45,8 @@ class Errors:
     periods: tuple[int, ...]
     ar: Floats
     ma: Floats
+    outlier: float = 5.0  # standard deviations beyond which a lone error moves the state no further
+    shift_rows: int = 4  # so many such errors in a row, on one side, are a new level
 
     @cached_property
     def polynomials(self) -> tuple[Floats, Floats]:
@@ -115,7 +115,7 @@ class Errors:
                 e, delays, streak = self._observe(delays, streak, u[:, rows], sigma[rows])
                 rows, t = slice(t, t + e.shape[1]), t + e.shape[1]
                 mean[:, rows] = u[:, rows] - e
-                if len(streak) == _SHIFT:
+                if len(streak) == self.shift_rows:
                     (shift, delays), streak = self._shift(delays, streak), ()
                     u[0, t:] -= shift
                     levels[t:] += shift
@@ -139,13 +139,13 @@ class Errors:
     ) -> tuple[Floats, Floats, tuple[float, ...]]:
         """The errors up to the first large one, and the delays and the streak after them."""
         e, after = lfilter(*self.polynomials, u, zi=delays)
-        large = np.flatnonzero(np.abs(e[0]) > _OUTLIER * sigma)
+        large = np.flatnonzero(np.abs(e[0]) > self.outlier * sigma)
         if not len(large):
             return e, after, ()
         last = large[0]
         error, u = float(e[0, last]), u[:, : last + 1].copy()
         if not streak:  # a second large error in a row is no spike, and counts in full
-            error = float(np.copysign(_OUTLIER * sigma[last], error))
+            error = float(np.copysign(self.outlier * sigma[last], error))
             u[0, last] += error - e[0, last]
         streak = (*streak, error) if streak and streak[-1] * error > 0 else (error,)
         return e[:, : last + 1], lfilter(*self.polynomials, u, zi=delays)[1], streak

@@ -10,7 +10,7 @@ from scipy import fft
 from scipy.linalg import lapack
 from scipy.optimize import minimize
 
-from .._types import Floats, Ints
+from ..._types import Floats, Ints
 from .errors import Errors
 
 _ROUNDS, _EVIDENCE_STEPS = 3, 8

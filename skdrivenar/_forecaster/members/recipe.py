@@ -1,4 +1,4 @@
-"""Which members there are, and how each is fitted."""
+"""Which regressions there are, and how each is fitted."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -8,17 +8,19 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
-from .._data.rows import Layout, Rows
-from .._fitting.fit import fit
-from .._fitting.spec import Spec
-from .._model.units import coefficients
-from .._types import Floats, Ints
-from .ensemble import Ensemble, member_inputs
+from ..._data.rows import Layout, Rows
+from ..._fitting.fit import fit
+from ..._fitting.spec import Spec
+from ..._model.units import coefficients
+from ..._types import Floats, Ints
+from ..ensemble import Ensemble
+from .base import Steps
 from .errors import Errors
-from .member import MEAN_SIZE, Inputs, Member
+from .linear import Inputs, LinearModel, Volatility
 from .power import Power
-from .regression import Prior, Regression
-from .terms import LONG, Series, Terms, has_cycles
+from .regression import Regressions
+from .ridge import Prior, Regression
+from .terms import LONG, Terms, has_cycles
 
 _OUTLIER, _OUTLIER_ROUNDS = 6.0, 3
 _TREND_ROWS = 8  # fewer cannot tell a trend from noise
@@ -26,7 +28,7 @@ _PRECISION = 8.0  # of the prior on the errors' parameters
 _WEEK, _WEEKS_OF_A_YEAR = 7, 364  # in days
 _DRIFT, _TREND = 0.2, 6.0  # expected sizes in σ: for each row, and over the training rows
 _EXPONENT_ROWS = 100  # the most that count as evidence for an exponent
-_SHARPNESS = 7.0  # on a short series, a member's weight is its error to minus this power
+_SHARPNESS = 7.0  # on a short series, a model's weight is its error to minus this power
 _SIGMA_RIDGE, _LONG_SIGMA_RIDGE = 300.0, 40.0
 # New errors exceed fitted ones, and on a short series more so the further ahead they are.
 _INFLATION, _INFLATION_BY_LEAD, _LAST_LEAD = 1.1, 2.0, 24
@@ -37,28 +39,28 @@ class Recipe(NamedTuple):
     has_trend: bool
     slow: tuple[float, float] | None  # the prior's centre for a further factor, for long memory
     added_exponent: float = 0.0  # to the one that suits the series
-    reach: int = 0  # the horizons ahead that it is fitted to; 0 for the evidence
+    n_horizons: int = 0  # the horizons ahead that it is fitted to; 0 for the evidence
 
 
-_SHORT_MEMBERS = (
+_SHORT_MODELS = (
     Recipe(True, True, None),
     Recipe(True, False, (0.9, 0.85), added_exponent=0.5),
     Recipe(False, True, (0.9, 0.85), added_exponent=0.5),
     Recipe(False, False, (0.9, 0.85)),
 )
-_LONG_MEMBERS = (
-    Recipe(True, True, (0.99, 0.97), reach=1),
-    Recipe(False, True, (0.99, 0.97), reach=2),
-    Recipe(False, False, (0.99, 0.97), reach=3),
+_LONG_MODELS = (
+    Recipe(True, True, (0.99, 0.97), n_horizons=1),
+    Recipe(False, True, (0.99, 0.97), n_horizons=2),
+    Recipe(False, False, (0.99, 0.97), n_horizons=3),
 )
 
 
 def fit_ensemble(
-    series: Series, seasons: Sequence[float], owners: Ints, drivers: Ints, power: float | None
+    series: Steps, seasons: Sequence[float], owners: Ints, drivers: Ints, power: float | None
 ) -> Ensemble:
-    """`power` is a Box-Cox exponent, or None to choose and average several."""
+    """Fit the regressions. `power` is a Box-Cox exponent, or None to average several."""
     terms = Terms.learn(series, seasons, owners, drivers)
-    inputs, _ = member_inputs(terms, series, None, 0)
+    inputs, _ = Inputs.of(terms, series, None, 0)
     is_positive = power != 1 and np.nanmin(series.y) >= 0
     if power is None and not is_positive:
         power = 1.0
@@ -67,31 +69,34 @@ def fit_ensemble(
     if lacking.sum() < 0.5 * np.count_nonzero(~np.isnan(series.y)):
         inputs = inputs._replace(y=np.where(lacking, np.nan, series.y))
 
-    recipes = _LONG_MEMBERS if terms.length > LONG else _SHORT_MEMBERS
+    recipes = _LONG_MODELS if terms.length > LONG else _SHORT_MODELS
     pilot, inputs = _pilot(terms, inputs, recipes[0], 0.5 if power is None else power)
-    suited, members = _exponent(pilot, inputs), []
+    suited, models = _exponent(pilot, inputs), []
     for recipe in recipes:
         exponent = min(suited + recipe.added_exponent, 1.0) if power is None else power
         is_pilot = recipe is recipes[0] and exponent == pilot.power.exponent
-        members.append(pilot if is_pilot else _fit_member(terms, inputs, recipe, exponent))
-    weights = _weights(terms, inputs, members)
-    members = [replace(m, weight=float(w)) for m, w in zip(members, weights, strict=True)]
-    return Ensemble(terms, tuple(members), 0.0 if is_positive else -np.inf)
+        models.append(pilot if is_pilot else _fit_model(terms, inputs, recipe, exponent))
+    weights = _weights(terms, inputs, models)
+    models = [replace(m, weight=float(w)) for m, w in zip(models, weights, strict=True)]
+    floor = 0.0 if is_positive else -np.inf
+    return Ensemble(Regressions(terms, tuple(models)), (), np.ones(1), floor)
 
 
-def _pilot(terms: Terms, inputs: Inputs, recipe: Recipe, exponent: float) -> tuple[Member, Inputs]:
-    """A first member, and the inputs without the outliers that it finds."""
-    member = _fit_member(terms, inputs, recipe, exponent)
+def _pilot(
+    terms: Terms, inputs: Inputs, recipe: Recipe, exponent: float
+) -> tuple[LinearModel, Inputs]:
+    """A first model, and the inputs without the outliers that it finds."""
+    model = _fit_model(terms, inputs, recipe, exponent)
     for _ in range(_OUTLIER_ROUNDS):
-        if not (is_outlier := _outliers(member, inputs)).any():
+        if not (is_outlier := _outliers(model, inputs)).any():
             break
         inputs = inputs._replace(y=np.where(is_outlier, np.nan, inputs.y))
-        member = _fit_member(terms, inputs, recipe, exponent)
-    return member, inputs
+        model = _fit_model(terms, inputs, recipe, exponent)
+    return model, inputs
 
 
-def _exponent(pilot: Member, inputs: Inputs) -> float:
-    """The one under which the pilot's errors are most even, by Laplace's likelihood."""
+def _exponent(pilot: LinearModel, inputs: Inputs) -> float:
+    """The exponent under which the pilot's errors are most even, by Laplace's likelihood."""
     if np.nanmin(inputs.y) <= 0:  # zeros would decide the likelihood alone
         return 0.5
     (y,), (fitted,) = _training_forecasts(pilot, inputs, 1)
@@ -103,24 +108,27 @@ def _exponent(pilot: Member, inputs: Inputs) -> float:
     return round(float(np.average(exponents, weights=odds)), 2)
 
 
-def _weights(terms: Terms, inputs: Inputs, members: list[Member]) -> Floats:
-    """By the errors over the horizon, the later the more. Long members fit those, so are equal."""
-    misses = np.ones(len(members))
-    for place, member in enumerate(members if terms.length <= LONG else ()):
-        y, forecasts = _training_forecasts(member, inputs, _horizon(terms))
-        by_row = np.abs(y - forecasts).mean(axis=0) / member.power.unit
+def _weights(terms: Terms, inputs: Inputs, models: list[LinearModel]) -> Floats:
+    """Weight each model by its training error over the horizon; recent rows count most.
+
+    The models of a long series are fitted to those errors, and so stay equal.
+    """
+    misses = np.ones(len(models))
+    for place, model in enumerate(models if terms.length <= LONG else ()):
+        y, forecasts = _training_forecasts(model, inputs, _horizon(terms))
+        by_row = np.abs(y - forecasts).mean(axis=0) / model.power.unit
         misses[place] = np.average(by_row, weights=np.arange(1, len(by_row) + 1)) + 1e-9
     weights = (misses.min() / misses) ** _SHARPNESS
     return weights / weights.sum()
 
 
-def _training_forecasts(member: Member, inputs: Inputs, horizon: int) -> tuple[Floats, Floats]:
+def _training_forecasts(model: LinearModel, inputs: Inputs, horizon: int) -> tuple[Floats, Floats]:
     """The observed y as one row, and its forecasts from each lead."""
-    z = member.power(inputs.y)
-    (z, u), counted = _by_tick(np.array([z, z - member.coef @ inputs.columns]), inputs)
-    misses = _by_lead(member.errors, member.errors.whiten(u) * counted, horizon)
+    z = model.power(inputs.y)
+    (z, u), counted = _by_tick(np.array([z, z - model.coef @ inputs.columns]), inputs)
+    misses = _by_lead(model.errors, model.errors.whiten(u) * counted, horizon)
     z, misses = z[None, counted > 0], misses[:, counted > 0]
-    return member.power.inverse(z), member.power.inverse(z - misses)
+    return model.power.inverse(z), model.power.inverse(z - misses)
 
 
 def _by_lead(errors: Errors, e: Floats, horizon: int) -> Floats:
@@ -159,7 +167,7 @@ def _by_tick(values: Floats, inputs: Inputs) -> tuple[Floats, Floats]:
     return filled, np.isin(np.arange(len(place)), slots).astype(float)
 
 
-def _fit_member(terms: Terms, inputs: Inputs, recipe: Recipe, exponent: float) -> Member:
+def _fit_model(terms: Terms, inputs: Inputs, recipe: Recipe, exponent: float) -> LinearModel:
     power, layout = Power.of(exponent, inputs.y), terms.layout
     kinds = terms.each_column([group.kind for group in layout])
     used = (kinds != "trend") | (recipe.has_trend and terms.length >= _TREND_ROWS)
@@ -169,16 +177,16 @@ def _fit_member(terms: Terms, inputs: Inputs, recipe: Recipe, exponent: float) -
     z = power(inputs.y)
     centre = np.nanmean(z)
     data, counted = _by_tick(np.vstack([inputs.columns[used], z - centre]), inputs)
-    prior, reach = _prior(terms, recipe), recipe.reach * _horizon(terms)
-    errors, solution = Regression(data, counted, groups[used], sizes[used], prior, reach).fit()
+    prior, n_horizons = _prior(terms, recipe), recipe.n_horizons * _horizon(terms)
+    errors, solution = Regression(data, counted, groups[used], sizes[used], prior, n_horizons).fit()
 
     coef = np.zeros(len(used))
     coef[used] = solution.coef
     coef[kinds == "level"] += centre
     e = errors.whiten(np.append(-solution.coef, 1.0) @ data) * counted
     sigma_columns = _by_tick(inputs.sigma_columns, inputs)[0]
-    root = np.zeros((0 if reach else used.sum(), len(used)))
-    if reach:
+    root = np.zeros((0 if n_horizons else used.sum(), len(used)))
+    if n_horizons:
         log_sigma, inflation = _long_spread(errors, e, counted, sigma_columns, _horizon(terms))
     else:
         variance = solution.sum_of_squares / max(counted.sum() - 1, 1)
@@ -190,7 +198,7 @@ def _fit_member(terms: Terms, inputs: Inputs, recipe: Recipe, exponent: float) -
     effects = terms.membership * coef @ inputs.columns
     shared = effects[len(terms.seasons) :].var(axis=1) / np.bincount(terms.owners)
     means, variances = effects.mean(axis=1), shared[terms.owners]
-    return Member(power, errors, coef, root, log_sigma, means, variances, inflation, 1.0)
+    return LinearModel(power, errors, coef, root, log_sigma, means, variances, inflation, 1.0)
 
 
 def _short_spread(e: Floats, columns: Floats, variance: float) -> tuple[Floats, Floats]:
@@ -209,7 +217,7 @@ def _long_spread(
     misses, columns = _by_lead(errors, e, 2 * horizon)[:, counted > 0], columns[:, counted > 0]
     log_sigma = _log_sigma(misses[0], columns, _LONG_SIGMA_RIDGE)
     sigma = np.exp(log_sigma[0] + log_sigma[1:] @ columns)
-    stds = np.abs(misses / sigma).mean(axis=1) / MEAN_SIZE
+    stds = np.abs(misses / sigma).mean(axis=1) / Volatility.mean_size
     inflation = stds**2 / np.cumsum(errors.response(len(misses)) ** 2)
     return log_sigma, _INFLATION * inflation.clip(min=1e-6)
 
@@ -225,13 +233,13 @@ def _log_sigma(e: Floats, columns: Floats, ridge: float) -> Floats:
     return coefficients(fit(spec.sample(rows), spec).model)["log_sigma"]
 
 
-def _outliers(member: Member, inputs: Inputs) -> NDArray[np.bool_]:
+def _outliers(model: LinearModel, inputs: Inputs) -> NDArray[np.bool_]:
     """Rows that a lone spike would explain far better than the model does."""
-    values = member.power(inputs.y) - member.coef @ inputs.columns
+    values = model.power(inputs.y) - model.coef @ inputs.columns
     (u,), counted = _by_tick(values[None], inputs)
-    e, n = member.errors.whiten(u) * counted, len(u)
-    taps = member.errors.taps(n)
-    statistic = np.abs(member.errors.whiten(e[::-1]) / np.sqrt(np.cumsum(taps**2)))[::-1] * counted
+    e, n = model.errors.whiten(u) * counted, len(u)
+    taps = model.errors.taps(n)
+    statistic = np.abs(model.errors.whiten(e[::-1]) / np.sqrt(np.cumsum(taps**2)))[::-1] * counted
     typical = 1.48 * np.median(statistic[counted > 0])
     neighbours = np.maximum(np.append(0, statistic[:-1]), np.append(statistic[1:], 0))
     is_peak = statistic >= neighbours

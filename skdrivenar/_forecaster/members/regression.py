@@ -1,0 +1,108 @@
+"""The regression member: an average of a few linear models with seasonal ARIMA errors."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..._data.rows import spans
+from ..._data.sample import BLOCK_ROWS
+from ..._storage import stored
+from ..._types import Floats
+from .base import Average, Correlation, Member, Prediction, Steps
+from .linear import Inputs, LinearModel, LinearState, Moments
+from .power import Power
+from .terms import InputState, Terms
+
+
+@stored("transformed shock")
+@dataclass(frozen=True)
+class Transformed(Prediction):
+    """y = g⁻¹(mean + std T)."""
+
+    power: Power
+    mean: Floats
+    std: Floats
+
+    def values(self, shocks: Floats) -> Floats:
+        return self.power.inverse(self.mean[:, None] + self.std[:, None] * shocks)
+
+    def slopes(self, shocks: Floats) -> Floats:
+        return self.std[:, None] / self.power.slope(self.values(shocks))
+
+
+@stored("position")
+@dataclass(frozen=True)
+class RegressionState:
+    tick: int  # the next one
+    inputs: InputState | None
+    models: tuple[LinearState, ...]
+
+
+@stored("regressions")
+@dataclass(frozen=True)
+class Regressions(Member):
+    terms: Terms
+    models: tuple[LinearModel, ...]
+
+    @property
+    def weights(self) -> Floats:
+        return np.array([model.weight for model in self.models])
+
+    def at_rest(self, tick: int) -> RegressionState:
+        return RegressionState(int(tick), None, tuple(model.at_rest() for model in self.models))
+
+    def advance(self, state: RegressionState, steps: Steps) -> tuple[Prediction, RegressionState]:
+        moments, state = self._filter(state, steps)
+        return self._average(moments)[0], state
+
+    def forecast(self, state: RegressionState, future: Steps) -> tuple[Prediction, Correlation]:
+        moments, end = self._filter(state, future)
+        (prediction, variances), weights = self._average(moments), self.weights
+        sigmas = [own.errors.unseen for own in end.models]
+        size = max(min(map(len, sigmas)), 1)
+        psi = weights @ [model.errors.response(size) for model in self.models]
+        sigma = weights @ [np.append(1.0, own / own[-1:])[-size:] for own in sigmas]
+        lasting = 1 - weights @ ([own.noise_variance for own in moments] / variances)
+        slots = (future.ticks - end.tick + size).clip(0, size - 1)
+        return prediction, Correlation(psi, sigma, slots, lasting.clip(0, 1))
+
+    def effects(self, steps: Steps, y: Floats) -> Floats:
+        """Each season's and each input's effect in y's units: its share of their joint effect."""
+        columns, is_own = self.terms.columns(steps, None)[0], self.terms.membership
+        total = np.zeros((len(is_own), len(y)))
+        for model in self.models:
+            effects = is_own * model.coef @ columns
+            u = model.power(y) - model.coef @ columns
+            effects -= model.effect_means[:, None]
+            for place, period in enumerate(self.terms.seasons):
+                effects[place] += (moving := model.errors.season_in(u, period))
+                u = u - moving
+            together = effects.sum(axis=0)
+            change = y - model.power.inverse(model.power(y) - together)
+            slope = 1 / model.power.slope(y)
+            np.divide(change, together, out=slope, where=np.abs(together) > 1e-8)
+            total += model.weight * effects * slope
+        return total
+
+    def _filter(
+        self, state: RegressionState, steps: Steps
+    ) -> tuple[list[Moments], RegressionState]:
+        blocks = []
+        for span in spans(0, len(steps.y), BLOCK_ROWS):
+            rows = steps.rows(span)
+            inputs, after = Inputs.of(self.terms, rows, state.inputs, state.tick)
+            pairs = zip(self.models, state.models, strict=True)
+            moments, states = zip(*(m.advance(own, inputs) for m, own in pairs), strict=True)
+            state = RegressionState(max(state.tick, int(rows.ticks.max()) + 1), after, states)
+            blocks.append(moments)
+        return [Moments(*own) for own in np.concatenate(blocks, axis=2)], state
+
+    def _average(self, moments: list[Moments]) -> tuple[Average, Floats]:
+        """Combine the models' predictions, adding their disagreement to each variance."""
+        powers, weights = [model.power for model in self.models], self.weights
+        means, variances, _ = np.swapaxes(moments, 0, 1)
+        medians = np.array([power.inverse(mean) for power, mean in zip(powers, means, strict=True)])
+        middle = weights @ medians
+        variances += [weights @ (power(medians) - power(middle)) ** 2 for power in powers]
+        parts = tuple(map(Transformed, powers, means, np.sqrt(variances)))
+        return Average(parts, weights), variances
