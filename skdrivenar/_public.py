@@ -16,6 +16,7 @@ from ._evaluation.backtest import backtest as backtest
 from ._evaluation.linearity import linearity_test as linearity_test
 from ._evaluation.results import Backtest as Backtest
 from ._evaluation.scorer import log_density_scorer as log_density_scorer
+from ._evaluation.scorer import one_step_scorer as one_step_scorer
 from ._prediction.forecast import Forecast as Forecast
 from ._prediction.one_step import Moments as Moments
 from ._reports.forecaster_summary import ForecasterSummary as ForecasterSummary

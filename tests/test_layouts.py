@@ -67,6 +67,9 @@ def test_columns_that_are_no_lags_warn(series, rng, fault, shuffle):
     X = np.column_stack([X, noise[:, : int(fault[0])]]) if "appended" in fault else X
     y = np.log(y + 20) if fault == "log y" else y
     order = rng.permutation(len(y)) if shuffle else np.arange(len(y))
+    if "drivers" in fault and not shuffle:  # y's own past then shows that it is a series
+        assert DrivenARRegressor(5).fit(X, y).n_drivers_ == X.shape[1]
+        return
     with pytest.warns(UserWarning, match="n_drivers.*make_lagged"):
         model = DrivenARRegressor(5).fit(X[order], y[order])
     assert model.p_ == (X.shape[1] - 1) // 2
@@ -97,7 +100,7 @@ def named(series):
 
 
 @pytest.mark.parametrize("scale", [np.asarray, StandardScaler().fit_transform, minmax_scale])
-def test_unnamed_drivers_warn_and_are_never_taken_as_rescaled_lags(scale, rng):
+def test_unnamed_drivers_are_found_or_warn_and_are_never_taken_as_rescaled_lags(scale, rng):
     names = ["realgdp", "cpi", "infl", "unemp"]
     X, y = load_us_macro(return_X_y=True, signal="tbilrate", drivers=names)
     counts = rng.poisson([3, 3, 0.1, 0.1], (900, 4))
@@ -106,7 +109,7 @@ def test_unnamed_drivers_warn_and_are_never_taken_as_rescaled_lags(scale, rng):
         for signal, *drivers in list(permutations(range(4)))[::3]:
             found = read_training(scale(columns[:, drivers]), columns[:, signal], None, "auto", 0)
             assert found.rows.layout.units is None and not found.is_true
-            assert "n_drivers" in found.notes[0]
+            assert found.rows.layout.n_drivers == 3 or "n_drivers" in found.notes[0]
 
 
 @pytest.mark.parametrize("every", [10, 24])
@@ -219,6 +222,7 @@ def test_behind_a_scaler(series):
         DrivenARRegressor(2, fit_intercept=False).fit(scaled, y)
 
 
+@pytest.mark.filterwarnings("ignore:predict.X. sees no y")
 def test_predict_without_y_continues_the_series(series):
     X, y = series
     model = DrivenARRegressor(2).fit(X[:500], y[:500])

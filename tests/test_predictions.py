@@ -38,6 +38,7 @@ def framed(X, y, index):
 @pytest.mark.parametrize("gap", [0, 3])
 @pytest.mark.parametrize("index", INDEXES)
 @pytest.mark.parametrize("model", MODELS, ids=lambda model: type(model).__name__)
+@pytest.mark.filterwarnings("ignore:predict.X. sees no y")
 def test_rows_that_follow_the_training_series_continue_it(series, model, index, gap):
     X, y = framed(series[0], dense.with_gaps(series[1], 0.03), INDEXES[index](600))
     y.iloc[498] = np.nan
@@ -66,6 +67,7 @@ def test_cross_validation_on_dates_scores_the_true_seasonal_model(rng):
 
 
 @pytest.mark.parametrize("x", [np.zeros(600), np.sin(2 * np.pi * (np.arange(600) % 24) / 24)])
+@pytest.mark.filterwarnings("ignore:predict.X. sees no y")
 def test_a_constant_or_cyclic_x_as_long_as_the_training_x_is_its_future(series, x):
     model = DrivenARRegressor(2, 0).fit(x[:, None], series[1])
     assert_array_equal(model.predict(x[:, None]), model.forecast(x[:, None]).mean)

@@ -7,7 +7,7 @@ import numpy as np
 from scipy.linalg import lapack
 
 from .._storage import stored
-from .._types import Floats, Ints
+from .._types import Floats, Ints, Mask
 from .families import Family
 
 # A function is dropped when the earlier ones leave less than this share of its size.
@@ -25,6 +25,7 @@ class Basis:
     rotation: Floats
     kept: Ints  # the family's functions that the data can tell apart
     means: Floats | None  # of the family's functions; they stand in for a missing driver
+    extremes: Floats | None = None  # the training range, where the bounds are tighter
 
     @classmethod
     def unfitted(cls, family: Family, order: int) -> "Basis":
@@ -53,6 +54,13 @@ class Basis:
                 )
             values = np.where(np.isnan(values), self.means[:, None], values)
         return self.rotation.T @ values
+
+    def is_unseen(self, x: Floats) -> Mask:
+        """Which columns of x are outside the training range, and so held."""
+        if self.bounds is None:
+            return np.zeros(x.shape[1], bool)
+        low, high = (self.bounds if self.extremes is None else self.extremes)[..., None]
+        return np.any((x < low) | (x > high), axis=0)
 
     def beyond(self, x: Floats) -> Floats:
         """What clipping takes from each function, if it carried on linearly from the edge."""

@@ -8,7 +8,7 @@ from .._data.rows import Layout, Rows
 from .._fitting.spec import Spec
 from .._model.model import Model
 from .._prediction.continuation import Continuation
-from .._prediction.doubts import doubts
+from .._prediction.doubts import beyond_memory, doubts, held_in_rows
 from .._prediction.forecast import Forecast, forecast_from
 from .._prediction.history import History
 from .._prediction.one_step import one_step
@@ -38,6 +38,11 @@ class Autoregression(Engine):
     def reads_columns(self) -> bool:
         return bool(len(self.model.design.basis.kept) > 1 or self.layout.n_exog)
 
+    @property
+    def lacks_level(self) -> bool:
+        """Whether `M_mean` could add an effect of the drivers on the level."""
+        return not self.spec.M_mean and bool(self.spec.intercept or self.spec.lags)
+
     def rows(self, series: Series) -> Rows:
         """After a table fit, rows without the table's further columns are a series."""
         is_table = series.X.shape[1] > self.layout.n_present
@@ -59,3 +64,9 @@ class Autoregression(Engine):
         result = forecast_from(Continuation(model, past, rows.X.astype(float)), future.index)
         notes = doubts(model, *past.joined(replace(rows, y=result.mean)), result.std)
         return result, leak_notes(self.own_delay or past.own_delay, len(rows)) + notes
+
+    def one_step_doubts(self, series: Series, least_share: float = 0.0) -> list[str]:
+        return held_in_rows(self.model, self.rows(series), least_share)
+
+    def length_doubts(self, n_rows: int) -> list[str]:
+        return beyond_memory(self.model, n_rows)

@@ -55,6 +55,14 @@ class Engine:
         """The distribution of the future rows, and the reasons to doubt it."""
         raise NotImplementedError
 
+    def one_step_doubts(self, series: Series, least_share: float = 0.0) -> list[str]:
+        """Reasons to doubt the one-step predictions of more than this share of the rows."""
+        return []
+
+    def length_doubts(self, n_rows: int) -> list[str]:
+        """Reasons why a forecast of this length may not be what a caller of `predict` wants."""
+        return []
+
     def skip(self, state: Any, start: int, n_rows: int, n_columns: int) -> Any:
         """The state after rows of which nothing is known."""
         gap = Series.missing(start, n_rows, n_columns)

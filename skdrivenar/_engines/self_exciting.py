@@ -28,6 +28,10 @@ class SelfExciting(Autoregression):
     def reads_columns(self) -> bool:
         return True
 
+    @property
+    def lacks_level(self) -> bool:
+        return False
+
     def rows(self, series: Series) -> Rows:
         return self_driven(series.X.astype(float), series.y.astype(float), self.delay)
 

@@ -20,7 +20,7 @@ from .._series import arrays, parameters
 from .._series.columns import Columns
 from .._series.placing import Seen
 from .._series.reading import read, required
-from .._series.training import Training
+from .._series.training import NO_DRIVER, Training
 from .._statespace.exact import INITS
 from .._types import Data, Floats
 from .base import Predictor
@@ -132,5 +132,7 @@ def fitted_attributes(
         "_seen": seen,
         "offset_": model.design.offset,
         "p_": model.p,
+        "n_drivers_": 0 if training.names == NO_DRIVER else layout.n_drivers,
+        "layout_": "table" if layout.is_table else "series",
         "lags_": np.array(model.design.ar.lags, dtype=int),
     }

@@ -5,7 +5,6 @@ from typing import Any, Self
 
 import numpy as np
 from sklearn.base import BaseEstimator, RegressorMixin
-from sklearn.metrics import r2_score
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
@@ -17,9 +16,12 @@ from .._series.placing import Seen, Window
 from .._series.reading import Series, read, read_weights, required, split_history
 from .._storage import Storable
 from .._time.dates import Calendar, shows_time
-from .._types import Data, Floats, Mask, Numbers
+from .._types import Data, Floats
 from .._warnings import warn
 from .fitted import columns_of, warn_of
+from .scored import Scored
+
+_SCORED_SHARE = 0.05  # of the rows, up to which doubts about them hardly touch a score
 
 
 class Predictor(Storable, RegressorMixin, BaseEstimator):
@@ -40,7 +42,8 @@ class Predictor(Storable, RegressorMixin, BaseEstimator):
 
         A lag table, or a series with its y, is predicted one step ahead. A series without y is
         forecast as the continuation of the training series. Where its index shows that it follows
-        the training series, with or without a gap, that series is its past.
+        the training series, with or without a gap, that series is its past. An autoregression warns
+        if most rows of such a forecast lie beyond its memory: see `one_step_scorer`.
 
         Parameters
         ----------
@@ -58,7 +61,7 @@ class Predictor(Storable, RegressorMixin, BaseEstimator):
         std : ndarray of shape (n,)
             Only if `return_std`.
         """
-        predicted = self._predictive(X, y)
+        predicted = self._predictive(X, y, may_be_scored=True)
         return (predicted.mean, predicted.std) if return_std else predicted.mean
 
     def predict_interval(self, X: Data, y: Data = None, *, coverage: float = 0.95) -> Floats:
@@ -94,14 +97,7 @@ class Predictor(Storable, RegressorMixin, BaseEstimator):
         -------
         float
         """
-        predicted, scored, weights = self._scored(X, y, sample_weight)
-        actual = predicted.y[scored].astype(float)
-        mean = predicted.mean[scored]
-        # scikit-learn's checks cost as much as the prediction, so it only settles a constant y.
-        if actual.min() == actual.max():
-            return float(r2_score(actual, mean, sample_weight=weights))
-        total = np.average((actual - np.average(actual, weights=weights)) ** 2, weights=weights)
-        return float(1 - np.average((actual - mean) ** 2, weights=weights) / total)
+        return self._scored(X, y, sample_weight).r2()
 
     def log_density(self, X: Data, y: Data) -> Floats:
         """The log-density of each y[t], given what came before it.
@@ -116,7 +112,7 @@ class Predictor(Storable, RegressorMixin, BaseEstimator):
         ndarray of shape (n,)
             NaN where y is NaN.
         """
-        return self._one_step(X, y).log_density()
+        return self._one_step(X, required(y)).log_density()
 
     def residuals(self, X: Data, y: Data, *, standardize: bool = False) -> Floats:
         """y minus its one-step prediction.
@@ -133,7 +129,7 @@ class Predictor(Storable, RegressorMixin, BaseEstimator):
         ndarray of shape (n,)
             NaN where y is NaN.
         """
-        predicted = self._one_step(X, y)
+        predicted = self._one_step(X, required(y))
         residuals = np.subtract(predicted.y, predicted.mean, dtype=float)
         return residuals / predicted.std if standardize else residuals
 
@@ -260,38 +256,39 @@ class Predictor(Storable, RegressorMixin, BaseEstimator):
         return self._after(replace(series, start=self._seen.length if start is None else start))
 
     def _one_step(self, X: Data, y: Data) -> OneStep:
-        series = self._read(X, required(y))
-        return self._fitted.one_step(*self._placed(series))
+        series = self._read(X, y)
+        predicted = self._fitted.one_step(*self._placed(series))
+        warn_of(self._fitted.one_step_doubts(series))
+        return predicted
 
-    def _predictive(self, X: Data, y: Data) -> OneStep | Forecast:
+    def _predictive(self, X: Data, y: Data, *, may_be_scored: bool = False) -> OneStep | Forecast:
         check_is_fitted(self)
-        if self._fitted.is_table:
-            return self._fitted.one_step(None, self._read(X, None))
-        if y is not None:
-            return self._one_step(X, y)
+        engine = self._fitted
+        if engine.is_table or y is not None:
+            return self._one_step(X, None if engine.is_table else y)
         state, future = self._placed(self._read(X, None), is_next=True)
+        forecast, notes = engine.forecast(state, future)
         if state is None:
-            cause = (
-                "its dates do not follow on" if shows_time(future.index) else "it is the training X"
+            is_dated = shows_time(future.index)
+            notes.append(
+                "X does not continue the training series "
+                f"({'its dates do not follow on' if is_dated else 'it is the training X'}), so it "
+                "is forecast with no past. For one-step predictions pass y, as in predict(X, y), "
+                "or use make_lagged or one_step_scorer."
             )
-            warn(
-                f"X does not continue the training series ({cause}), so it is predicted with no "
-                "past. For one-step predictions pass y, as in predict(X, y), or use make_lagged."
-            )
-        forecast, notes = self._fitted.forecast(state, future)
+        elif may_be_scored:
+            notes += engine.length_doubts(len(future))
         warn_of(notes)
         return forecast
 
-    def _mean_log_density(self, X: Data, y: Data, sample_weight: Data = None) -> float:
-        predicted, scored, weights = self._scored(X, y, sample_weight)
-        return float(np.average(predicted.log_density()[scored], weights=weights))
-
-    def _scored(self, X: Data, y: Data, sample_weight: Data) -> tuple[OneStep, Mask, Floats | None]:
-        state, series = self._placed(self._read(X, required(y)))
-        weights = read_weights(X, y, sample_weight, len(series))
-        skip_first = state is None and not self._fitted.is_table
-        scored = scored_rows(series.y, weights, skip_first=skip_first)
-        return self._fitted.one_step(state, series), *scored
+    def _scored(self, X: Data, y: Data, sample_weight: Data) -> Scored:
+        (state, series), engine = self._placed(self._read(X, required(y))), self._fitted
+        weights, predicted = (
+            read_weights(X, y, sample_weight, len(series)),
+            engine.one_step(state, series),
+        )
+        warn_of(engine.one_step_doubts(series, _SCORED_SHARE))
+        return Scored.of(predicted, weights, skip_first=state is None and not engine.is_table)
 
 
 def on_its_own(engine: Engine, series: Series) -> Seen:
@@ -319,16 +316,3 @@ def continuation(engine: Engine, seen: Seen, future: Series) -> Forecast:
     forecast, notes = engine.forecast(state, future)
     warn_of(notes)
     return forecast
-
-
-def scored_rows(
-    y: Numbers, weights: Floats | None, *, skip_first: bool
-) -> tuple[Mask, Floats | None]:
-    scored = ~np.isnan(y) if weights is None else ~np.isnan(y) & (weights > 0)
-    scored[0] &= not skip_first
-    if not scored.any():
-        raise ValueError(
-            "There is no row to score: y is missing or has no weight in all of them, and the "
-            "first row of a series with no past never counts. Pass more rows."
-        )
-    return scored, None if weights is None else weights[scored]

@@ -16,7 +16,7 @@ from .._series.reading import read
 from .._storage import Storable
 from .._types import Data, Floats, Numbers
 from .autoregressor import Autoregressor
-from .fitted import columns_of, commit
+from .fitted import columns_of, commit, warn_of
 from .regressor import DrivenARRegressor
 
 
@@ -101,6 +101,7 @@ class DrivenARFeatures(Storable, TransformerMixin, BaseEstimator):
         """
         series, fitted = read(X, None, columns_of(self), in_time=False), self.estimator_._fitted
         rows = fitted.rows(series)
+        warn_of(fitted.one_step_doubts(series))
         a = -system_on(fitted.model, rows, slice(0, len(rows)))[0].phi
         residuals = []
         for lag in self._residual_lags():

@@ -14,6 +14,7 @@ from .._model.mean import Lags, Level, MovingAverage, Regressors
 from .._model.model import Design, Model
 from .._model.noise import Normal
 from .._model.variance import DrivenSigma
+from .._prediction.doubts import held_in_parts, held_in_rows
 from .._prediction.equations import exact_log_likelihood, overflow_allowed, require_finite
 from .._prediction.forecast import Forecast, over_scenarios
 from .._prediction.one_step import Moments, one_step, smoothed
@@ -27,6 +28,7 @@ from .._statespace.system import companion_form
 from .._storage import Public, Storable
 from .._types import Data, Floats, Seed
 from .base import continuation, on_its_own
+from .fitted import warn_of
 
 _Matrices = NamedTuple("_Matrices", [("F", Floats), ("G", Floats), ("H", Floats), ("b0", Floats)])  # noqa: UP014
 
@@ -283,6 +285,7 @@ class DrivenARMA(Storable):
         ndarray of shape (n,)
         """
         drivers, design = self._drivers(x), self._model.design
+        warn_of(held_in_parts(self._model, drivers, design.sigma))
         rows = as_rows(drivers.T, None, Layout(len(drivers)))
         return self._model.sigma(design.block(rows, np.arange(len(rows)))).copy()
 
@@ -340,6 +343,7 @@ class DrivenARMA(Storable):
         check_cells(
             "The coefficients", drivers.shape[1] * order, "Pass fewer driver values at a time"
         )
+        warn_of(held_in_parts(self._model, drivers, self._model.design.ar, self._model.design.ma))
         return self._model.frozen(drivers)
 
     def _columns(self, count: int | None = None, *, any_order: bool = False) -> Columns:
@@ -359,7 +363,9 @@ class DrivenARMA(Storable):
         return read(x, None, columns, name="x", in_time=False).X[:, :n_drivers].T.astype(float)
 
     def _rows(self, x: Data, y: Data = None) -> Rows:
-        return read(x, y, self._columns(), name="x").rows(self._layout)
+        rows = read(x, y, self._columns(), name="x").rows(self._layout)
+        warn_of(held_in_rows(self._model, rows))
+        return rows
 
 
 def process_of(model: Model, layout: Layout, names: Sequence[str] = ()) -> DrivenARMA:

@@ -52,8 +52,9 @@ class DrivenARRegressor(Autoregressor):
     timing : {"lagged", "current"}, default="lagged"
         Whether a_i reads the driver at t - i, as in the paper, or at t, as in STAR models.
     n_drivers : int, "auto" or "all", default="auto"
-        "auto" reads the column names, and means one driver without them. "all" is a series of
-        any width.
+        "auto" reads the column names. Without them it means one driver and its lag table, unless
+        nothing confirms the lags and a series of drivers fits clearly better. "all" is a series
+        of any width.
     n_exog : int, default=0
         The columns after the drivers that enter the level only, linearly and never clipped.
     fit_intercept : bool, default=True
@@ -98,6 +99,10 @@ class DrivenARRegressor(Autoregressor):
         The longest lag.
     lags_ : ndarray
         The lags.
+    layout_ : {"series", "table"}
+        How X was read.
+    n_drivers_ : int
+        The columns that were read as drivers.
     locations_, slopes_ : ndarray
         Of the transitions, for those bases. A threshold's slope is infinite.
     df_, skew_ : float

@@ -17,7 +17,8 @@ from .._series.reading import read, read_weights, required
 from .._series.training import read_training
 from .._storage import Storable
 from .._types import Data, Floats
-from .base import scored_rows
+
+scored_rows = None
 from .fitted import columns_of, commit, solver_attributes, warn_of
 from .keywords import spec_from, suited_to
 

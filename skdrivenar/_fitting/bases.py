@@ -30,6 +30,8 @@ def learn_basis(
     size = spec.n_coefficients(family.count, sample.rows.layout.n_exog)
     check_coefficient_count(size + n_more * family.count(spec.M))
     basis, count = orthonormal_basis(sample, spec, family, bounds), family.count(spec.order)
+    if spec.clip:
+        basis = replace(basis, extremes=driver_bounds(sample, replace(spec, clip=0.0)))
     dropped = count - len(basis.kept)
     if dropped > family.n_redundant * (len(basis.kept) > 1):
         notes.append(

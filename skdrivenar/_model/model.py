@@ -250,3 +250,8 @@ class Model:
         """(a_1, …, a_p) and (d_1, …, d_q) for each column of `drivers`, held at that value."""
         terms, ar, ma = self.design.basis(drivers), self.design.ar, self.design.ma
         return ar.frozen(self.coef_of(ar), terms), ma.frozen(self.coef_of(ma), terms)
+
+    def on_average(self) -> tuple[Floats, Floats]:
+        """`frozen` for one column: each coefficient's mean over the training drivers."""
+        terms, ar, ma = np.eye(len(self.design.basis.kept), 1), self.design.ar, self.design.ma
+        return ar.frozen(self.coef_of(ar), terms), ma.frozen(self.coef_of(ma), terms)

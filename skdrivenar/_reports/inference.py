@@ -3,15 +3,17 @@
 from functools import partial
 
 import numpy as np
+from scipy.linalg import orth
 from scipy.special import chdtrc
 
 from .._data.rows import Rows
 from .._data.sample import Sample
 from .._engines.autoregression import Autoregression
 from .._fitting.covariance import covariance, derivative
+from .._fitting.least_squares import solve, triangle
 from .._fitting.result import information_criterion
 from .._fitting.spec import Spec
-from .._model.part import Names
+from .._model.part import Names, columns
 from .._model.units import estimates
 from .._prediction.equations import exact_log_likelihood
 from .._prediction.one_step import one_step
@@ -19,6 +21,7 @@ from .._statespace.stationary import is_stable
 from .._types import Floats
 from .summary import HypothesisTest, Summary
 
+_TESTED_ROWS = 100_000
 _TESTED_LAGS = 10  # beyond those that the model has fitted
 
 
@@ -57,7 +60,30 @@ def summarise(title: str, fitted: Autoregression, rows: Rows, robust: bool) -> S
         ljung_box=portmanteau(residuals / std, _TESTED_LAGS + n_fitted, n_fitted),
         mcleod_li=portmanteau((residuals / std) ** 2, _TESTED_LAGS, 0),
         unstable_share=float(1 - is_stable(model.frozen(drivers)[0]).mean()),
+        level_test=_level_test(fitted, sample, residuals / std, std)
+        if fitted.lacks_level
+        else None,
     )
+
+
+def _level_test(
+    fitted: Autoregression, sample: Sample, z: Floats, std: Floats
+) -> HypothesisTest | None:
+    """A robust score test for the drivers and their squares, now and a row before, in the mean."""
+    model, rows, at = fitted.model, sample.rows, np.flatnonzero(sample.chosen)[-_TESTED_ROWS:]
+    x = np.vstack([rows.driver(lag, at) for lag in range(1 + bool(model.p))])
+    x = np.nan_to_num(x - np.nanmean(x, axis=1, keepdims=True))
+    own = [np.zeros((1, len(at))), *columns(model.design.mean_parts, model.design.block(rows, at))]
+    directions = orth((np.concatenate(own) / std[at]).T)
+    added = np.vstack([x, x**2]) / std[at]
+    sizes = np.linalg.norm(added, axis=1)
+    added -= added @ directions @ directions.T
+    scores = added[np.linalg.norm(added, axis=1) > 1e-8 * sizes] * model.noise.score(
+        z[at] * model.noise.std
+    )
+    _, df, left = solve(triangle(lambda: [np.vstack([scores, np.ones(len(at))])]))
+    statistic = max(len(at) - float(left), 0.0)
+    return HypothesisTest(statistic, float(chdtrc(df, statistic)), df) if df else None
 
 
 def fitted_sample(fitted: Autoregression, rows: Rows) -> Sample:

@@ -47,6 +47,9 @@ class Summary(Report):
         standardised residuals, and in their squares.
     unstable_share : float
         The share of rows at whose driver the frozen model is unstable.
+    level_test : HypothesisTest or None
+        With `M_mean=0`, the test for an effect of the drivers on the level. Such an effect, left
+        out, shows up as false driven dynamics.
 
     Examples
     --------
@@ -70,6 +73,7 @@ class Summary(Report):
     ljung_box: HypothesisTest
     mcleod_li: HypothesisTest
     unstable_share: float
+    level_test: HypothesisTest | None = None
 
     @property
     def std_errors(self) -> Floats:
@@ -109,4 +113,8 @@ class Summary(Report):
             f"{'Sandwich' if self.robust else 'Classical'} standard errors. "
             "ar[i] is a_i, which is minus the regression coefficient.",
         ]
+        if (level := self.level_test) is not None:
+            line = f"A level effect of the drivers, which the model lacks: p = {level.pvalue:.3f}."
+            advice = " Set M_mean=1 or more, or it passes for driven dynamics."
+            lines.insert(3, line + advice * (level.pvalue < 0.01))
         return self.title, [header, *cells], lines

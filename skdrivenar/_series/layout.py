@@ -14,6 +14,7 @@ from . import parameters
 from .lag_check import IDENTITY, Map, follows, likeliest_map, line, overlap, snapped, tolerance
 
 _FIRST_ROWS, _MOST_ROWS = 2_000, 100_000  # read as if in time order, and in any order
+_CLEAR_GAIN = 0.05  # in the log of the residuals' variance
 _CERTAIN = 4.5  # standard deviations from chance
 
 Pair = tuple[Numbers, Numbers]  # a column, and the one that should be its past
@@ -60,6 +61,8 @@ def read_layout(
     if not is_named and has_lag_names(names):
         return Reading(_examined(X, y, layout, True).layout, False, _table_note(layout, _FALSE))
     found = _examined(X, y, layout, is_declared=is_named or not is_auto)
+    if is_auto and not names and not found.is_true and _fits_better_as_series(X, y, layout):
+        return Reading(Layout(width - n_exog, n_exog))
     return found._replace(is_true=True) if is_named and found.is_true is None else found
 
 
@@ -295,6 +298,37 @@ def _is_far(signal: list[Numbers]) -> bool:
     )
     spread = np.log(std)
     return bool(abs(spread[0] - spread[1]) > 0.9 + 3 * np.sqrt(doubt) + np.ptp(spread[1:]))
+
+
+def _fits_better_as_series(X: Numbers, y: Numbers, layout: Layout) -> bool:
+    """Whether the rows before predict y clearly better than the columns that would be its lags."""
+    n_lags, columns, signal = layout.n_lags or 0, X[:_FIRST_ROWS].astype(float), _first(y)
+    is_lag = np.isin(range(X.shape[1]), [layout.signal_column(i + 1) for i in range(n_lags)])
+    is_read, p = (
+        np.arange(X.shape[1]) < layout.driver_column(n_lags + 1),
+        int(np.clip(n_lags, 2, 12)),
+    )
+    # Repeated rows, and rows sorted by y, follow each other without being a series.
+    if len(signal) < 4 * (X.shape[1] + p) or not np.nanmin([0, *np.diff(signal)]) < 0:
+        return False
+    past = sliding_window_view(signal, p + 1)
+    is_kept = ~np.isnan(past.sum(axis=1) + columns[p:].sum(axis=1))
+    is_kept &= (columns[p:] != columns[p - 1 : -1]).any(axis=1) | (past[:, -1] != past[:, -2])
+    if (n := is_kept.sum()) < 3 * (X.shape[1] + p):
+        return False
+
+    def unexplained(design: Floats) -> float:
+        data = np.column_stack([design, signal[p:]])[is_kept]
+        data = (data - data.mean(axis=0)) / (data.std(axis=0) + 1e-300)
+        left = (
+            data[:, -1] - data[:, :-1] @ np.linalg.lstsq(data[:, :-1], data[:, -1], rcond=None)[0]
+        )
+        return float(np.log(left @ left / (n - design.shape[1]) + 1e-20))
+
+    gain = unexplained(columns[p:, is_read]) - unexplained(
+        np.column_stack([past[:, :-1], columns[p:, ~is_lag]])
+    )
+    return bool(gain > max(_CLEAR_GAIN, _CERTAIN**2 / n))
 
 
 def _lags_of(y: Numbers, drivers: Numbers) -> list[int]:

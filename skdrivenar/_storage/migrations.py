@@ -52,6 +52,8 @@ def _from_version_2(state: State) -> State:
         fitted |= {"clock": seen.pop("clock"), "lead_in": 1000}
         return state | {"_seen": seen, "_categories": fitted.pop("columns")["categories"]}
     past, calendar, length = fitted.pop("history"), fitted.pop("calendar"), fitted.pop("length")
+    state["n_drivers_"] = fitted["layout"]["n_drivers"]
+    state["layout_"] = "series" if fitted["layout"]["n_lags"] is None else "table"
     if "_recent" in state:
         past = state.pop("_recent")
         del past["calendar"], past["length"]
