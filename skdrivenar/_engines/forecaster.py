@@ -12,25 +12,60 @@ from .._prediction.forecast import Forecast, forecast_from
 from .._series import parameters
 from .._series.reading import Series
 from .._storage import stored
-from .._time.wall_clock import WallClock
+from .._time.dates import Calendar
+from .._time.holidays import Holidays
+from .._time.wall_clock import RowDates, WallClock
 from .base import Engine, OneStep
 
 
-def steps_of(series: Series, clock: WallClock | None) -> Steps:
-    """The rows as members read them. A tick is a position, moved by the clock's changes."""
-    ticks, x, y = series.start + np.arange(len(series)), series.X.T, series.y.astype(float)
-    if clock is None:
-        return Steps(ticks, x, y)
-    return Steps(ticks + clock.shifts(ticks), x, y, clock.n_repeated)
+@stored("timetable")
+@dataclass(frozen=True)
+class Timetable:
+    """What the calendar says of the row at any position."""
+
+    clock: WallClock | None = None  # where clock changes move the rows
+    dates: RowDates | None = None
+    holidays: Holidays | None = None
+
+    @classmethod
+    def of(cls, series: Series, holidays: Any) -> "Timetable":
+        clock, dates = (
+            WallClock.of(Calendar.of(series.index), len(series)),
+            RowDates.of(series.index),
+        )
+        if holidays is None:
+            return cls(clock, dates)
+        if dates is None:
+            raise ValueError(
+                "holidays needs to know each row's date. Give X or y an index of dates, or mark "
+                "the holidays in a column of X."
+            )
+        return cls(clock, dates, Holidays.of(holidays, dates.at(np.arange(len(series)))))
+
+    def steps(self, series: Series) -> Steps:
+        """The rows as members read them. A tick is a position, moved by the clock's changes."""
+        positions, clock = series.start + np.arange(len(series)), self.clock
+        ticks = positions + clock.shifts(positions) if clock else positions
+        dates = self.dates.at(positions) if self.dates else None
+        holidays = self.holidays.around(dates) if self.holidays and dates is not None else None
+        return Steps(
+            ticks,
+            series.X.T,
+            series.y.astype(float),
+            clock.n_repeated if clock else 0,
+            dates,
+            holidays,
+        )
 
 
 @stored("fitted forecaster")
 @dataclass(frozen=True)
 class Forecaster(Engine):
     ensemble: Ensemble
-    clock: WallClock | None  # where clock changes move the rows
+    timetable: Timetable
     target: str
     seed: int
+    labels: tuple[str, ...] = ()  # of the columns of X
     lead_in: int = 1000  # unseen rows before a history that starts earlier than the training series
     keeps_time = True
 
@@ -39,18 +74,20 @@ class Forecaster(Engine):
         return bool(self.ensemble.regressions.terms.seasons)
 
     def one_step(self, state: Any, series: Series) -> OneStep:
-        steps = steps_of(series, self.clock)
+        steps = self.timetable.steps(series)
         blend = self.ensemble.advance(self._or_rest(state, series), steps)[0]
         mean, std = blend.moments()
         return OneStep(steps.y, mean, std, blend.quantiles, lambda: blend.log_density(steps.y))
 
     def advance(self, state: Any, series: Series) -> Any:
-        return self.ensemble.advance(self._or_rest(state, series), steps_of(series, self.clock))[1]
+        return self.ensemble.advance(self._or_rest(state, series), self.timetable.steps(series))[1]
 
     def forecast(self, state: Any, future: Series) -> tuple[Forecast, list[str]]:
-        steps = steps_of(future, self.clock)
+        steps = self.timetable.steps(future)
         source = self.ensemble.forecast(self._or_rest(state, future), steps, self.seed)
-        return forecast_from(source, future.index), []
+        return forecast_from(source, future.index), self.ensemble.regressions.terms.doubts(
+            steps, self.labels
+        )
 
     def skip(self, state: Any, start: int, n_rows: int, n_columns: int) -> Any:
         parameters.integer("The gap before these rows", n_rows, 0, MAX_FORECASTER_ROWS)
@@ -61,5 +98,5 @@ class Forecaster(Engine):
         if state is not None:
             return state
         first = 0 if series.start >= 0 else series.start - self.lead_in
-        rest = self.ensemble.at_rest(steps_of(Series.missing(first, 1, 0), self.clock).ticks[0])
+        rest = self.ensemble.at_rest(self.timetable.steps(Series.missing(first, 1, 0)).ticks[0])
         return self.skip(rest, first, series.start - first, series.X.shape[1])

@@ -2,21 +2,20 @@
 
 from collections.abc import Sequence
 from dataclasses import KW_ONLY, dataclass
-from typing import ClassVar, Self
+from typing import Any, ClassVar, Self
 
 import numpy as np
 
-from .._engines.forecaster import Forecaster, steps_of
+from .._engines.forecaster import Forecaster, Timetable
+from .._forecaster.ensemble import Ensemble
 from .._forecaster.members.base import Steps
-from .._forecaster.members.recipe import fit_ensemble
+from .._forecaster.members.recipe import fit_regressions
 from .._limits import MAX_FORECASTER_ROWS
 from .._reports.forecaster_summary import ForecasterSummary, explain
 from .._series import arrays, frames, parameters
 from .._series.columns import Columns
 from .._series.placing import Seen
 from .._series.reading import read, required
-from .._time.dates import Calendar
-from .._time.wall_clock import WallClock
 from .._types import Data, Floats, Seed
 from . import choices
 from .base import Predictor
@@ -76,6 +75,9 @@ class DrivenForecaster(Predictor):
     _: KW_ONLY
     power: float | str | None = "auto"
     drivers: Sequence[str | int] | str = "auto"
+    members: str = "auto"
+    holidays: Any = None
+    bounds: tuple[float | None, float | None] | str = "auto"
     random_state: Seed = None
 
     _fitted: ClassVar[Forecaster]  # type: ignore[misc]
@@ -103,14 +105,16 @@ class DrivenForecaster(Predictor):
         columns = Columns.with_categories(X)
         series = read(X, required(y), columns)
         arrays.require_observed(series.y)
-        clock = WallClock.of(Calendar.of(series.index), len(series))
-        steps, seed = steps_of(series, clock), parameters.seed(self.random_state)
+        timetable, seed = Timetable.of(series, self.holidays), parameters.seed(self.random_state)
+        steps = timetable.steps(series)
         power = choices.power(self.power, steps.y)
         drivers = choices.drivers(self.drivers, columns, steps.x)
         seasons, notes = choices.seasons(self.seasons, series.index, steps)
 
-        ensemble = fit_ensemble(steps, seasons, columns.owners, drivers, power)
-        engine = Forecaster(ensemble, clock, frames.signal_name(y), seed)
+        regressions = fit_regressions(steps, seasons, columns.owners, drivers, power)
+        floor = 0.0 if power != 1 and np.nanmin(steps.y) >= 0 else -np.inf
+        ensemble = Ensemble(regressions, (), np.ones(1), floor)
+        engine = Forecaster(ensemble, timetable, frames.signal_name(y), seed, tuple(columns.labels))
         seen = Seen.of(series, engine.advance(None, series))
         warn_of(notes)
         commit(self, {"_fitted": engine, "_seen": seen, "seasons_": seasons, **columns.attributes})
@@ -136,10 +140,9 @@ class DrivenForecaster(Predictor):
         if np.isnan(steps.y).any():
             filled = np.where(np.isnan(steps.y), self._one_step(X, y).mean, steps.y)
         effects = regressions.effects(steps, filled)
-        own = [f"season_{period:g}" for period in regressions.terms.seasons] + ["rest"]
-        names = [f"{name} (column)" if name in own else name for name in self._columns().labels]
+        names = regressions.terms.component_names(self._columns().labels)
         values = [*effects, steps.y - effects.sum(axis=0)]
-        return dict(zip([*own[:-1], *names, "rest"], values, strict=True))
+        return dict(zip([*names, "rest"], values, strict=True))
 
     def summary(self, X: Data, y: Data) -> ForecasterSummary:
         """What was chosen, and how much each season and column matters.
@@ -158,4 +161,4 @@ class DrivenForecaster(Predictor):
 
     def _steps(self, X: Data, y: Data) -> Steps:
         series = self._placed(self._read(X, required(y)))[1]
-        return steps_of(series, self._fitted.clock)
+        return self._fitted.timetable.steps(series)

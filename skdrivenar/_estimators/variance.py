@@ -17,8 +17,6 @@ from .._series.reading import read, read_weights, required
 from .._series.training import read_training
 from .._storage import Storable
 from .._types import Data, Floats
-
-scored_rows = None
 from .fitted import columns_of, commit, solver_attributes, warn_of
 from .keywords import spec_from, suited_to
 

@@ -49,8 +49,10 @@ def _from_version_2(state: State) -> State:
     seen = {TAG: "seen", "fingerprint": fitted.pop("fingerprint")}
     if fitted[TAG] == "fitted forecaster":
         seen = fitted.pop("timeline") | seen | {"state": (fitted.pop("position"),)}
-        fitted |= {"clock": seen.pop("clock"), "lead_in": 1000}
-        return state | {"_seen": seen, "_categories": fitted.pop("columns")["categories"]}
+        fitted |= {"timetable": {TAG: "timetable", "clock": seen.pop("clock")}, "lead_in": 1000}
+        columns = fitted.pop("columns")
+        fitted["labels"] = columns["names"]
+        return state | {"_seen": seen, "_categories": columns["categories"]}
     past, calendar, length = fitted.pop("history"), fitted.pop("calendar"), fitted.pop("length")
     state["n_drivers_"] = fitted["layout"]["n_drivers"]
     state["layout_"] = "series" if fitted["layout"]["n_lags"] is None else "table"

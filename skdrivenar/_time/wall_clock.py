@@ -7,9 +7,9 @@ import numpy as np
 
 from .._storage import stored
 from .._types import Ints
-from .clocks import HOUR, Ticks
+from .clocks import HOUR, Ticks, to_wall
 from .dates import Calendar
-from .grids import Business, Monthly, Offset, Steady
+from .grids import Business, Grid, Monthly, Offset, Steady
 
 _SECOND = np.timedelta64(1, "s")
 _DAY, _YEAR = 86_400, 365.25  # in seconds and in days
@@ -118,3 +118,34 @@ class WallClock:
         offsets = wall.to_numpy() - times
         rows = (offsets[1:] - offsets[0]) / self.step
         return np.where(rows % 1 == 0, rows, 0).astype(np.intp)
+
+
+@stored("row dates")
+@dataclass(frozen=True)
+class RowDates:
+    """The date and time on the wall of the row at any position."""
+
+    first: Ticks  # in UTC, of shape (1,)
+    step: Ticks  # on average, likewise
+    grid: Grid
+    zone: str | None
+
+    @classmethod
+    def of(cls, index: Any) -> "RowDates | None":
+        """None unless the labels are dates or periods that show their step."""
+        index = index.to_timestamp() if hasattr(index, "to_timestamp") else index
+        calendar = Calendar.of(index)
+        if calendar is None or calendar.grid is None or calendar.ticks.dtype.kind != "M":
+            return None
+        first = (index[:1] if index.tz is None else index[:1].tz_convert(None)).to_numpy()
+        step = (calendar.grid.after(calendar.ticks, 1) - first) // len(index)
+        return cls(first, step, calendar.grid, calendar.zone)
+
+    def at(self, positions: Ints) -> Ticks:
+        """Before the first row, an uneven grid is taken to have its average step."""
+        rule, first = self.grid.rule, to_wall(self.first, self.grid.clock)
+        dates = first + positions * (rule.step if isinstance(rule, Steady) else self.step)
+        if not isinstance(rule, Steady) and positions[-1] > 0:
+            later = positions > 0
+            dates[later] = rule.after(first[0], int(positions[-1]))[positions[later] - 1]
+        return (dates if self.grid.clock else to_wall(dates, self.zone)).astype("M8[s]")

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..._storage import stored
-from ..._types import Floats, Ints
+from ..._types import Floats, Ints, Numbers
 
 
 class Steps(NamedTuple):
@@ -16,9 +16,13 @@ class Steps(NamedTuple):
     x: Floats  # (inputs, rows)
     y: Floats
     n_repeated: int = 0  # the most ticks that a clock change can repeat
+    dates: Numbers | None = None  # on the wall clock, as datetime64[s]
+    holidays: Ints | None = (
+        None  # (3, rows): the codes of yesterday, today and tomorrow; 0 for none
+    )
 
     def rows(self, where: slice) -> "Steps":
-        return self._replace(ticks=self.ticks[where], x=self.x[:, where], y=self.y[where])
+        return Steps(*(v[..., where] if isinstance(v, np.ndarray) else v for v in self))  # type: ignore[arg-type]
 
 
 @stored("correlation")

@@ -36,6 +36,8 @@ class Run(NamedTuple):
     mean: Floats  # (series, rows + 1)
     variance: Floats
     lead: Ints  # the steps since the last observed row
+    shocks: Floats  # the part of the first series' error that moves the later predictions
+    levels: Floats  # the sum of its shifts before each row
     state: ErrorState
 
 
@@ -108,14 +110,17 @@ class Errors:
         psi = self.response(int(np.diff(edges, prepend=0)[1 - missing[0] :: 2].max()) + 1)
         delays, streak, levels, t = state.delays, state.streak, np.full(n, state.level), 0
         u[0] -= state.level
+        moves = np.zeros(n)
         while True:
             stop = int(edges[edges.searchsorted(t, "right")])
             if not missing[t]:
                 rows = slice(t, min(stop, t + (1 if streak else _CHUNK)))
                 e, delays, streak = self._observe(delays, streak, u[:, rows], sigma[rows])
                 rows, t = slice(t, t + e.shape[1]), t + e.shape[1]
-                mean[:, rows] = u[:, rows] - e
+                mean[:, rows], moves[rows] = u[:, rows] - e, e[0]
+                moves[t - 1] = streak[-1] if streak else moves[t - 1]
                 if len(streak) == self.shift_rows:
+                    moves[t - 1] -= sum(streak)
                     (shift, delays), streak = self._shift(delays, streak), ()
                     u[0, t:] -= shift
                     levels[t:] += shift
@@ -129,7 +134,10 @@ class Errors:
             if stop == n:
                 mean[0] += levels
                 end = ErrorState(delays, sigma[t:-1], streak, float(levels[-1]))
-                return Run(mean[:, before:], variance[before:], lead[before:], end)
+                return Run(
+                    mean[:, before:], *(v[before:] for v in (variance, lead, moves, levels)), end
+                )  # type: ignore[call-arg,arg-type]
+            moves[stop] = (u[0, stop] - mean[0, stop]) * squares[-1] / variance[stop]
             shares = psi[:size][::-1] * squares / variance[stop]
             shocks = np.outer(u[:, stop] - mean[:, stop], shares)
             delays, streak, t = -lfilter(ma, ar, shocks, zi=-delays)[1], (), stop + 1

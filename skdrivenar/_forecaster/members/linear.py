@@ -41,6 +41,8 @@ class Moments(NamedTuple):
     mean: Floats
     variance: Floats
     noise_variance: Floats  # the part of it that comes from e
+    shocks: Floats  # as in `Run`; with the next, they give the predictions from earlier origins
+    levels: Floats
 
 
 @stored("volatility")
@@ -98,7 +100,9 @@ class LinearModel:
         series = np.vstack(
             [np.where(unknown > sigma**2, np.nan, z - level), self.coef_root @ inputs.columns]
         )
-        (_, variance, leads, *means), errors, recent = self._run(state, inputs, series, sigma)
+        (_, variance, leads, shocks, levels, *means), errors, recent = self._run(
+            state, inputs, series, sigma
+        )
 
         mean, lead = level + means[0], leads.astype(np.intp)
         # A busy hour's error is large partly from its own σ, whenever the shocks came.
@@ -108,13 +112,15 @@ class LinearModel:
         other = unknown + ((series - means)[1:] ** 2).sum(axis=0)
         factors, sizes = self.volatility.run(state.volatility, (z - mean) / np.sqrt(noise + other))
         noise *= factors**2
-        return Moments(mean, noise + other, noise), LinearState(errors, sizes, recent)
+        return Moments(mean, noise + other, noise, shocks * inputs.is_new, levels), LinearState(
+            errors, sizes, recent
+        )
 
     def _run(
         self, state: LinearState, inputs: Inputs, series: Floats, sigma: Floats
     ) -> tuple[Floats, ErrorState, Floats | None]:
-        """Filter tick by tick. Each row gets its tick's σ, variance, lead and predicted series."""
-        recent = np.empty((3 + len(series), 0)) if state.recent is None else state.recent
+        """Filter tick by tick. Each row gets its tick's σ, and its values in the `Run`."""
+        recent = np.empty((5 + len(series), 0)) if state.recent is None else state.recent
         new, size = inputs.slots[inputs.is_new], max(inputs.slots.max() + 1, 0)
         by_tick = np.full((len(series), size), np.nan)
         by_tick[:, new] = series[:, inputs.is_new]
@@ -123,6 +129,8 @@ class LinearModel:
         sigmas = np.interp(np.arange(size + 1), known, np.append(recent[0], sigma))
         sigmas[new] = sigma[inputs.is_new]
         run = self.errors.run(state.errors, by_tick, sigmas)
-        table = np.hstack([recent, np.vstack([sigmas, run.variance, run.lead, run.mean])])
+        table = np.hstack(
+            [recent, np.vstack([sigmas, run.variance, run.lead, run.shocks, run.levels, run.mean])]
+        )
         kept = table[:, -1 - inputs.n_repeated : -1].copy() if inputs.n_repeated else None
         return table[:, (inputs.slots + recent.shape[1]).clip(0)], run.state, kept

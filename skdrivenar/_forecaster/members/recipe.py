@@ -13,7 +13,6 @@ from ..._fitting.fit import fit
 from ..._fitting.spec import Spec
 from ..._model.units import coefficients
 from ..._types import Floats, Ints
-from ..ensemble import Ensemble
 from .base import Steps
 from .errors import Errors
 from .linear import Inputs, LinearModel, Volatility
@@ -55,9 +54,9 @@ _LONG_MODELS = (
 )
 
 
-def fit_ensemble(
+def fit_regressions(
     series: Steps, seasons: Sequence[float], owners: Ints, drivers: Ints, power: float | None
-) -> Ensemble:
+) -> Regressions:
     """Fit the regressions. `power` is a Box-Cox exponent, or None to average several."""
     terms = Terms.learn(series, seasons, owners, drivers)
     inputs, _ = Inputs.of(terms, series, None, 0)
@@ -78,8 +77,7 @@ def fit_ensemble(
         models.append(pilot if is_pilot else _fit_model(terms, inputs, recipe, exponent))
     weights = _weights(terms, inputs, models)
     models = [replace(m, weight=float(w)) for m, w in zip(models, weights, strict=True)]
-    floor = 0.0 if is_positive else -np.inf
-    return Ensemble(Regressions(terms, tuple(models)), (), np.ones(1), floor)
+    return Regressions(terms, tuple(models))
 
 
 def _pilot(

@@ -100,7 +100,7 @@ class Regressions(Member):
     def _average(self, moments: list[Moments]) -> tuple[Average, Floats]:
         """Combine the models' predictions, adding their disagreement to each variance."""
         powers, weights = [model.power for model in self.models], self.weights
-        means, variances, _ = np.swapaxes(moments, 0, 1)
+        means, variances, *_ = np.swapaxes(moments, 0, 1)
         medians = np.array([power.inverse(mean) for power, mean in zip(powers, means, strict=True)])
         middle = weights @ medians
         variances += [weights @ (power(medians) - power(middle)) ** 2 for power in powers]

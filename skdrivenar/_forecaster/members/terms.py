@@ -97,6 +97,15 @@ class Terms:
         owners = self.each_column([group.owner for group in self.layout])
         return (owners == np.arange(len(self.seasons) + len(np.unique(self.owners)))[:, None]) * 1.0
 
+    def component_names(self, labels: Sequence[str]) -> list[str]:
+        """A name for each row of `membership`, given those of the columns of X."""
+        own = [f"season_{period:g}" for period in self.seasons]
+        return own + [f"{name} (column)" if name in (*own, "rest") else name for name in labels]
+
+    def doubts(self, future: Steps, labels: Sequence[str]) -> list[str]:
+        """Reasons not to trust a forecast for these inputs."""
+        return []
+
     def each_column(self, values: Sequence[object]) -> np.ndarray:
         """From a value for each group to one for each column."""
         return np.repeat(np.array(values), [len(group.columns) for group in self.layout])

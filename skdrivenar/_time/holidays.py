@@ -1,0 +1,66 @@
+"""A user's holidays, as days and the numbers of their names."""
+
+import datetime
+from collections.abc import Mapping
+from copy import deepcopy
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from .._storage import stored
+from .._types import Ints
+from .clocks import DAY, Ticks
+
+_YEARS_AHEAD = 20  # for which a calendar that computes its holidays is asked
+
+
+@stored("holidays")
+@dataclass(frozen=True)
+class Holidays:
+    days: Ticks  # ascending
+    codes: Ints  # for each day, 1 + the place of its name
+    names: tuple[str, ...]
+
+    @classmethod
+    def of(cls, given: Any, dates: Ticks) -> "Holidays":
+        """From dates, or a mapping from date to name, for a series with these dates."""
+        if isinstance(given, Mapping):
+            # A calendar of the holidays package fills in a year when it is asked about one.
+            given, years = deepcopy(given), dates[[0, -1]].astype("M8[Y]").astype(int) + 1970
+            for year in range(years[0] - 1, years[1] + _YEARS_AHEAD + 1):
+                given.get(datetime.date(year, 1, 1))
+        named = by_day(given)
+        names, codes = np.unique(list(named.values()), return_inverse=True)
+        return cls(np.array(list(named), "M8[D]"), codes + 1, tuple(names.tolist()))
+
+    def around(self, dates: Ticks) -> Ints:
+        """The codes of the day before each date, of its own day and of the next; 0 for none."""
+        days = dates.astype("M8[D]") + np.arange(-1, 2)[:, None] * DAY
+        places = self.days.searchsorted(days).clip(max=len(self.days) - 1)
+        return np.where(self.days[places] == days, self.codes[places], 0)
+
+
+def by_day(given: Any) -> dict[datetime.date, str]:
+    """Each holiday's name, in the order of the days."""
+    if isinstance(given, str) or not np.iterable(given) or hasattr(given, "columns"):
+        raise ValueError(
+            "holidays must be dates, or a mapping from date to name such as "
+            f"holidays.country_holidays('US'). Got {type(given).__name__}."
+        )
+    # A pandas column may hold the dates, or the names on an index of dates.
+    is_named = hasattr(given, "items") and not all(isinstance(key, int) for key, _ in given.items())
+    pairs = given.items() if is_named else ((day, "holiday") for day in given)
+    if not (named := {_day(day): str(name) for day, name in pairs}):
+        raise ValueError("holidays is empty. List at least one date, or leave it at None.")
+    return dict(sorted(named.items()))
+
+
+def _day(label: Any) -> datetime.date:
+    """The day on the label's own wall clock."""
+    try:
+        return datetime.date.fromisoformat(str(label)[:10])
+    except ValueError as error:
+        raise ValueError(
+            f"holidays holds {label!r}, which is no date. Pass dates, or text such as '2024-12-25'."
+        ) from error
