@@ -253,6 +253,11 @@ def test_bad_keywords(data, keywords, message):
         model.predict_interval(data[0])
 
 
+def test_a_mean_needs_columns(data):
+    with pytest.raises(ValueError, match="X is None"):
+        linear().fit(None, data[1])
+
+
 def test_a_mean_that_writes_to_its_input_gets_a_copy(data):
     X, y = (values.copy() for values in data)
     mean = make_pipeline(StandardScaler(copy=False), LinearRegression(copy_X=False))

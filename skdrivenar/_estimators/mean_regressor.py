@@ -27,7 +27,7 @@ Fold = tuple[Ints, Ints]  # the rows to fit, and the rows to predict
 
 _PROBE_FOLDS = 5
 _SORTED = 0.95  # the rank correlation between a column and its sorted self
-_LARGER, _CERTAIN = 1.2, 4.0  # errors are clearly larger: by this factor and these standard errors
+_LARGER, _CERTAIN = 1.2, 3.0  # errors are clearly larger: by this factor and these standard errors
 
 
 @dataclass(frozen=True)
@@ -42,6 +42,8 @@ class MeanProblem:
 
     @classmethod
     def of(cls, regressor: Any, X: Data, y: Numbers, weights: Floats | None) -> Self:
+        if X is None:
+            raise ValueError("A mean needs X to predict from, but X is None. Pass its columns.")
         usable = ~np.isnan(y) if weights is None else ~np.isnan(y) & (weights > 0)
         if not usable.any():
             raise ValueError("No row has both y and a weight above 0. Pass at least one that has.")
@@ -64,7 +66,9 @@ class MeanProblem:
             fitted = self.fit()
             _require_rowwise(fitted)
             self.residuals(fitted, np.flatnonzero(self.usable & ~complete))
-        except ValueError:
+        except ValueError as error:
+            if isinstance(self.regressor, Predictor):
+                error.add_note("As a mean, this model needs a lag table from make_lagged.")
             if complete[self.usable].all() or not complete[self.usable].any():
                 raise
             return replace(self, usable=self.usable & complete).fit_accepted(complete)
@@ -176,7 +180,9 @@ class MeanProblem:
             return []
         folds = self.folds(cv)
         shuffled = self._probe(len(folds))
-        ratio = max(_clear_ratio(residuals[test], shuffled[test]) for _, test in folds)
+        tests = [test for _, test in folds]
+        parts = [*tests, np.concatenate(tests)]  # a small fold proves nothing alone
+        ratio = max(_clear_ratio(residuals[rows], shuffled[rows]) for rows in parts)
         if ratio < _LARGER:
             return []
         return [

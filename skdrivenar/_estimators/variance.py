@@ -125,7 +125,7 @@ class LogVarianceModel(Storable, BaseEstimator):
     def __setstate__(self, state: dict[str, Any]) -> None:
         super().__setstate__(state)
         if "_model" in state:  # earlier releases had no mean
-            vars(self).setdefault("mean_", None)
+            self.__dict__.setdefault("mean_", None)
 
     def fit(self, X: Data, y: Data, sample_weight: Data = None) -> Self:
         """Maximise the likelihood. Rows with anything missing are left out.
@@ -353,7 +353,7 @@ def _driver_names(labels: list[str], non_numeric: tuple[int, ...]) -> tuple[str,
 
 
 def _complete(rows: Rows) -> Mask:
-    return ~np.isnan(rows.X).any(axis=1)
+    return np.asarray(~np.isnan(rows.X).any(axis=1))
 
 
 def _alternate(
