@@ -19,9 +19,7 @@ from .._time.dates import Calendar, shows_time
 from .._types import Data, Floats
 from .._warnings import warn
 from .fitted import columns_of, warn_of
-from .scored import Scored
-
-_SCORED_SHARE = 0.05  # of the rows, up to which doubts about them hardly touch a score
+from .scored import SCORED_SHARE, Scored
 
 
 class Predictor(Storable, RegressorMixin, BaseEstimator):
@@ -131,7 +129,10 @@ class Predictor(Storable, RegressorMixin, BaseEstimator):
         """
         predicted = self._one_step(X, required(y))
         residuals = np.subtract(predicted.y, predicted.mean, dtype=float)
-        return residuals / predicted.std if standardize else residuals
+        if not standardize:
+            return residuals
+        with np.errstate(divide="ignore"):  # a certain value has no deviation
+            return np.divide(residuals, predicted.std, out=residuals, where=residuals != 0)
 
     def update(self, X: Data, y: Data) -> Self:
         """Append rows to the series, without refitting.
@@ -287,7 +288,7 @@ class Predictor(Storable, RegressorMixin, BaseEstimator):
             read_weights(X, y, sample_weight, len(series)),
             engine.one_step(state, series),
         )
-        warn_of(engine.one_step_doubts(series, _SCORED_SHARE))
+        warn_of(engine.one_step_doubts(series, SCORED_SHARE))
         return Scored.of(predicted, weights, skip_first=state is None and not engine.is_table)
 
 

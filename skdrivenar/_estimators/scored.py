@@ -9,6 +9,8 @@ from sklearn.metrics import r2_score
 from .._engines.base import OneStep
 from .._types import Floats
 
+SCORED_SHARE = 0.05  # of the rows, up to which doubts about them hardly touch a score
+
 
 class Scored(NamedTuple):
     """Observed rows, with their one-step predictions."""

@@ -109,12 +109,14 @@ class Summary(Report):
                 f"{name}: Q = {t.statistic:.2f}, df = {t.df}, p = {t.pvalue:.3f}"
                 for name, t in tests.items()
             ),
-            f"The frozen model is unstable on {self.unstable_share:.1%} of the rows.",
-            f"{'Sandwich' if self.robust else 'Classical'} standard errors. "
-            "ar[i] is a_i, which is minus the regression coefficient.",
         ]
+        has_lags = self.names[0].startswith("ar[")
+        if has_lags:
+            lines.append(f"The frozen model is unstable on {self.unstable_share:.1%} of the rows.")
         if (level := self.level_test) is not None:
             line = f"A level effect of the drivers, which the model lacks: p = {level.pvalue:.3f}."
             advice = " Set M_mean=1 or more, or it passes for driven dynamics."
-            lines.insert(3, line + advice * (level.pvalue < 0.01))
+            lines.append(line + advice * (level.pvalue < 0.01))
+        sign = " ar[i] is a_i, which is minus the regression coefficient." * has_lags
+        lines.append(f"{'Sandwich' if self.robust else 'Classical'} standard errors.{sign}")
         return self.title, [header, *cells], lines
