@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from .._forecaster.ensemble import Ensemble
+from .._forecaster.ensemble import Ensemble, Passage
 from .._forecaster.members.base import Steps
 from .._limits import MAX_FORECASTER_ROWS
 from .._prediction.forecast import Forecast, forecast_from
@@ -74,13 +74,15 @@ class Forecaster(Engine):
         return bool(self.ensemble.regressions.terms.seasons)
 
     def one_step(self, state: Any, series: Series) -> OneStep:
-        steps = self.timetable.steps(series)
-        blend = self.ensemble.advance(self._or_rest(state, series), steps)[0]
+        blend, y = self.ensemble.blend(self.passage(state, series)), series.y.astype(float)
         mean, std = blend.moments()
-        return OneStep(steps.y, mean, std, blend.quantiles, lambda: blend.log_density(steps.y))
+        return OneStep(y, mean, std, blend.quantiles, lambda: blend.log_density(y))
+
+    def passage(self, state: Any, series: Series) -> Passage:
+        return self.ensemble.advance(self._or_rest(state, series), self.timetable.steps(series))
 
     def advance(self, state: Any, series: Series) -> Any:
-        return self.ensemble.advance(self._or_rest(state, series), self.timetable.steps(series))[1]
+        return self.passage(state, series).end
 
     def forecast(self, state: Any, future: Series) -> tuple[Forecast, list[str]]:
         steps = self.timetable.steps(future)

@@ -147,14 +147,7 @@ class Predictor(Storable, RegressorMixin, BaseEstimator):
         -------
         self
         """
-        series, seen = read(X, required(y), self._series_columns()), self._seen
-        start = seen.place(series, search=False, off_grid="raise")
-        if start is not None and start < seen.length:
-            raise ValueError(
-                f"These rows start at {series.index[0]}, which the model has already seen. Pass "
-                "only the new rows to update, or the whole series as history=(X, y) to forecast."
-            )
-        self._keep(self._after(replace(series, start=seen.length if start is None else start)))
+        self._keep(self._updated(X, y))
         return self
 
     def forecast(
@@ -208,6 +201,16 @@ class Predictor(Storable, RegressorMixin, BaseEstimator):
 
     def _read(self, X: Data, y: Data) -> Series:
         return read(X, y, self._columns(), in_time=not self._fitted.is_table)
+
+    def _updated(self, X: Data, y: Data) -> Seen:
+        series, seen = read(X, required(y), self._series_columns()), self._seen
+        start = seen.place(series, search=False, off_grid="raise")
+        if start is not None and start < seen.length:
+            raise ValueError(
+                f"These rows start at {series.index[0]}, which the model has already seen. Pass "
+                "only the new rows to update, or the whole series as history=(X, y) to forecast."
+            )
+        return self._after(replace(series, start=seen.length if start is None else start))
 
     def _keep(self, seen: Seen) -> None:
         self._seen = seen

@@ -1,25 +1,32 @@
 """The forecaster: regressions with seasonal ARIMA errors, averaged."""
 
 from collections.abc import Sequence
-from dataclasses import KW_ONLY, dataclass
-from typing import Any, ClassVar, Self
+from dataclasses import KW_ONLY, dataclass, replace
+from numbers import Real
+from typing import Any, ClassVar, NamedTuple, Self
 
 import numpy as np
 
 from .._engines.forecaster import Forecaster, Timetable
+from .._forecaster import pooling
 from .._forecaster.ensemble import Ensemble
 from .._forecaster.members.base import Steps
+from .._forecaster.members.features import Outline
 from .._forecaster.members.recipe import fit_regressions
+from .._forecaster.pooling import Share
+from .._forecaster.support import Support, without_closed
 from .._limits import MAX_FORECASTER_ROWS
 from .._reports.forecaster_summary import ForecasterSummary, explain
 from .._series import arrays, frames, parameters
 from .._series.columns import Columns
 from .._series.placing import Seen
-from .._series.reading import read, required
+from .._series.reading import Series, read, required
+from .._time.wall_clock import candidate_periods
 from .._types import Data, Floats, Seed
 from . import choices
 from .base import Predictor
 from .fitted import commit, warn_of
+from .keywords import is_auto
 
 
 @dataclass(eq=False, repr=False)
@@ -97,27 +104,7 @@ class DrivenForecaster(Predictor):
         -------
         self
         """
-        if hasattr(y, "__len__") and len(y) > MAX_FORECASTER_ROWS:
-            raise ValueError(
-                f"y has {len(y):,} rows, and the limit is {MAX_FORECASTER_ROWS:,}. Fit on the "
-                "latest rows, or on means over longer steps."
-            )
-        columns = Columns.with_categories(X)
-        series = read(X, required(y), columns)
-        arrays.require_observed(series.y)
-        timetable, seed = Timetable.of(series, self.holidays), parameters.seed(self.random_state)
-        steps = timetable.steps(series)
-        power = choices.power(self.power, steps.y)
-        drivers = choices.drivers(self.drivers, columns, steps.x)
-        seasons, notes = choices.seasons(self.seasons, series.index, steps)
-
-        regressions = fit_regressions(steps, seasons, columns.owners, drivers, power)
-        floor = 0.0 if power != 1 and np.nanmin(steps.y) >= 0 else -np.inf
-        ensemble = Ensemble(regressions, (), np.ones(1), floor)
-        engine = Forecaster(ensemble, timetable, frames.signal_name(y), seed, tuple(columns.labels))
-        seen = Seen.of(series, engine.advance(None, series))
-        warn_of(notes)
-        commit(self, {"_fitted": engine, "_seen": seen, "seasons_": seasons, **columns.attributes})
+        commit(self, self._draft(X, y, None, None).grown().attributes(None))
         return self
 
     def components(self, X: Data, y: Data) -> dict[str, Floats]:
@@ -159,6 +146,95 @@ class DrivenForecaster(Predictor):
         """
         return explain(self.components(X, y), self._one_step(X, y), self._fitted, self._columns())
 
+    def _read_training(
+        self, X: Data, y: Data, columns: Columns | None
+    ) -> tuple[Columns, Series, Timetable]:
+        if hasattr(y, "__len__") and len(y) > MAX_FORECASTER_ROWS:
+            raise ValueError(
+                f"y has {len(y):,} rows, and the limit is {MAX_FORECASTER_ROWS:,}. Fit on the "
+                "latest rows, or on means over longer steps."
+            )
+        columns = columns or Columns.with_categories(X)
+        series = read(X, required(y), columns)
+        arrays.require_observed(series.y)
+        return columns, series, Timetable.of(series, self.holidays)
+
+    def _draft(self, X: Data, y: Data, columns: Columns | None, share: Share | None) -> "Draft":
+        """All of a fit but the trees. A series of a pool is given its `share` of their table."""
+        members = parameters.option("members", self.members, ("auto", "regression"))
+        columns, series, timetable = self._read_training(X, y, columns)
+        steps = timetable.steps(series)
+        support = Support.of(steps, _bounds(self.bounds, steps.y))
+        opened = without_closed(steps, support.follow(None, steps)[1])
+        power = choices.power(self.power, opened.y)
+        drivers = choices.drivers(self.drivers, columns, steps.x)
+        seasons, notes = choices.seasons(self.seasons, series.index, opened)
+        warn_of(notes)
+
+        ensemble = Ensemble(
+            fit_regressions(opened, seasons, columns.owners, drivers, power), support
+        )
+        seed, labels = parameters.seed(self.random_state), tuple(columns.labels)
+        engine = Forecaster(ensemble, timetable, frames.signal_name(y), seed, labels)
+        if share is None and members == "auto" and pooling.trees_can_help(opened.y):
+            periods = self._periods(series, seasons)
+            share = Share(
+                Outline.of(steps, periods, pooling.find_flags(steps.x), is_pooled=False),
+                pooling.PAIRS,
+            )
+        examples = share and pooling.draw_examples(ensemble, steps, share)
+        state = examples.end if examples else engine.advance(None, series)
+        return Draft(engine, Seen.of(series, state), columns, examples)
+
+    def _periods(self, series: Series, seasons: Sequence[float]) -> list[float]:
+        """The seasons that trees may use. They can ignore one, so they get all of the calendar's."""
+        return [*seasons, *(candidate_periods(series.index) or [] if is_auto(self.seasons) else [])]
+
     def _steps(self, X: Data, y: Data) -> Steps:
         series = self._placed(self._read(X, required(y)))[1]
         return self._fitted.timetable.steps(series)
+
+
+class Draft(NamedTuple):
+    """A forecaster that still lacks its trees."""
+
+    engine: Forecaster
+    seen: Seen
+    columns: Columns
+    examples: pooling.Examples | None
+
+    def grown(self) -> "Draft":
+        """With trees of its own, if it has any examples."""
+        if self.examples is None:
+            return self
+        engine = replace(self.engine, ensemble=pooling.grow_forests([self.examples])[0])
+        return self._replace(engine=engine, examples=None)
+
+    def attributes(self, ensemble: Ensemble | None) -> dict[str, Any]:
+        engine, seen = replace(self.engine, ensemble=ensemble or self.engine.ensemble), self.seen
+        if not engine.ensemble.others:
+            seen = replace(seen, state=replace(seen.state, recent=None))
+        seasons = list(engine.ensemble.regressions.terms.seasons)
+        return {"_fitted": engine, "_seen": seen, "seasons_": seasons, **self.columns.attributes}
+
+
+def _bounds(given: Any, y: Floats) -> tuple[float, float] | None:
+    """The least and the largest value; None for "auto"."""
+    if is_auto(given):
+        return None
+    is_pair = isinstance(given, tuple | list | np.ndarray) and len(given) == 2
+    if not is_pair or not all(bound is None or isinstance(bound, Real) for bound in given):
+        raise ValueError(
+            f"bounds must be 'auto' or (low, high), with None for no bound. Got {given!r}."
+        )
+    low, high = (
+        float(far if v is None else v) for v, far in zip(given, (-np.inf, np.inf), strict=True)
+    )
+    if not low < high:
+        raise ValueError(f"bounds must be (low, high) with low under high. Got {given!r}.")
+    if (is_outside := (y < low) | (y > high)).any():
+        raise ValueError(
+            f"y is {y[is_outside][0]:g} in row {is_outside.argmax()}, outside bounds={given!r}. "
+            "Widen the bounds, or clip y or set such values to NaN."
+        )
+    return low, high

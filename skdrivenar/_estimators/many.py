@@ -16,11 +16,15 @@ from sklearn.utils.validation import check_is_fitted
 from .._prediction.forecast import Forecast
 from .._series import parameters
 from .._series.long_frames import Part, long_frame, split_series
+from .._series.placing import Seen
 from .._series.reading import required, split_history
 from .._storage import Storable
 from .._types import Data, Floats
 from .._warnings import warn
 from .fitted import commit
+from .forecaster import DrivenForecaster
+from .keywords import is_auto
+from .pool import fit_pooled
 from .wrappers import forecaster_in, innermost
 
 _NAMED = 5  # series that a warning lists
@@ -79,6 +83,9 @@ class ManySeries(Storable, RegressorMixin, BaseEstimator):
     time : str, optional
         The column or index level of dates or whole numbers. The rows may then come in any order.
         Without it, each series keeps its own index and its rows' order.
+    pool : "auto" or False, default="auto"
+        "auto" lets the series of a `DrivenForecaster` share one set of trees, so that short ones
+        learn from the others. False fits each alone, as any other estimator always is.
     n_jobs : int, optional
         The series to work on at once, through joblib.
     on_error : {"raise", "skip"}, default="raise"
@@ -110,6 +117,7 @@ class ManySeries(Storable, RegressorMixin, BaseEstimator):
     _: KW_ONLY
     by: Any
     time: Any = None
+    pool: str | bool = "auto"
     n_jobs: int | None = None
     on_error: str = "raise"
     verbose: int = 0
@@ -134,7 +142,14 @@ class ManySeries(Storable, RegressorMixin, BaseEstimator):
         """
         forecaster_in(self.estimator)
         parts = split_series(X, required(y), self.by, self.time)
-        fitted, errors = self._each(_fit, {k: (self.estimator, part) for k, part in parts.items()})
+        if self.pool is not False and not is_auto(self.pool):
+            raise ValueError(f"pool must be 'auto' or False, got {self.pool!r}.")
+        estimator = self.estimator
+        # A subclass may have a fit of its own, which pooling would pass over.
+        if self.pool and type(estimator) is DrivenForecaster and is_auto(estimator.members):
+            fitted, errors = fit_pooled(estimator, parts, self._each)
+        else:
+            fitted, errors = self._each(_fit, {k: (estimator, part) for k, part in parts.items()})
         is_dated = next(iter(parts.values())).X.index.dtype.kind in "mM"
         commit(self, {"estimators_": fitted, "errors_": errors, "_is_dated": is_dated})
         return self
@@ -153,7 +168,9 @@ class ManySeries(Storable, RegressorMixin, BaseEstimator):
         self
         """
         updated, errors = self._each(_update, self._tasks(self._known(X, required(y))))
-        kept = {k: v for k, v in (self.estimators_ | updated).items() if k not in errors}
+        for key, seen in updated.items():  # only now, since a failure must change nothing
+            innermost(self.estimators_[key])[0]._keep(seen)
+        kept = {k: v for k, v in self.estimators_.items() if k not in errors}
         commit(self, {"estimators_": kept, "errors_": self.errors_ | errors})
         return self
 
@@ -283,14 +300,13 @@ def _attempt(
 
 
 def _fit(estimator: Any, part: Part) -> Any:
-    return clone(estimator).fit(part.X, part.y)
+    # A frozen estimator is its own clone, and each series needs one to update.
+    return deepcopy(clone(estimator)).fit(part.X, part.y)
 
 
-def _update(fitted: Any, part: Part) -> Any:
-    fitted = deepcopy(fitted)  # a failure elsewhere must leave this one as it was
+def _update(fitted: Any, part: Part) -> Seen:
     model, (X,) = innermost(fitted, part.X)
-    model.update(X, part.y)
-    return fitted
+    return model._updated(X, part.y)  # type: ignore[no-any-return]
 
 
 def _predict(fitted: Any, part: Part) -> Floats:

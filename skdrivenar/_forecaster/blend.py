@@ -5,15 +5,18 @@ from dataclasses import dataclass
 
 import numpy as np
 from scipy.signal import fftconvolve
-from scipy.special import ndtr, roots_hermitenorm
+from scipy.special import ndtr, roots_hermitenorm, stdtr
 
 from .._model.noise import StudentT
 from .._prediction.sources import Source
 from .._storage import stored
 from .._types import Floats
-from .members.base import Correlation, Prediction
+from .members.base import Prediction
+from .members.regression import Correlation
+from .support import Limits
 
 _NODES, _NODE_WEIGHTS = roots_hermitenorm(41)
+_GRID = np.linspace(-5, 5, 410).reshape(-1, 41)  # normal scores, for values that rise in steps
 
 
 @stored("blend")
@@ -21,29 +24,49 @@ _NODES, _NODE_WEIGHTS = roots_hermitenorm(41)
 class Blend:
     prediction: Prediction
     noise: StudentT
-    floor: float
+    limits: Limits
 
     def values(self, shocks: Floats) -> Floats:
-        return np.maximum(self.prediction.values(shocks), self.floor)
+        return self.limits.apply(self.prediction.values(shocks))
 
     def quantiles(self, probabilities: Floats) -> Floats:
         return self.values(self.noise.quantile(probabilities)[None])
 
     def moments(self) -> Floats:
         """The means and the standard deviations, by quadrature over the quantiles."""
-        values = self.values(-np.sign(_NODES) * self.noise.quantile(ndtr(-np.abs(_NODES)))[None])
-        weights = _NODE_WEIGHTS / _NODE_WEIGHTS.sum()
-        mean = values @ weights
-        return np.array([mean, np.sqrt((values - mean[:, None]) ** 2 @ weights)])
+        rules = [(_NODES, _NODE_WEIGHTS)]
+        if not self.limits.is_continuous:
+            rules = [(scores, np.exp(-(scores**2) / 2)) for scores in _GRID]
+        median, sums = self.values(np.zeros((1, 1))), np.zeros((2, 1))
+        for scores, weights in rules:
+            away = (
+                self.values(-np.sign(scores) * self.noise.quantile(ndtr(-np.abs(scores)))[None])
+                - median
+            )
+            sums = sums + np.array([away @ weights, away**2 @ weights])
+        first, second = sums / sum(weights.sum() for _, weights in rules)
+        return np.array([median[:, 0] + first, np.sqrt((second - first**2).clip(0))])
 
     def log_density(self, y: Floats) -> Floats:
-        """The log-density of each y. It leaves out the floor, and so is finite there."""
-        scaled = np.zeros((len(y), 1))  # asinh T, by bisection
-        for step in 128 / 2.0 ** np.arange(52):
-            scaled += step * np.sign(y[:, None] - self.prediction.values(np.sinh(scaled)))
-        shocks = np.sinh(scaled)
+        """The log-density of each y, without the bounds; of a whole count, its log-probability."""
+        y, limits, noise = y[:, None], self.limits, self.noise
+        shocks = self._shocks(y)
         stretch = self.prediction.slopes(shocks)
-        return self.noise.log_density_of(shocks * stretch, stretch)[:, 0]
+        found = noise.log_density_of(shocks * stretch, stretch)
+        if limits.is_whole.any():
+            below = np.where(y == limits.low, -np.inf, self._shocks(y - 0.5) * noise.std)
+            above = np.where(y == limits.high, np.inf, self._shocks(y + 0.5) * noise.std)
+            side = np.where(below > 0, -1, 1)  # the nearer tail keeps its digits
+            chance = np.abs(stdtr(noise.df, side * above) - stdtr(noise.df, side * below))
+            found = np.where(limits.is_whole & (chance > 0), np.log(chance + 1e-300), found)
+        return np.where((y == limits.low) & (y == limits.high), 0.0, found)[:, 0]
+
+    def _shocks(self, y: Floats) -> Floats:
+        """The T that gives each y before any limit, by bisection on asinh T."""
+        scaled = np.zeros(y.shape)
+        for step in 128 / 2.0 ** np.arange(52):
+            scaled += step * np.sign(y - self.prediction.values(np.sinh(scaled)))
+        return np.sinh(scaled)
 
 
 @stored("blended paths")
@@ -51,7 +74,8 @@ class Blend:
 class BlendedPaths(Source):
     blend: Blend
     correlation: Correlation
-    seed: int = 0
+    seed: int
+    path_cells: int
 
     def moments(self) -> Floats:
         return self.blend.moments()

@@ -1,43 +1,100 @@
 """The members together, carried along a series."""
 
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
+
+import numpy as np
 
 from .._model.noise import StudentT
 from .._storage import stored
-from .._types import Floats
+from .._types import Floats, Ints, Mask
 from .blend import Blend, BlendedPaths
-from .members.base import Average, Member, Prediction, Steps
-from .members.regression import Regressions
+from .members.base import Average, Member, Steps
+from .members.regression import Regressions, RegressionState
+from .support import Limits, Support, without_closed
+from .weights import Weighting
+
+
+@stored("ensemble state")
+@dataclass(frozen=True)
+class EnsembleState:
+    regressions: RegressionState
+    recent: tuple[Any, ...] | None = None  # the last rows, as the fields of `Steps`
+    losses: Floats | None = None  # the members' recent ones, once there are new rows
+    rules: Mask | None = None  # which of the support's still hold
+
+
+class Passage(NamedTuple):
+    """Some new rows, once the ensemble has been through them."""
+
+    steps: Steps  # the recent rows, and then the new ones
+    new: Ints
+    limits: Limits
+    closer: Ints
+    losses: Floats | None
+    end: EnsembleState
 
 
 @stored("ensemble")
 @dataclass(frozen=True)
 class Ensemble:
-    regressions: Regressions  # the member that also explains y by its components
-    others: tuple[Member, ...]
-    weights: Floats
-    floor: float  # of every quantile
+    regressions: Regressions  # the member whose filter runs first, and which explains y
+    support: Support
+    others: tuple[Member, ...] = ()
+    weighting: Weighting | None = None  # needed with others
     df: float = 6.0  # of the shocks
+    path_cells: int = 2**19  # the most values of paths that a total holds at once
 
     @property
     def members(self) -> tuple[Member, ...]:
         return self.regressions, *self.others
 
-    def at_rest(self, tick: int) -> tuple[Any, ...]:
-        return tuple(member.at_rest(tick) for member in self.members)
+    @property
+    def noise(self) -> StudentT:
+        return StudentT(self.df, self.df)
 
-    def advance(self, states: tuple[Any, ...], steps: Steps) -> tuple[Blend, tuple[Any, ...]]:
-        """Each row's distribution given the rows before it, and the members' states after all."""
-        pairs = zip(self.members, states, strict=True)
-        predictions, after = zip(*(m.advance(state, steps) for m, state in pairs), strict=True)
-        return self._blend(predictions), after
+    def at_rest(self, tick: int) -> EnsembleState:
+        return EnsembleState(self.regressions.at_rest(tick))
 
-    def forecast(self, states: tuple[Any, ...], future: Steps, seed: int) -> BlendedPaths:
-        """The paths of rows without y. The first member that has a correlation sets theirs."""
-        pairs = zip(self.members, states, strict=True)
-        predictions, known = zip(*(m.forecast(state, future) for m, state in pairs), strict=True)
-        return BlendedPaths(self._blend(predictions), next(filter(None, known)), seed)
+    def advance(self, state: EnsembleState, steps: Steps) -> Passage:
+        limits, closer, rules = self.support.follow(state.rules, steps)
+        rows, filters = self.regressions.filter(state.regressions, without_closed(steps, closer))
+        rows = rows if state.recent is None else Steps(*state.recent).joined(rows)
+        new = np.arange(len(rows.y) - len(steps.y), len(rows.y))
+        if self.weighting is None:
+            return Passage(rows, new, limits, closer, None, EnsembleState(filters, rules=rules))
+        losses = self.weighting.follow(state.losses, self.members, rows, new[0])
+        end = EnsembleState(filters, self.recent_rows(rows), losses[..., -1].copy(), rules)
+        return Passage(rows, new, limits, closer, losses[..., :-1], end)
 
-    def _blend(self, predictions: tuple[Prediction, ...]) -> Blend:
-        return Blend(Average(predictions, self.weights), StudentT(self.df, self.df), self.floor)
+    def recent_rows(self, steps: Steps) -> tuple[Any, ...]:
+        """All that the members will read of these rows."""
+        assert self.weighting is not None
+        count = max(member.n_recent for member in self.others) + self.weighting.leads[-1]
+        first = max(steps.origins[-1] - count - steps.n_repeated, 0)
+        return tuple(steps.rows(np.arange(first, len(steps.y))))
+
+    def weights(self, passage: Passage) -> Floats:
+        """(members, rows). A row with no observed past is left to the regressions."""
+        steps, new = passage.steps, passage.new
+        if self.weighting is None or passage.losses is None:
+            return np.ones((1, len(new)))
+        origins = steps.origins[new]
+        weights = self.weighting.weights(passage.losses, new - origins, steps.x[:, new])
+        return np.where(origins < 0, np.eye(len(weights), 1), weights)
+
+    def blend(self, passage: Passage) -> Blend:
+        """Each new row's distribution, given the observed rows before it."""
+        steps, new = passage.steps, passage.new
+        weights, origins = self.weights(passage), steps.origins[new]
+        members = self.members if origins[-1] >= 0 else self.members[:1]
+        own = tuple(member.predict(steps, origins, new) for member in members)
+        return Blend(Average(own, weights[: len(own), :, None]), self.noise, passage.limits)
+
+    def forecast(self, state: EnsembleState, future: Steps, seed: int) -> BlendedPaths:
+        """The paths of rows without y. The regressions set their correlation in time."""
+        passage = self.advance(state, future)
+        correlation = self.regressions.correlation(
+            passage.steps.rows(passage.new), passage.end.regressions
+        )
+        return BlendedPaths(self.blend(passage), correlation, seed, self.path_cells)

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import ndtr, ndtri
 
+from .._data.rows import spans
 from .._storage import stored
 from .._types import Floats
 
@@ -17,6 +18,7 @@ class Source:
     """Future paths in y's units. Methods that take `moments` get those that it gave before."""
 
     seed = 0
+    path_cells = 2**62  # if `paths` holds all steps at once, the most values to ask it for
 
     def paths(self, n: int, rng: np.random.Generator) -> Iterator[Floats]:
         """Consecutive blocks of steps, each of shape (steps, n)."""
@@ -36,7 +38,9 @@ class Source:
         return np.array([_cdf(v, row) for v, row in zip(values, table, strict=True)])
 
     def total(self, moments: Floats) -> "Source":
-        return Total(self, float(moments[0].sum()), self.seed)
+        return Total(
+            self, float(moments[0].sum()), self.seed, max(self.path_cells // moments.shape[1], 1)
+        )
 
     def fixed_paths(self) -> Iterator[Floats]:
         return self.paths(_PATHS, np.random.default_rng(self.seed))
@@ -54,9 +58,14 @@ class Total(Source):
     source: Source
     mean: float
     seed: int = 0
+    n_at_once: int = 2**62  # paths
 
     def paths(self, n: int, rng: np.random.Generator) -> Iterator[Floats]:
-        yield np.sum([block.sum(axis=0) for block in self.source.paths(n, rng)], axis=0)[None]
+        totals = np.zeros((1, n))
+        for span in spans(0, n, self.n_at_once):
+            for block in self.source.paths(span.stop - span.start, rng):
+                totals[0, span] += block.sum(axis=0)
+        yield totals
 
     def moments(self) -> Floats:
         return np.array([[self.mean], super().moments()[1]])
@@ -85,6 +94,10 @@ class Mixture(Source):
 
     sources: tuple[Source, ...]
     their_moments: Floats  # (sources, 2, steps)
+
+    @property
+    def path_cells(self) -> int:  # type: ignore[override]
+        return self.sources[0].path_cells
 
     def paths(self, n: int, rng: np.random.Generator) -> Iterator[Floats]:
         # Every source gets its share of the paths, and the rest are drawn.

@@ -6,6 +6,7 @@ import numpy as np
 
 TAG = "skdrivenar record"
 State = dict[str, Any]
+_PATH_CELLS = 2**25  # up to which a total draws its paths at once, and so the same ones as before
 
 
 def _from_version_1(state: State) -> State:
@@ -48,7 +49,11 @@ def _from_version_2(state: State) -> State:
     fitted = state["_fitted"]
     seen = {TAG: "seen", "fingerprint": fitted.pop("fingerprint")}
     if fitted[TAG] == "fitted forecaster":
-        seen = fitted.pop("timeline") | seen | {"state": (fitted.pop("position"),)}
+        seen = (
+            fitted.pop("timeline")
+            | seen
+            | {"state": {TAG: "ensemble state", "regressions": fitted.pop("position")}}
+        )
         fitted |= {"timetable": {TAG: "timetable", "clock": seen.pop("clock")}, "lead_in": 1000}
         columns = fitted.pop("columns")
         fitted["labels"] = columns["names"]
@@ -99,7 +104,8 @@ def _each_record(value: Any) -> Any:
             new["models"] = new.pop("members")
         case "ensemble":
             own = {TAG: "regressions", "terms": new.pop("terms"), "models": new.pop("members")}
-            new |= {"regressions": own, "others": (), "weights": np.ones(1), "df": 6.0}
+            support = {TAG: "support", "low": new.pop("floor"), "high": np.inf}
+            new |= {"regressions": own, "support": support, "df": 6.0, "path_cells": _PATH_CELLS}
         case "blend":
             parts = zip(new.pop("powers"), new.pop("means"), new.pop("stds"), strict=True)
             shocks = tuple(
@@ -110,7 +116,13 @@ def _each_record(value: Any) -> Any:
                 "predictions": shocks,
                 "weights": new.pop("weights"),
             }
+            values = (np.array([[v]]) for v in (new.pop("floor"), np.inf, False, 0.0))
+            new["limits"] = {
+                TAG: "limits",
+                **dict(zip(("low", "high", "is_whole", "least"), values, strict=True)),
+            }
         case "blended paths":
+            new["path_cells"] = _PATH_CELLS
             moved = {name: new.pop(name) for name in ("psi", "sigma", "slots", "lasting")}
             new["correlation"] = {TAG: "correlation", **moved}
     return new

@@ -1,7 +1,7 @@
 """All that the blend knows of a member: it maps each row's shock T to a value of y."""
 
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -10,34 +10,34 @@ from ..._types import Floats, Ints, Numbers
 
 
 class Steps(NamedTuple):
-    """Consecutive rows of a series."""
+    """Consecutive rows of a series. Time runs along the last axis."""
 
     ticks: Ints  # each row's time in steps of the wall clock, 0 at the first training row
     x: Floats  # (inputs, rows)
     y: Floats
     n_repeated: int = 0  # the most ticks that a clock change can repeat
     dates: Numbers | None = None  # on the wall clock, as datetime64[s]
-    holidays: Ints | None = (
-        None  # (3, rows): the codes of yesterday, today and tomorrow; 0 for none
-    )
+    holidays: Ints | None = None  # (3, rows): codes of yesterday, today and tomorrow; 0 for none
+    filtered: Floats | None = None  # what the regressions' filters made of each row
 
-    def rows(self, where: slice) -> "Steps":
-        return Steps(*(v[..., where] if isinstance(v, np.ndarray) else v for v in self))  # type: ignore[arg-type]
+    def rows(self, where: slice | Ints) -> "Steps":
+        return Steps._make(v[..., where] if isinstance(v, np.ndarray) else v for v in self)
 
+    def joined(self, later: "Steps") -> "Steps":
+        pairs = zip(self, later, strict=True)
+        return Steps._make(
+            np.append(a, b, -1) if isinstance(a, np.ndarray) else b for a, b in pairs
+        )
 
-@stored("correlation")
-@dataclass(frozen=True)
-class Correlation:
-    """How the shocks T of a forecast's steps move together: as filtered noise and a constant."""
-
-    psi: Floats  # the response to the noise, at each tick since the last observed row
-    sigma: Floats  # of the noise at those ticks
-    slots: Ints  # each step's place among them
-    lasting: Floats  # each step's share of variance that is one error for the whole path
+    @property
+    def origins(self) -> Ints:
+        """For each row, the last observed one before it, or -1."""
+        seen = np.where(np.isnan(self.y), -1, np.arange(len(self.y)))
+        return np.maximum.accumulate(np.append(-1, seen[:-1]))
 
 
 class Prediction:
-    """Each row's distribution, given the rows before it. T has mean 0 and variance 1."""
+    """The distribution of some rows, in terms of a shock T with mean 0 and variance 1."""
 
     def values(self, shocks: Floats) -> Floats:
         """y at these values of T, which have a row for each row or one for all. It rises with T."""
@@ -49,17 +49,11 @@ class Prediction:
 
 
 class Member:
-    def at_rest(self, tick: int) -> Any:
-        """Its state before a series that starts at this tick."""
-        raise NotImplementedError
+    n_recent = 0  # the rows up to an origin that it reads
 
-    def advance(self, state: Any, steps: Steps) -> tuple[Prediction, Any]:
-        """Its prediction of each row from the observed rows before, and its state after all."""
+    def predict(self, steps: Steps, origins: Ints, targets: Ints) -> Prediction:
+        """Each target row, from y up to its origin, which is an observed row."""
         raise NotImplementedError
-
-    def forecast(self, state: Any, future: Steps) -> tuple[Prediction, Correlation | None]:
-        """Its prediction of rows without y and, if it knows that, how they move together."""
-        return self.advance(state, future)[0], None
 
 
 @stored("average")
@@ -68,13 +62,12 @@ class Average(Prediction):
     """Predictions that share their shocks, so that each quantile is the average of theirs."""
 
     predictions: tuple[Prediction, ...]
-    weights: Floats
+    weights: Floats  # for each prediction, one for all rows or a column with one for each
 
     def values(self, shocks: Floats) -> Floats:
-        return self._total([prediction.values(shocks) for prediction in self.predictions])
+        pairs = zip(self.weights, self.predictions, strict=True)
+        return sum(weight * own.values(shocks) for weight, own in pairs)  # type: ignore[return-value]
 
     def slopes(self, shocks: Floats) -> Floats:
-        return self._total([prediction.slopes(shocks) for prediction in self.predictions])
-
-    def _total(self, parts: list[Floats]) -> Floats:
-        return np.sum([w * part for w, part in zip(self.weights, parts, strict=True)], axis=0)
+        pairs = zip(self.weights, self.predictions, strict=True)
+        return sum(weight * own.slopes(shocks) for weight, own in pairs)  # type: ignore[return-value]

@@ -7,8 +7,8 @@ import numpy as np
 from ..._data.rows import spans
 from ..._data.sample import BLOCK_ROWS
 from ..._storage import stored
-from ..._types import Floats
-from .base import Average, Correlation, Member, Prediction, Steps
+from ..._types import Floats, Ints
+from .base import Average, Member, Prediction, Steps
 from .linear import Inputs, LinearModel, LinearState, Moments
 from .power import Power
 from .terms import InputState, Terms
@@ -28,6 +28,17 @@ class Transformed(Prediction):
 
     def slopes(self, shocks: Floats) -> Floats:
         return self.std[:, None] / self.power.slope(self.values(shocks))
+
+
+@stored("correlation")
+@dataclass(frozen=True)
+class Correlation:
+    """How the shocks T of a forecast's steps move together: as filtered noise and a constant."""
+
+    psi: Floats  # the response to the noise, at each tick since the last observed row
+    sigma: Floats  # of the noise at those ticks
+    slots: Ints  # each step's place among them
+    lasting: Floats  # each step's share of variance that is one error for the whole path
 
 
 @stored("position")
@@ -51,20 +62,43 @@ class Regressions(Member):
     def at_rest(self, tick: int) -> RegressionState:
         return RegressionState(int(tick), None, tuple(model.at_rest() for model in self.models))
 
-    def advance(self, state: RegressionState, steps: Steps) -> tuple[Prediction, RegressionState]:
-        moments, state = self._filter(state, steps)
-        return self._average(moments)[0], state
+    def predict(self, steps: Steps, origins: Ints, targets: Ints) -> Prediction:
+        """The filters' own predictions, less what they have learned since each origin."""
+        assert steps.filtered is not None
+        ticks, last, moments = steps.ticks, steps.origins[targets], []
+        counts = last - origins
+        pair = np.repeat(np.arange(len(targets)), counts)
+        since = np.arange(len(pair)) + np.repeat(last + 1 - np.cumsum(counts), counts)
+        ages = (ticks[targets][pair] - ticks[since]).clip(0)
+        leads, own_leads = (
+            np.where(counts > 0, ticks[targets] - ticks[rows], 1).clip(1)
+            for rows in (origins, last)
+        )
+        for model, rows in zip(self.models, steps.filtered, strict=True):
+            filtered, own = Moments(*rows), Moments(*rows[:, targets])
+            psi = model.errors.response(int(leads.max(initial=1)) + steps.n_repeated + 1)
+            learned = np.bincount(pair, psi[ages] * filtered.shocks[since], len(targets))
+            learned = learned + (counts > 0) * (own.levels - filtered.levels[origins + 1])
+            growth = (
+                np.cumsum(psi**2)
+                * model.inflation[np.arange(len(psi)).clip(max=len(model.inflation) - 1)]
+            )
+            added = own.noise_variance * (growth[leads - 1] / growth[own_leads - 1] - 1).clip(0)
+            moments.append(own._replace(mean=own.mean - learned, variance=own.variance + added))
+        return self._average(moments)[0]
 
-    def forecast(self, state: RegressionState, future: Steps) -> tuple[Prediction, Correlation]:
-        moments, end = self._filter(state, future)
-        (prediction, variances), weights = self._average(moments), self.weights
+    def correlation(self, future: Steps, end: RegressionState) -> Correlation:
+        """Of filtered rows without y, from the state after them."""
+        assert future.filtered is not None
+        moments = [Moments(*rows) for rows in future.filtered]
+        variances, weights = self._average(moments)[1], self.weights
         sigmas = [own.errors.unseen for own in end.models]
         size = max(min(map(len, sigmas)), 1)
         psi = weights @ [model.errors.response(size) for model in self.models]
         sigma = weights @ [np.append(1.0, own / own[-1:])[-size:] for own in sigmas]
         lasting = 1 - weights @ ([own.noise_variance for own in moments] / variances)
         slots = (future.ticks - end.tick + size).clip(0, size - 1)
-        return prediction, Correlation(psi, sigma, slots, lasting.clip(0, 1))
+        return Correlation(psi, sigma, slots, lasting.clip(0, 1))
 
     def effects(self, steps: Steps, y: Floats) -> Floats:
         """Each season's and each input's effect in y's units: its share of their joint effect."""
@@ -84,9 +118,8 @@ class Regressions(Member):
             total += model.weight * effects * slope
         return total
 
-    def _filter(
-        self, state: RegressionState, steps: Steps
-    ) -> tuple[list[Moments], RegressionState]:
+    def filter(self, state: RegressionState, steps: Steps) -> tuple[Steps, RegressionState]:
+        """The rows with each model's `Moments`, and the state after them."""
         blocks = []
         for span in spans(0, len(steps.y), BLOCK_ROWS):
             rows = steps.rows(span)
@@ -95,7 +128,7 @@ class Regressions(Member):
             moments, states = zip(*(m.advance(own, inputs) for m, own in pairs), strict=True)
             state = RegressionState(max(state.tick, int(rows.ticks.max()) + 1), after, states)
             blocks.append(moments)
-        return [Moments(*own) for own in np.concatenate(blocks, axis=2)], state
+        return steps._replace(filtered=np.concatenate(blocks, axis=2)), state
 
     def _average(self, moments: list[Moments]) -> tuple[Average, Floats]:
         """Combine the models' predictions, adding their disagreement to each variance."""

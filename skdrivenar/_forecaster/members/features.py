@@ -1,0 +1,192 @@
+"""The forests' table: what is known at an origin about a later row, free of the series' units."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from ..._storage import stored
+from ..._types import Floats, Ints, Mask, Numbers
+from .base import Steps
+
+_LONGEST_CYCLES = 1400  # rows, over which a season's past is averaged
+_MOST_DETAILED = 12  # inputs; with more, each gets fewer columns
+_DAY = np.timedelta64(1, "D")
+
+
+@stored("outline")
+@dataclass(frozen=True)
+class Outline:
+    """Which columns there are. Series that share their trees share this."""
+
+    block: int  # a day's rows for finer data, a week's for days, and otherwise 4
+    seasons: tuple[tuple[int, int], ...]  # each one's period in whole rows, and the cycles to read
+    max_lead: int
+    has_year: bool  # whether there are enough dates to learn from the place in the year
+    is_flag: Mask  # for each input: whether its values mean the same in every series
+    is_pooled: bool
+
+    @classmethod
+    def of(
+        cls, steps: Steps, periods: Sequence[float], is_flag: Mask, *, is_pooled: bool
+    ) -> "Outline":
+        n, days, step = len(steps.y), 0.0, np.nan
+        if steps.dates is not None:
+            days = (steps.dates[-1] - steps.dates[0]) / _DAY
+            step = days / max(n - 1, 1)
+        whole = {364 if period == 365.25 else round(period) for period in periods}
+        lags = sorted(lag for lag in whole if lag <= min(0.8 * n, _LONGEST_CYCLES))
+        block = lags[0] if lags and lags[0] not in (12, 52) else 4
+        seasons = tuple((lag, min(4, _LONGEST_CYCLES // lag)) for lag in lags[:3])
+        lead = 14 / step if step < 0.9 else max(366 / step, 24) if step > 0 else 14 * block
+        return cls(block, seasons, int(max(min(lead, n / 3), 2)), days >= 400, is_flag, is_pooled)
+
+    @property
+    def n_recent(self) -> int:
+        """The rows up to an origin that the columns read. A clock change adds a few."""
+        return (
+            max([6 * self.block, *(lag * cycles for lag, cycles in self.seasons)]) + 15 * self.block
+        )
+
+
+class Table(NamedTuple):
+    """For pairs of an origin and a target."""
+
+    values: Floats  # (columns, pairs): guesses at the target, in y's units
+    others: Floats  # (columns, pairs), free of units
+    centre: Floats  # y's level at the origin
+    scale: Floats  # and its spread
+
+
+@stored("features")
+@dataclass(frozen=True)
+class Features:
+    """An outline, with one series' units."""
+
+    outline: Outline
+    least_scale: float  # without it, a few sales after a run of zeros would look enormous
+    size: float  # of y, by which the trees can tell the series apart
+    x_centre: Floats
+    x_scale: Floats
+
+    @classmethod
+    def of(cls, outline: Outline, steps: Steps) -> "Features":
+        x, y = np.ma.masked_invalid(steps.x), steps.y
+        centre, scale = x.mean(axis=1).filled(0.0), x.std(axis=1).filled(0.0)
+        # A price that has never moved in this series is judged by its relative change.
+        scale = scale + 0.05 * np.abs(centre) * outline.is_pooled
+        scale[scale <= 1e-6 * np.abs(centre)] = np.inf
+        units = np.where(outline.is_flag, 0.0, centre), np.where(outline.is_flag, 1.0, scale)
+        spread = np.nanmedian(np.append(_level_and_spread(y, outline.block)[1], 0))
+        size = float(np.nanmean(np.abs(y)))
+        return cls(
+            outline, float(0.2 * spread + 0.01 * np.nanstd(y) + 1e-9 * size) or 1e-9, size, *units
+        )
+
+    def table(self, steps: Steps, origins: Ints, targets: Ints) -> Table:
+        b, y = self.outline.block, steps.y
+        centres, spreads, zeros = _level_and_spread(y, b)
+        scales = spreads + self.least_scale
+        centre, scale = centres[origins], scales[origins]
+        values = [_means(y, size)[origins] for size in (1, b // 3 + 1, b, 4 * b, 20 * b)]
+        relative = (y - centres) / scales
+        others = [
+            np.log(targets - origins),
+            zeros[origins],
+            np.arcsinh(centre / scale),
+            np.log(_means(np.abs(relative), b)[origins] + 0.1),
+            np.log(_means(np.abs(np.diff(y, prepend=np.nan)), b)[origins] / scale + 0.03),
+            *_calendar(steps, targets, self.outline),
+        ]
+        for lag, cycles in self.outline.seasons:
+            ahead = _same_phase(steps.ticks, origins, targets, lag, cycles)
+            behind = _same_phase(steps.ticks, origins - 1, origins, lag, cycles)
+            past, shape = _take(y, ahead), _take(np.arcsinh(relative), ahead)
+            usual, anomaly = _mean(past), y[origins] - _mean(_take(y, behind))
+            values += [past[0], usual, usual + anomaly, centre + scale * np.sinh(_mean(shape))]
+            others += [
+                shape[0],
+                np.arcsinh(anomaly / scale),
+                np.arcsinh(_mean(np.abs(past - usual)) / scale),
+            ]
+        if self.outline.is_pooled:
+            others += [
+                np.full(len(targets), np.log(self.size + 1e-9)),
+                np.log(_sums(~np.isnan(y), 20 * b)[origins] + 1),
+            ]
+        others += self._inputs(steps, origins, targets)
+        return Table(np.array(values), np.array(others), centre, scale)
+
+    def _inputs(self, steps: Steps, origins: Ints, targets: Ints) -> Iterator[Floats]:
+        """An unknown input takes its value at the same phase before the origin, or else its mean."""
+        b, seasons = self.outline.block, self.outline.seasons
+        before = (
+            _same_phase(steps.ticks, origins, targets, seasons[0][0], 1)[0] if seasons else origins
+        )
+        standard = ((steps.x - self.x_centre[:, None]) / self.x_scale[:, None]).clip(-5, 5)
+        for x, is_flag in zip(standard, self.outline.is_flag, strict=True):
+            earlier, usual = _take(x, before), _means(x, 4 * b)[origins]
+            now = np.where(
+                np.isnan(x[targets]), usual if is_flag else (earlier + usual) / 2, x[targets]
+            )
+            yield from (now, now - usual)
+            if len(standard) <= _MOST_DETAILED:
+                yield from (now - earlier, now - x[targets - 1])
+                yield from () if is_flag else (now - x[origins], _means(x, b)[targets] - usual)
+
+
+def _level_and_spread(y: Floats, block: int) -> tuple[Floats, Floats, Floats]:
+    """Up to each row, and the share of zeros. Rare sales need the slower average."""
+    zeros, slow = _means(np.where(np.isnan(y), np.nan, y == 0), 4 * block), _means(y, 4 * block)
+    centre = np.where(zeros > 0.3, slow, (slow + _means(y, block)) / 2)
+    return centre, _means(np.abs(y - centre), 10 * block), zeros
+
+
+def _calendar(steps: Steps, targets: Ints, outline: Outline) -> Iterator[Numbers]:
+    ticks = steps.ticks[targets]
+    if steps.dates is None:
+        yield from (ticks % lag for lag, _ in outline.seasons)
+        return
+    dates = steps.dates[targets]
+    days = dates.astype("M8[D]")
+    yield from (
+        (dates - days) / _DAY,
+        (days.astype(int) + 3) % 7,
+        (days - days.astype("M8[M]")) / _DAY,
+    )
+    if outline.has_year:
+        yield (days - days.astype("M8[Y]")) / _DAY
+    if steps.holidays is not None:
+        yield from steps.holidays[:, targets] > 0
+
+
+def _same_phase(ticks: Ints, origins: Ints, targets: Ints, lag: int, cycles: int) -> Ints:
+    """(cycles, pairs): the last rows up to each origin at its target's phase, or -1."""
+    rising = np.maximum.accumulate(ticks)
+    back = -((rising[origins] - ticks[targets]) // lag) + np.arange(cycles)[:, None]
+    wanted = ticks[targets] - back.clip(1) * lag
+    rows = rising.searchsorted(wanted).clip(max=len(ticks) - 1)
+    return np.where((ticks[rows] == wanted) & (rows <= origins), rows, -1)
+
+
+def _take(values: Floats, rows: Ints) -> Floats:
+    return np.where(rows < 0, np.nan, values[rows])
+
+
+def _sums(values: Numbers, size: int) -> Floats:
+    totals = np.cumsum(values, dtype=float)
+    totals[size:] -= totals[:-size].copy()
+    return totals
+
+
+def _means(values: Floats, size: int) -> Floats:
+    """Of the known ones among the last `size` values up to each row."""
+    is_known = ~np.isnan(values)
+    counts = _sums(is_known, size)
+    return _sums(np.where(is_known, values, 0.0), size) / np.where(counts > 0, counts, np.nan)
+
+
+def _mean(values: Floats) -> Floats:
+    counts = (~np.isnan(values)).sum(axis=0)
+    return np.nansum(values, axis=0) / np.where(counts > 0, counts, np.nan)

@@ -1,0 +1,79 @@
+"""The forest member: trees that learn each lead directly, from pairs of an origin and a target."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from ..._storage import stored
+from ..._types import Floats, Ints, Numbers
+from . import trees
+from .base import Member, Prediction, Steps
+from .features import Features
+from .regression import Regressions
+
+LEVELS = np.array([0.01, 0.03, 0.06, 0.1, 0.2, 0.35, 0.5, 0.65, 0.8, 0.9, 0.94, 0.97, 0.99])
+
+
+@stored("quantile table")
+@dataclass(frozen=True)
+class Quantiles(Prediction):
+    """Straight lines between each row's values at a few shocks, carried on beyond the ends."""
+
+    knots: Floats
+    table: Floats  # (rows, knots)
+
+    def values(self, shocks: Floats) -> Floats:
+        lower, rows = self._lower(shocks), np.arange(len(self.table))[:, None]
+        return self.table[rows, lower] + self.slopes(shocks) * (shocks - self.knots[lower])
+
+    def slopes(self, shocks: Floats) -> Floats:
+        slopes = np.diff(self.table) / np.diff(self.knots)
+        return slopes[np.arange(len(slopes))[:, None], self._lower(shocks)]
+
+    def _lower(self, shocks: Floats) -> Ints:
+        return self.knots[1:-1].searchsorted(shocks)
+
+
+class Pairs(NamedTuple):
+    """The trees' columns, and the units in which they see y."""
+
+    table: Numbers
+    base: Floats
+    scale: Floats
+
+    def encode(self, y: Floats) -> Floats:
+        return np.arcsinh((y - self.base) / self.scale).clip(-7, 7)
+
+    def decode(self, z: Floats) -> Floats:
+        return self.base[:, None] + self.scale[:, None] * np.sinh(z)
+
+
+@stored("forest")
+@dataclass(frozen=True)
+class Forest(Member):
+    """It predicts y's departure from its recent level or, with `regressions`, from their median."""
+
+    features: Features
+    regressions: Regressions | None
+    levels: Floats
+    knots: Floats  # the shock at each level
+    trees: trees.Trees
+
+    @property
+    def n_recent(self) -> int:  # type: ignore[override]
+        return self.features.outline.n_recent
+
+    def predict(self, steps: Steps, origins: Ints, targets: Ints) -> Prediction:
+        pairs = self.pairs(steps, origins, targets)
+        return Quantiles(
+            self.knots, pairs.decode(trees.quantiles(self.trees, pairs.table, self.levels))
+        )
+
+    def pairs(self, steps: Steps, origins: Ints, targets: Ints) -> Pairs:
+        values, others, base, scale = self.features.table(steps, origins, targets)
+        if self.regressions is not None:
+            values = np.vstack([values, base])
+            base = self.regressions.predict(steps, origins, targets).values(np.zeros((1, 1)))[:, 0]
+        table = np.vstack([np.arcsinh((values - base) / scale).clip(-7, 7), others])
+        return Pairs(np.nan_to_num(table.T.astype(np.float32)), base, scale)
