@@ -13,6 +13,7 @@ from scipy import stats
 
 import skdrivenar as sk
 from skdrivenar._forecaster.members.base import Member, Prediction
+from skdrivenar._forecaster.weights import Weighting
 from skdrivenar.datasets import make_driven_ar
 
 ESTIMATORS = {
@@ -173,23 +174,25 @@ class Walk(Prediction):
 
 
 class Naive(Member):
-    def at_rest(self, tick):
-        return 0.0
+    name = "naive"
 
-    def advance(self, state, steps):
-        known = pd.Series([state, *steps.y]).ffill().to_numpy()
-        return Walk(known[:-1]), known[-1]
+    def predict(self, steps, origins, targets, first):
+        return Walk(steps.y[origins])
 
 
 def test_a_naive_member_joins_the_blend():
     y = hourly()[1]
-    model = sk.DrivenForecaster([]).fit(None, y[:N])
+    model = sk.DrivenForecaster([], bounds=(None, None)).fit(None, y[:N])
     alone, engine = model.forecast(horizon=3), model._fitted
 
     def with_naive(weight):
-        weights = np.array([1 - weight, weight])
+        judged = np.array([0.5]), np.zeros(1)
+        priors, no = np.array([1 - weight, weight]), np.zeros(2, bool)
+        weighting = Weighting(
+            np.array([1]), np.ones((1, 2)), priors, no, np.empty(0), 9, 0, 1.0, *judged, least=0.0
+        )
         model._fitted = replace(
-            engine, ensemble=replace(engine.ensemble, others=(Naive(),), weights=weights)
+            engine, ensemble=replace(engine.ensemble, others=(Naive(),), weighting=weighting)
         )
         return model.forecast(horizon=3, history=(None, y[:N]))
 

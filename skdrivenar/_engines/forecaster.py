@@ -87,9 +87,10 @@ class Forecaster(Engine):
     def forecast(self, state: Any, future: Series) -> tuple[Forecast, list[str]]:
         steps = self.timetable.steps(future)
         source = self.ensemble.forecast(self._or_rest(state, future), steps, self.seed)
-        return forecast_from(source, future.index), self.ensemble.regressions.terms.doubts(
-            steps, self.labels
-        )
+        notes = self.ensemble.regressions.terms.doubts(steps, self.labels)
+        if self.timetable.holidays and steps.dates is not None:
+            notes += self.timetable.holidays.doubts(steps.dates)
+        return forecast_from(source, future.index), notes
 
     def skip(self, state: Any, start: int, n_rows: int, n_columns: int) -> Any:
         parameters.integer("The gap before these rows", n_rows, 0, MAX_FORECASTER_ROWS)

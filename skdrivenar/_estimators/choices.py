@@ -70,3 +70,25 @@ def drivers(given: Any, columns: Columns, x: Floats) -> Ints:
             )
         chosen.add(numeric[allowed.index(column)])
     return places[sorted(chosen)]
+
+
+def bounds(given: Any, y: Floats) -> tuple[float, float] | None:
+    """The least and the largest value; None for "auto"."""
+    if is_auto(given):
+        return None
+    is_pair = isinstance(given, tuple | list | np.ndarray) and len(given) == 2
+    if not is_pair or not all(bound is None or isinstance(bound, Real) for bound in given):
+        raise ValueError(
+            f"bounds must be 'auto' or (low, high), with None for no bound. Got {given!r}."
+        )
+    low, high = (
+        float(far if v is None else v) for v, far in zip(given, (-np.inf, np.inf), strict=True)
+    )
+    if not low < high:
+        raise ValueError(f"bounds must be (low, high) with low under high. Got {given!r}.")
+    if (is_outside := (y < low) | (y > high)).any():
+        raise ValueError(
+            f"y is {y[is_outside][0]:g} in row {is_outside.argmax()}, outside bounds={given!r}. "
+            "Widen the bounds, or clip y or set such values to NaN."
+        )
+    return low, high

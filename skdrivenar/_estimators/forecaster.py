@@ -1,8 +1,7 @@
-"""The forecaster: regressions with seasonal ARIMA errors, averaged."""
+"""The forecaster: a blend of regressions and forests."""
 
 from collections.abc import Sequence
 from dataclasses import KW_ONLY, dataclass, replace
-from numbers import Real
 from typing import Any, ClassVar, NamedTuple, Self
 
 import numpy as np
@@ -33,13 +32,14 @@ from .keywords import is_auto
 class DrivenForecaster(Predictor):
     """A forecast over a horizon, with seasons, drivers and a transformation chosen for you.
 
-    With g a Box-Cox transformation, drivers x and other regressors z::
+    It blends regressions with seasonal ARIMA errors and two forests that learn each lead directly,
+    weighted by their recent errors. With g a Box-Cox transformation, drivers x and other
+    regressors z, each regression is::
 
         g(y[t]) = seasons[t] + Σ c_l(x[t-l]) + β·z[t] + u[t]
 
-    u is a seasonal ARMA process that may be integrated, and whose log σ is driven by x and the
-    season. The forecast averages a few such models. Unlike in `DrivenARRegressor`, an effect is on
-    y itself, and is not filtered by the lags.
+    Small counts get whole quantiles and draws, and a 0/1 column under which y was always 0 marks
+    closed rows, which are forecast as 0.
 
     Parameters
     ----------
@@ -49,11 +49,20 @@ class DrivenForecaster(Predictor):
         where there are none, and keeps those that the data support.
     power : "auto", float or None, default="auto"
         The Box-Cox exponent, with 0 for the logarithm; None for no transformation. "auto"
-        averages over several, and gives no negative quantile if y was never negative.
+        averages over several.
     drivers : "auto" or list of str or int, default="auto"
         The columns whose effect may be curved and delayed; by default every numeric one with more
         than two values. Other numeric columns are linear. Text and categorical columns get one
         effect for each category.
+    members : {"auto", "regression"}, default="auto"
+        "auto" is the most accurate blend; it has trees from 300 rows, or fewer of rare sales.
+        "regression" is the regressions alone: the quickest, and the smallest to store.
+    holidays : dates, or mapping from date to name, optional
+        Such as a calendar of the `holidays` package. The days before and after count too. It must
+        cover the forecast's dates as well.
+    bounds : "auto" or (low, high), default="auto"
+        The range of y, with None for no bound. "auto" is a floor at 0 while the series has never
+        been negative.
     random_state : int, Generator or RandomState, optional
         Seeds the paths behind `Forecast.sum`. The fit and the quantiles are not random.
 
@@ -104,7 +113,7 @@ class DrivenForecaster(Predictor):
         -------
         self
         """
-        commit(self, self._draft(X, y, None, None).grown().attributes(None))
+        commit(self, self._draft(X, y, None, None).attributes)
         return self
 
     def components(self, X: Data, y: Data) -> dict[str, Floats]:
@@ -122,13 +131,24 @@ class DrivenForecaster(Predictor):
             to y. Seasons and effects have mean 0 on the training rows, before the transformation
             is undone, so the level, the trend and the errors are in the rest.
         """
-        steps, regressions = self._steps(X, y), self._fitted.ensemble.regressions
-        filled = steps.y
-        if np.isnan(steps.y).any():
-            filled = np.where(np.isnan(steps.y), self._one_step(X, y).mean, steps.y)
+        state, series = self._placed(self._read(X, required(y)))
+        regressions, passage = (
+            self._fitted.ensemble.regressions,
+            self._fitted.passage(state, series),
+        )
+        steps, signal = passage.steps.rows(passage.new), series.y.astype(float)
+        median = regressions.predict(passage.steps, passage.steps.origins[passage.new], passage.new)
+        filled = np.where(np.isnan(steps.y), median.values(np.zeros((1, 1)))[:, 0], steps.y)
         effects = regressions.effects(steps, filled)
         names = regressions.terms.component_names(self._columns().labels)
-        values = [*effects, steps.y - effects.sum(axis=0)]
+        # What a closed row does not sell is the effect of its flag.
+        owners = [*len(regressions.terms.seasons) + regressions.terms.owners[: len(steps.x)], -1]
+        for place in set(passage.closer) - {-1}:
+            is_closed = passage.closer == place
+            effects[
+                names.index("holidays") if place == len(steps.x) else owners[place], is_closed
+            ] -= filled[is_closed]
+        values = [*effects, signal - effects.sum(axis=0)]
         return dict(zip([*names, "rest"], values, strict=True))
 
     def summary(self, X: Data, y: Data) -> ForecasterSummary:
@@ -144,11 +164,19 @@ class DrivenForecaster(Predictor):
         ForecasterSummary
             It prints as a report, and has `to_frame()`.
         """
-        return explain(self.components(X, y), self._one_step(X, y), self._fitted, self._columns())
+        components, steps = self.components(X, y), self._steps(X, y)
+        return explain(
+            components, self._one_step(X, y), steps, self._fitted, self._seen.state, self._columns()
+        )
 
-    def _read_training(
-        self, X: Data, y: Data, columns: Columns | None
-    ) -> tuple[Columns, Series, Timetable]:
+    def __getstate__(self) -> dict[str, Any]:
+        state = super().__getstate__()
+        if self.holidays is not None and "_fitted" in state:  # as built-in values
+            state["holidays"] = self._fitted.timetable.holidays.to_dict()  # type: ignore[union-attr]
+        return state
+
+    def _draft(self, X: Data, y: Data, columns: Columns | None, share: Share | None) -> "Draft":
+        """A whole fit or, for a series with a `share` in a pool, all of it but the trees."""
         if hasattr(y, "__len__") and len(y) > MAX_FORECASTER_ROWS:
             raise ValueError(
                 f"y has {len(y):,} rows, and the limit is {MAX_FORECASTER_ROWS:,}. Fit on the "
@@ -157,14 +185,10 @@ class DrivenForecaster(Predictor):
         columns = columns or Columns.with_categories(X)
         series = read(X, required(y), columns)
         arrays.require_observed(series.y)
-        return columns, series, Timetable.of(series, self.holidays)
-
-    def _draft(self, X: Data, y: Data, columns: Columns | None, share: Share | None) -> "Draft":
-        """All of a fit but the trees. A series of a pool is given its `share` of their table."""
         members = parameters.option("members", self.members, ("auto", "regression"))
-        columns, series, timetable = self._read_training(X, y, columns)
+        timetable = Timetable.of(series, self.holidays)
         steps = timetable.steps(series)
-        support = Support.of(steps, _bounds(self.bounds, steps.y))
+        support = Support.of(steps, choices.bounds(self.bounds, steps.y))
         opened = without_closed(steps, support.follow(None, steps)[1])
         power = choices.power(self.power, opened.y)
         drivers = choices.drivers(self.drivers, columns, steps.x)
@@ -176,15 +200,15 @@ class DrivenForecaster(Predictor):
         )
         seed, labels = parameters.seed(self.random_state), tuple(columns.labels)
         engine = Forecaster(ensemble, timetable, frames.signal_name(y), seed, labels)
-        if share is None and members == "auto" and pooling.trees_can_help(opened.y):
-            periods = self._periods(series, seasons)
-            share = Share(
-                Outline.of(steps, periods, pooling.find_flags(steps.x), is_pooled=False),
-                pooling.PAIRS,
-            )
-        examples = share and pooling.draw_examples(ensemble, steps, share)
-        state = examples.end if examples else engine.advance(None, series)
-        return Draft(engine, Seen.of(series, state), columns, examples)
+        is_alone = share is None
+        if is_alone and members == "auto" and pooling.trees_can_help(opened.y):
+            periods, is_flag = self._periods(series, seasons), pooling.find_flags(steps.x)
+            share = Share(Outline.of(steps, periods, is_flag, is_pooled=False), pooling.PAIRS)
+        if share is None:
+            return Draft(engine, Seen.of(series, engine.advance(None, series)), columns, None)
+        examples = pooling.draw_examples(ensemble, steps, share)
+        draft = Draft(engine, Seen.of(series, examples.end), columns, examples)
+        return draft.with_trees(*pooling.grow_forests([examples])) if is_alone else draft
 
     def _periods(self, series: Series, seasons: Sequence[float]) -> list[float]:
         """The seasons that trees may use. They can ignore one, so they get all of the calendar's."""
@@ -196,45 +220,22 @@ class DrivenForecaster(Predictor):
 
 
 class Draft(NamedTuple):
-    """A forecaster that still lacks its trees."""
+    """The results of a fit, to which trees may still be added."""
 
     engine: Forecaster
     seen: Seen
     columns: Columns
     examples: pooling.Examples | None
 
-    def grown(self) -> "Draft":
-        """With trees of its own, if it has any examples."""
-        if self.examples is None:
-            return self
-        engine = replace(self.engine, ensemble=pooling.grow_forests([self.examples])[0])
-        return self._replace(engine=engine, examples=None)
+    def with_trees(self, ensemble: Ensemble) -> "Draft":
+        return self._replace(engine=replace(self.engine, ensemble=ensemble), examples=None)
 
-    def attributes(self, ensemble: Ensemble | None) -> dict[str, Any]:
-        engine, seen = replace(self.engine, ensemble=ensemble or self.engine.ensemble), self.seen
-        if not engine.ensemble.others:
-            seen = replace(seen, state=replace(seen.state, recent=None))
-        seasons = list(engine.ensemble.regressions.terms.seasons)
-        return {"_fitted": engine, "_seen": seen, "seasons_": seasons, **self.columns.attributes}
-
-
-def _bounds(given: Any, y: Floats) -> tuple[float, float] | None:
-    """The least and the largest value; None for "auto"."""
-    if is_auto(given):
-        return None
-    is_pair = isinstance(given, tuple | list | np.ndarray) and len(given) == 2
-    if not is_pair or not all(bound is None or isinstance(bound, Real) for bound in given):
-        raise ValueError(
-            f"bounds must be 'auto' or (low, high), with None for no bound. Got {given!r}."
-        )
-    low, high = (
-        float(far if v is None else v) for v, far in zip(given, (-np.inf, np.inf), strict=True)
-    )
-    if not low < high:
-        raise ValueError(f"bounds must be (low, high) with low under high. Got {given!r}.")
-    if (is_outside := (y < low) | (y > high)).any():
-        raise ValueError(
-            f"y is {y[is_outside][0]:g} in row {is_outside.argmax()}, outside bounds={given!r}. "
-            "Widen the bounds, or clip y or set such values to NaN."
-        )
-    return low, high
+    @property
+    def attributes(self) -> dict[str, Any]:
+        seasons = list(self.engine.ensemble.regressions.terms.seasons)
+        return {
+            "_fitted": self.engine,
+            "_seen": self.seen,
+            "seasons_": seasons,
+            **self.columns.attributes,
+        }

@@ -9,7 +9,7 @@ from .._model.noise import StudentT
 from .._storage import stored
 from .._types import Floats, Ints, Mask
 from .blend import Blend, BlendedPaths
-from .members.base import Average, Member, Steps
+from .members.base import Average, Member, Prediction, Steps
 from .members.regression import Regressions, RegressionState
 from .support import Limits, Support, without_closed
 from .weights import Weighting
@@ -46,10 +46,6 @@ class Ensemble:
     path_cells: int = 2**19  # the most values of paths that a total holds at once
 
     @property
-    def members(self) -> tuple[Member, ...]:
-        return self.regressions, *self.others
-
-    @property
     def noise(self) -> StudentT:
         return StudentT(self.df, self.df)
 
@@ -63,7 +59,7 @@ class Ensemble:
         new = np.arange(len(rows.y) - len(steps.y), len(rows.y))
         if self.weighting is None:
             return Passage(rows, new, limits, closer, None, EnsembleState(filters, rules=rules))
-        losses = self.weighting.follow(state.losses, self.members, rows, new[0])
+        losses = self.weighting.follow(state.losses, self.predict, rows, new[0])
         end = EnsembleState(filters, self.recent_rows(rows), losses[..., -1].copy(), rules)
         return Passage(rows, new, limits, closer, losses[..., :-1], end)
 
@@ -74,22 +70,28 @@ class Ensemble:
         first = max(steps.origins[-1] - count - steps.n_repeated, 0)
         return tuple(steps.rows(np.arange(first, len(steps.y))))
 
-    def weights(self, passage: Passage) -> Floats:
-        """(members, rows). A row with no observed past is left to the regressions."""
-        steps, new = passage.steps, passage.new
-        if self.weighting is None or passage.losses is None:
-            return np.ones((1, len(new)))
-        origins = steps.origins[new]
-        weights = self.weighting.weights(passage.losses, new - origins, steps.x[:, new])
-        return np.where(origins < 0, np.eye(len(weights), 1), weights)
+    def predict(self, steps: Steps, origins: Ints, targets: Ints) -> tuple[Prediction, ...]:
+        """Each member's prediction."""
+        first = self.regressions.predict(steps, origins, targets)
+        return first, *(member.predict(steps, origins, targets, first) for member in self.others)
 
     def blend(self, passage: Passage) -> Blend:
         """Each new row's distribution, given the observed rows before it."""
-        steps, new = passage.steps, passage.new
-        weights, origins = self.weights(passage), steps.origins[new]
-        members = self.members if origins[-1] >= 0 else self.members[:1]
-        own = tuple(member.predict(steps, origins, new) for member in members)
-        return Blend(Average(own, weights[: len(own), :, None]), self.noise, passage.limits)
+        steps, new, weighting = passage.steps, passage.new, self.weighting
+        origins, ticks = steps.origins[new], steps.ticks[new]
+        # The other members need a past, and would flatter the rows that they were trained on.
+        is_left = (origins < 0) | (
+            (ticks >= 0) & (ticks < (weighting.first_tick if weighting else 0))
+        )
+        if weighting is None or passage.losses is None or is_left.all():
+            return Blend(self.regressions.predict(steps, origins, new), self.noise, passage.limits)
+        weights = weighting.weights(passage.losses, new - origins, steps.x[:, new])
+        weights = np.where(is_left, np.eye(len(weights), 1), weights)
+        return Blend(
+            Average(self.predict(steps, origins, new), weights[..., None]),
+            self.noise,
+            passage.limits,
+        )
 
     def forecast(self, state: EnsembleState, future: Steps, seed: int) -> BlendedPaths:
         """The paths of rows without y. The regressions set their correlation in time."""

@@ -72,21 +72,19 @@ def draw_examples(ensemble: Ensemble, steps: Steps, share: Share) -> Examples:
         targets, origins = targets[origins >= 0], origins[origins >= 0]
 
     features, knots = Features.of(outline, rows), ensemble.noise.quantile(LEVELS)
-    forests = tuple(
-        Forest(features, base, LEVELS, knots, {}) for base in (None, ensemble.regressions)
-    )
+    forests = tuple(Forest(features, corrects, LEVELS, knots, {}) for corrects in (False, True))
     weighting = _weighting(ensemble, rows, outline)
     ensemble = replace(ensemble, others=forests, weighting=weighting)
     is_held = targets >= len(rows.y) - _HELD_OUT * min(len(rows.y), _LAST_ROWS)
-    held = origins[is_held], targets[is_held]
+    first, y = ensemble.regressions.predict(rows, origins, targets), rows.y[targets]
     return Examples(
         ensemble,
         replace(passage.end, recent=ensemble.recent_rows(rows)),
-        tuple(forest.pairs(rows, origins, targets) for forest in forests),
-        rows.y[targets],
+        tuple(forest.pairs(rows, origins, targets, first) for forest in forests),
+        y,
         is_held,
-        np.abs(np.log((held[1] - held[0])[:, None] / weighting.leads)).argmin(axis=1),
-        weighting.losses(ensemble.regressions.predict(rows, *held), rows.y[held[1]]),
+        np.abs(np.log((targets - origins)[is_held, None] / weighting.leads)).argmin(axis=1),
+        weighting.losses(first, y)[is_held],
         len(usable),
     )
 
@@ -101,7 +99,7 @@ def _weighting(ensemble: Ensemble, rows: Steps, outline: Outline) -> Weighting:
     return Weighting(
         leads=leads,
         held_out=np.ones((len(leads), 3)),
-        priors=np.array([trust, 1.0, trust]),
+        priors=np.array([0.15 * trust, 1.0, trust]),
         needs_inputs=np.array([True, False, True]),
         constants=np.where(is_constant, x.max(axis=1).filled(np.nan), np.nan),
         max_lead=outline.max_lead,

@@ -1,6 +1,6 @@
 """The members' weights, from their recent errors at a few leads."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -8,7 +8,9 @@ from scipy.signal import lfilter
 
 from .._storage import stored
 from .._types import Floats, Ints, Mask
-from .members.base import Member, Prediction, Steps
+from .members.base import Prediction, Steps
+
+Predict = Callable[[Steps, Ints, Ints], Sequence[Prediction]]  # each member, at origins and targets
 
 
 @stored("weighting")
@@ -33,9 +35,7 @@ class Weighting:
         misses = y[:, None] - prediction.values(self.shocks[None])
         return np.maximum(self.levels * misses, (self.levels - 1) * misses).mean(axis=1)
 
-    def follow(
-        self, start: Floats | None, members: Sequence[Member], steps: Steps, first: int
-    ) -> Floats:
+    def follow(self, start: Floats | None, predict: Predict, steps: Steps, first: int) -> Floats:
         """(leads, members, rows + 1): the recent losses before each row from `first`, and after."""
         recent = np.repeat(
             (self.held_out if start is None else start)[..., None], len(steps.y) - first + 1, 2
@@ -50,7 +50,7 @@ class Weighting:
             return recent
         places, origins, targets = places[kept], origins[kept], targets[kept]
         losses = np.array(
-            [self.losses(m.predict(steps, origins, targets), steps.y[targets]) for m in members]
+            [self.losses(own, steps.y[targets]) for own in predict(steps, origins, targets)]
         )
         for place in np.unique(places):
             own, before, keep = places == place, recent[place, :, :1], self.memory

@@ -1,5 +1,6 @@
 """What a forecaster chose, and how much each of its inputs matters."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
 
@@ -7,6 +8,8 @@ import numpy as np
 
 from .._engines.base import OneStep
 from .._engines.forecaster import Forecaster
+from .._forecaster.ensemble import Ensemble, EnsembleState
+from .._forecaster.members.base import Steps
 from .._forecaster.members.errors import Errors
 from .._series import frames
 from .._series.columns import Columns
@@ -31,13 +34,15 @@ class ForecasterSummary(Report):
     shares : ndarray
         Each one's variance over the sum of them all.
     members : list of str
-        The weight, the transformation and the error model of each model in the average.
+        The weight, the transformation and the error model of each regression.
     n_rows : int
         The observed rows.
     rmse : float
         Of their one-step predictions.
     ljung_box : HypothesisTest
         For correlation that is left in the standardised one-step errors.
+    opening : tuple of str
+        Plain lines on the seasons, each column, the members' weights and the recent accuracy.
 
     Examples
     --------
@@ -58,6 +63,7 @@ class ForecasterSummary(Report):
     n_rows: int
     rmse: float
     ljung_box: HypothesisTest
+    opening: tuple[str, ...] = ()
 
     def to_frame(self) -> Any:
         """A pandas frame with each component's `role`, `std`, `range` and `share`."""
@@ -72,14 +78,19 @@ class ForecasterSummary(Report):
         lines = [
             f"Rows {self.n_rows}   One-step RMSE {self.rmse:.4g}   "
             f"Ljung-Box p = {self.ljung_box.pvalue:.3f}",
-            "Members, by weight, with their errors in the lag operator B:",
+            "The regressions, by weight, with their errors in the lag operator B:",
             *self.members,
         ]
         return self.title, [["", "role", "std", "range", "share"], *cells], lines
 
 
 def explain(
-    components: dict[str, Floats], one_step: OneStep, engine: Forecaster, columns: Columns
+    components: dict[str, Floats],
+    one_step: OneStep,
+    steps: Steps,
+    engine: Forecaster,
+    state: EnsembleState,
+    columns: Columns,
 ) -> ForecasterSummary:
     regressions, target = engine.ensemble.regressions, engine.target
     terms, values = regressions.terms, np.array(list(components.values()))
@@ -106,7 +117,81 @@ def explain(
         ljung_box=portmanteau(
             errors / np.where(one_step.std > 0, one_step.std, np.nan), _TESTED_LAGS, 0
         ),
+        opening=(
+            *_seasons(terms.seasons, values, target),
+            *_effects(columns, steps.x, values[len(terms.seasons) :], target),
+            _weights(engine.ensemble, state),
+            *_accuracy(one_step, round(terms.seasons[0]) if terms.seasons else 1),
+        ),
     )
+
+
+def _seasons(periods: tuple[float, ...], effects: Floats, target: str) -> list[str]:
+    sizes = (np.subtract(*np.nanquantile(effect, [0.95, 0.05])) for effect in effects)
+    return [
+        f"A season of {period:g} rows moves {target} by about {_amount(size)} from trough to peak."
+        for period, size in zip(periods, sizes, strict=False)
+    ] or ["There is no season."]
+
+
+def _effects(columns: Columns, x: Floats, effects: Floats, target: str) -> Iterator[str]:
+    """For each column, the mean effect at its high values against that at its low ones."""
+    for place, (name, categories) in enumerate(
+        zip(columns.labels, columns.categories or (), strict=True)
+    ):
+        own, effect = x[columns.owners == place], effects[place]
+        if categories:
+            groups = {
+                repr(c): row == 1
+                for c, row in zip(categories, own, strict=True)
+                if (row == 1).any()
+            }
+        else:
+            known = own[0][~np.isnan(own[0])]
+            low, high = np.quantile(known, [0.2, 0.8]) if len(known) else (0, 0)
+            ends = (
+                (own[0] <= low, own[0] >= high)
+                if low < high
+                else (own[0] < low, own[0] == low, own[0] > low)
+            )
+            groups = {_amount(own[0][rows].mean()): rows for rows in ends if rows.any()}
+        means = sorted((effect[rows].mean(), label) for label, rows in groups.items())
+        if len(means) < 2:
+            yield f"{name} does not vary."
+        else:
+            (least, low), (most, high) = means[0], means[-1]
+            yield f"{target} is {_amount(most - least)} higher where {name} is {high} than where it is {low}."
+
+
+def _weights(ensemble: Ensemble, state: EnsembleState) -> str:
+    if (weighting := ensemble.weighting) is None:
+        return "The regressions have all the weight."
+    losses, leads = (
+        weighting.held_out if state.losses is None else state.losses,
+        weighting.leads[[0, -1]],
+    )
+    weights = weighting.weights(losses[..., None], leads, weighting.constants[:, None])
+    names = "regressions", *(member.name for member in ensemble.others)
+    shares = (
+        f"{name} {near:.0%} and {far:.0%}" for name, (near, far) in zip(names, weights, strict=True)
+    )
+    return f"Weights at {leads[0]} and {leads[1]} steps ahead: {', '.join(shares)}."
+
+
+def _accuracy(one_step: OneStep, season: int) -> list[str]:
+    y = one_step.y
+    errors = np.abs([(y - one_step.mean)[season:], y[season:] - y[:-season]])
+    errors = errors[:, ~np.isnan(errors.sum(axis=0))][:, -max(10 * season, 30) :]
+    if not errors[1].any():
+        return []
+    return [
+        f"On the last {errors.shape[1]} rows, the one-step error is {errors[0].sum() / errors[1].sum():.2f} times that of "
+        f"the naive forecast, which repeats the value {season} row(s) before."
+    ]
+
+
+def _amount(value: float) -> str:
+    return f"{value:,.0f}" if 1000 <= abs(value) < 1e12 else f"{value:.3g}"
 
 
 def _transformed(target: str, exponent: float) -> str:

@@ -33,6 +33,16 @@ class Columns:
         check_coefficient_count(sum(len(categories or [0]) for categories in found))
         return cls(len(values), columns.names, found)
 
+    @classmethod
+    def merged(cls, many: list["Columns"]) -> "Columns":
+        """The same columns of several series, with the categories of all."""
+        by_column = zip(*(columns.categories or () for columns in many), strict=True)
+        found = (
+            sorted({value for own in column for value in own or ()}, key=str)
+            for column in by_column
+        )
+        return cls(many[0].count, many[0].names, tuple(tuple(own) or None for own in found))
+
     @property
     def labels(self) -> list[str]:
         """The names, or x0, x1 and so on."""

@@ -133,10 +133,3 @@ def long_frame(by: Any, names: list[Any], parts: list[dict[str, Any]]) -> Any:
 def joined(pieces: list[Any]) -> Any:
     """Arrays or pandas indexes, end to end."""
     return pieces[0].append(pieces[1:]) if hasattr(pieces[0], "append") else np.concatenate(pieces)
-
-
-def concatenated(parts: list[Any]) -> Any:
-    """pandas frames, one under the other, without their indexes."""
-    import pandas as pd
-
-    return pd.concat(parts, ignore_index=True)

@@ -34,6 +34,18 @@ class Holidays:
         names, codes = np.unique(list(named.values()), return_inverse=True)
         return cls(np.array(list(named), "M8[D]"), codes + 1, tuple(names.tolist()))
 
+    def to_dict(self) -> dict[datetime.date, str]:
+        names = (self.names[code - 1] for code in self.codes)
+        return dict(zip(self.days.tolist(), names, strict=True))
+
+    def doubts(self, dates: Ticks) -> list[str]:
+        """A note if the list seems to have ended before these dates."""
+        if dates[-1] <= self.days[-1] + 366 * DAY:
+            return []
+        return [
+            f"The last of the holidays is on {self.days[-1]}, so the forecast has none. List the later ones too."
+        ]
+
     def around(self, dates: Ticks) -> Ints:
         """The codes of the day before each date, of its own day and of the next; 0 for none."""
         days = dates.astype("M8[D]") + np.arange(-1, 2)[:, None] * DAY

@@ -49,10 +49,11 @@ class Prediction:
 
 
 class Member:
+    name: str
     n_recent = 0  # the rows up to an origin that it reads
 
-    def predict(self, steps: Steps, origins: Ints, targets: Ints) -> Prediction:
-        """Each target row, from y up to its origin, which is an observed row."""
+    def predict(self, steps: Steps, origins: Ints, targets: Ints, first: Prediction) -> Prediction:
+        """Each target row from y up to its origin, an observed row. `first` is the regressions'."""
         raise NotImplementedError
 
 

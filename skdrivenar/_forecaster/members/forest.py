@@ -10,7 +10,6 @@ from ..._types import Floats, Ints, Numbers
 from . import trees
 from .base import Member, Prediction, Steps
 from .features import Features
-from .regression import Regressions
 
 LEVELS = np.array([0.01, 0.03, 0.06, 0.1, 0.2, 0.35, 0.5, 0.65, 0.8, 0.9, 0.94, 0.97, 0.99])
 
@@ -52,28 +51,32 @@ class Pairs(NamedTuple):
 @stored("forest")
 @dataclass(frozen=True)
 class Forest(Member):
-    """It predicts y's departure from its recent level or, with `regressions`, from their median."""
+    """It predicts y's departure from its recent level or, if it `corrects`, the regressions' error."""
 
     features: Features
-    regressions: Regressions | None
+    corrects: bool
     levels: Floats
     knots: Floats  # the shock at each level
     trees: trees.Trees
 
     @property
+    def name(self) -> str:  # type: ignore[override]
+        return "trees on their errors" if self.corrects else "trees on y"
+
+    @property
     def n_recent(self) -> int:  # type: ignore[override]
         return self.features.outline.n_recent
 
-    def predict(self, steps: Steps, origins: Ints, targets: Ints) -> Prediction:
-        pairs = self.pairs(steps, origins, targets)
+    def predict(self, steps: Steps, origins: Ints, targets: Ints, first: Prediction) -> Prediction:
+        pairs = self.pairs(steps, origins, targets, first)
         return Quantiles(
             self.knots, pairs.decode(trees.quantiles(self.trees, pairs.table, self.levels))
         )
 
-    def pairs(self, steps: Steps, origins: Ints, targets: Ints) -> Pairs:
+    def pairs(self, steps: Steps, origins: Ints, targets: Ints, first: Prediction) -> Pairs:
         values, others, base, scale = self.features.table(steps, origins, targets)
-        if self.regressions is not None:
+        if self.corrects:
             values = np.vstack([values, base])
-            base = self.regressions.predict(steps, origins, targets).values(np.zeros((1, 1)))[:, 0]
+            base = first.values(np.zeros((1, 1)))[:, 0]
         table = np.vstack([np.arcsinh((values - base) / scale).clip(-7, 7), others])
         return Pairs(np.nan_to_num(table.T.astype(np.float32)), base, scale)

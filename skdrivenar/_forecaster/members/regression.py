@@ -1,4 +1,4 @@
-"""The regression member: an average of a few linear models with seasonal ARIMA errors."""
+"""The first member: an average of a few linear models with seasonal ARIMA errors."""
 
 from dataclasses import dataclass
 
@@ -8,7 +8,7 @@ from ..._data.rows import spans
 from ..._data.sample import BLOCK_ROWS
 from ..._storage import stored
 from ..._types import Floats, Ints
-from .base import Average, Member, Prediction, Steps
+from .base import Average, Prediction, Steps
 from .linear import Inputs, LinearModel, LinearState, Moments
 from .power import Power
 from .terms import InputState, Terms
@@ -51,7 +51,7 @@ class RegressionState:
 
 @stored("regressions")
 @dataclass(frozen=True)
-class Regressions(Member):
+class Regressions:
     terms: Terms
     models: tuple[LinearModel, ...]
 
