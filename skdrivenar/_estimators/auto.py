@@ -9,16 +9,19 @@ from joblib import effective_n_jobs
 from sklearn.utils.parallel import Parallel, delayed
 
 from .._data.rows import spans
-from .._fitting import candidates
+from .._data.sample import Sample
+from .._fitting import candidates, orders
 from .._fitting.bases import highest_order
-from .._fitting.candidates import Outcome
+from .._fitting.candidates import Fold, Outcome
 from .._fitting.orders import DEFAULT_MAX_P, affordable_order, choose_order, with_order
 from .._fitting.result import Fit
 from .._fitting.spec import Spec
+from .._forecaster.seasons import find_seasons
 from .._limits import MAX_LAG
 from .._series import frames, parameters
 from .._series.placing import Seen
 from .._series.training import Training, read_training
+from .._time.wall_clock import candidate_periods
 from .._types import Data
 from .autoregressor import Autoregressor
 from .fitted import commit, warn_of
@@ -28,11 +31,12 @@ from .wrappers import splitter
 
 _PASSED_ON = ("K", "basis", "timing", "n_drivers", "n_exog", "fit_intercept", "max_iter", "tol")
 # What "auto" stands for: the robust recipe under validation, and maximum likelihood.
-_RECIPE = {"distribution": "t", "clip": 0.01, "alpha_var": 100.0, "max_df": 15.0, "widen": True}
+_RECIPE = {"distribution": "t", "clip": 0.01, "alpha_var": 200.0, "max_df": 10.0, "widen": True}
 _RECIPE["extrapolate_level"] = True
 _RECIPE_LAGS = 8  # lags, which hold a variance memory of 7
 _UNTUNED = {"distribution": "normal", "clip": 0.0, "mean_lags": 0, "variance_memory": 0}
 _FEWEST_ROWS = 25  # complete ones, below which there is nothing to validate on
+_SEASON_ROWS = 20_000  # the last ones, in which seasons are sought
 
 Params = dict[str, Any]
 Found = tuple[list[Params], list[Outcome], list[int]]  # candidates, how they did, the near best
@@ -177,7 +181,7 @@ class AutoDrivenAR(Autoregressor):
             max_lag = candidates.affordable_lags(training.rows, training.weights, most)
             defaults = {
                 **_RECIPE,
-                "mean_lags": min(max_lag, 1),
+                "mean_lags": min(max_lag, 2),
                 "variance_memory": max(max_lag - 1, 0),
             }
             defaults["variance_level"] = max_lag > 0 and self.variance_memory != 0
@@ -206,16 +210,21 @@ class AutoDrivenAR(Autoregressor):
         sample = with_order(replace(base, M_mean=max_M), p).sample(rows, weights)
         if sample.total < _FEWEST_ROWS:
             return None
-        splits = (
-            candidates.forward_folds(sample) if self.cv is None else splitter(self.cv).split(*data)
-        )
-        folds = [(sample.within(train), sample.within(test)) for train, test in splits]
-        folds = [(train, test) for train, test in folds if train.size and test.size]
-        if not folds:
+        splits = None if self.cv is None else list(splitter(self.cv).split(*data))
+        lags: int | list[int] = p
+        max_lag = max_p if self.max_p is not None or rows.layout.is_table else orders.MAX_SEASONAL_LAG
+        if seasonal := orders.seasonal_lags(sample, with_order(linear, p), _seasons(training), max_lag):
+            both = with_order(replace(base, M_mean=max_M), sorted({*seasonal, *range(1, p + 1)}))
+            common = both.sample(rows, weights)
+            rivals = with_order(base, seasonal), with_order(base, p)
+            if candidates.seasons_help(*rivals, _folds(common, splits)):
+                lags, sample = seasonal, common
+        if not (folds := _folds(sample, splits)):
             return None
-        tried = [{"p": p, **params} for params in candidates.validation_candidates(max_M)]
+        tried = [{"p": lags, **params} for params in candidates.validation_candidates(max_M)]
         outcomes = self._run(candidates.validate, base, tried, folds)
-        return tried, outcomes, candidates.validated_choices(outcomes, folds)
+        choices = candidates.validated_choices(_specs(base, tried), outcomes, folds, sample)
+        return tried, outcomes, choices
 
     def _compare(self, training: Training, shared: Params) -> Found | None:
         rows, weights = training.rows, training.weights
@@ -243,10 +252,7 @@ class AutoDrivenAR(Autoregressor):
         return {**shared, "widen": True}, ([params], [Outcome(np.nan)], [0])
 
     def _run(self, task: Any, base: Spec, tried: list[Params], *data: Any) -> list[Outcome]:
-        specs = [
-            replace(with_order(base, params["p"]), **{k: params[k] for k in candidates.DRIVERLESS})
-            for params in tried
-        ]
+        specs = _specs(base, tried)
         groups = [list(same) for _, same in groupby(specs, lambda spec: replace(spec, alpha=0.0))]
         outcomes: list[Outcome] = []
         # Not every joblib backend hands over results as they come, so progress is shown in rounds.
@@ -259,3 +265,24 @@ class AutoDrivenAR(Autoregressor):
                     verdict = outcomes[i].error or f"{self.criterion} {outcomes[i].score:.4f}"
                     print(f"[AutoDrivenAR] {i + 1}/{len(tried)} {tried[i]}: {verdict}", flush=True)
         return outcomes
+
+
+def _specs(base: Spec, tried: list[Params]) -> list[Spec]:
+    return [
+        replace(with_order(base, params["p"]), **{k: params[k] for k in candidates.DRIVERLESS})
+        for params in tried
+    ]
+
+
+def _folds(sample: Sample, splits: list[Any] | None) -> list[Fold]:
+    pairs = candidates.forward_folds(sample) if splits is None else splits
+    folds = [(sample.within(train), sample.within(test)) for train, test in pairs]
+    return [(train, test) for train, test in folds if train.size and test.size]
+
+
+def _seasons(training: Training) -> list[float]:
+    """The calendar's periods that y supports, or else those that y shows by itself."""
+    y = np.asarray(training.series.y[-_SEASON_ROWS:], dtype=float)
+    periods = candidate_periods(training.series.index)
+    dated = find_seasons(y, periods) if periods else []
+    return [period for period in dated if period < orders.MAX_SEASONAL_LAG] or find_seasons(y, None)

@@ -5,6 +5,7 @@ from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
+from scipy import special
 
 from .._data.rows import Rows
 from .._data.sample import Sample, without_left_out
@@ -20,8 +21,13 @@ DRIVERLESS = {"M": 0, "M_var": 0, "M_mean": 0, "alpha": 0.0}
 # (M, M_var, M_mean) of the driven candidates, each under a strong and a weak ridge on the mean.
 _ORDERS = ((0, 1, 2), (1, 1, 1), (2, 2, 2))
 _ALPHAS = (100.0, 1.0)
+# Any real ridge would hide the effect of a smooth driver's changes, which are small.
+_LINEAR = (0, 1, 1, 0.001)
 _FOLD_EDGES = (0.4, 0.6, 0.8, 1.0)
 _EVIDENCE = 1.5  # standard errors by which the driver must win to be kept
+_SIGNIFICANCE = 0.002  # or the p-value that it must reach on all rows
+_LEAST_REVERSIONS = 20  # n (1 - ρ) of a driver; a random walk stays below it 99 times in 100
+_SEASONAL_EVIDENCE = 0.5  # standard errors by which seasonal lags must win
 _NEAR_ERRORS, _NEAR_CRITERION = 2.0, 4.0  # how far behind a stable model may be, and still win
 _UNIT_ROOT = 1.01  # the modulus up to which a root is a unit root, not an explosive one
 _ALWAYS_TRIED = 100  # coefficients, which a ridge can hold together on few rows
@@ -40,7 +46,8 @@ def validation_candidates(max_M: int) -> list[dict[str, Any]]:
     """The one without the driver comes first."""
     orders = [tuple(min(order, max_M) for order in triple) for triple in _ORDERS]
     orders += [(M, M, M) for M in range(3, max_M + 1)]
-    driven = [(*triple, alpha) for triple in dict.fromkeys(orders) for alpha in _ALPHAS if max_M]
+    driven = [(*triple, alpha) for triple in dict.fromkeys(orders) for alpha in _ALPHAS]
+    driven = [_LINEAR, *driven] if max_M else []
     return [DRIVERLESS] + [dict(zip(DRIVERLESS, values, strict=True)) for values in driven]
 
 
@@ -63,7 +70,7 @@ def forward_folds(sample: Sample) -> Iterator[tuple[Ints, Ints]]:
 
 
 def validate(specs: list[Spec], folds: list[Fold]) -> list[Outcome]:
-    """Candidates that differ only in their ridge, and so share each fold's basis."""
+    """Candidates that share each fold's basis: they differ in their ridge, or have no driver."""
     specs = [replace(spec, tol=max(spec.tol, _SEARCH_TOL)) for spec in specs]
     densities: list[list[Floats]] = [[] for _ in specs]
     try:
@@ -120,18 +127,49 @@ def judged_choices(outcomes: list[Outcome]) -> list[int]:
     return [i for i in ranked if outcomes[i].score <= outcomes[ranked[0]].score + _NEAR_CRITERION]
 
 
-def validated_choices(outcomes: list[Outcome], folds: list[Fold]) -> list[int]:
-    """Those that the best leads by no more than chance. The driverless one comes first."""
-    ranked, weights = _ranked(outcomes, 1), _held_out_weights(folds)
+def _leads(first: Outcome, second: Outcome, folds: list[Fold], errors: float) -> bool:
+    """Whether the first scores higher, by more than this many standard errors."""
+    lead, weights = first.score - second.score, _held_out_weights(folds)
+    spread = np.sqrt(weights @ (first.densities - second.densities - lead) ** 2)
+    return bool(lead > errors * spread / weights.sum())
 
-    def is_near(number: int, errors: float) -> bool:
-        best, other = outcomes[ranked[0]], outcomes[number]
-        lead = best.score - other.score
-        spread = np.sqrt(weights @ (best.densities - other.densities - lead) ** 2)
-        return bool(lead <= errors * spread / weights.sum())
 
-    near = [number for number in ranked if is_near(number, _NEAR_ERRORS)]
-    return sorted(near, key=lambda number: not (number == 0 and is_near(0, _EVIDENCE)))
+def seasons_help(seasonal: Spec, ordinary: Spec, folds: list[Fold]) -> bool:
+    if not folds:
+        return False
+    first, second = validate([seasonal, ordinary], folds)
+    return not first.error and _leads(first, second, folds, _SEASONAL_EVIDENCE)
+
+
+def validated_choices(
+    specs: list[Spec], outcomes: list[Outcome], folds: list[Fold], sample: Sample
+) -> list[int]:
+    """Those that the best leads by no more than chance, in the order of preference.
+
+    The driverless one comes first, unless the folds or a test on all rows speak for the driver.
+    """
+    ranked = _ranked(outcomes, 1)
+    best = outcomes[ranked[0]]
+    near = [i for i in ranked if not _leads(best, outcomes[i], folds, _NEAR_ERRORS)]
+    driven = [i for i in near if i]
+    if 0 not in near or not driven or _leads(best, outcomes[0], folds, _EVIDENCE):
+        return near
+    return [*driven, 0] if _is_significant(specs[driven[0]], specs[0], sample) else [0, *driven]
+
+
+def _is_significant(driven: Spec, driverless: Spec, sample: Sample) -> bool:
+    """A likelihood-ratio test. It sees a weak driver that the folds have too few rows to show."""
+    try:
+        full, null = (
+            fit(sample, replace(spec, tol=max(spec.tol, _SEARCH_TOL), widen=False))
+            for spec in (driven, driverless)
+        )
+    except (ValueError, ArithmeticError):
+        return False
+    if sample.total * (1 - full.model.design.persistence) < _LEAST_REVERSIONS:
+        return False  # the regression may be spurious
+    ratio, extra = full.log_likelihood - null.log_likelihood, full.n_parameters - null.n_parameters
+    return bool(special.chdtrc(max(extra, 1.0), 2 * max(ratio, 0.0)) < _SIGNIFICANCE)
 
 
 def is_explosive(model: Model, rows: Rows) -> bool:

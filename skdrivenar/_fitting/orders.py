@@ -1,6 +1,7 @@
 """The order p by an information criterion, with all candidates judged on the same rows."""
 
 from bisect import bisect_left
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -20,10 +21,53 @@ from .spec import Spec
 
 DEFAULT_MAX_P = 20
 ROWS_PER_COEFFICIENT = 5
+MAX_SEASONAL_LAG = 400  # two weeks of hours, or a year of days
+_CYCLES = (1, 2, 3, 4)
+_SEASONAL_SHARE = 0.7  # of the complete rows, which seasonal lags must leave complete
+_LEAST_T_SQUARED = 3.0  # of a lag that is kept; AIC would ask for 2
 
 
-def with_order(spec: Spec, p: int) -> Spec:
-    return replace(spec, lags=tuple(range(1, p + 1)))
+def with_order(spec: Spec, p: int | Sequence[int]) -> Spec:
+    return replace(spec, lags=tuple(p if isinstance(p, Sequence) else range(1, p + 1)))
+
+
+def seasonal_lags(sample: Sample, spec: Spec, periods: Sequence[float], max_lag: int) -> list[int]:
+    """The lags that matter, of the plain AR's own and those around each period's multiples.
+
+    The list is empty if no seasonal lag matters, or the sample's rows can afford no new one.
+    """
+    centres = sorted({round(cycle * period) for period in periods for cycle in _CYCLES})
+    lags, rows = set(spec.lags), sample
+    for centre in centres:
+        more = lags | {lag for lag in (centre - 1, centre, centre + 1) if lag <= max_lag}
+        if more == lags:
+            continue
+        left = with_order(spec, sorted(more)).sample(sample.rows, sample.weights)
+        if left.total >= max(_SEASONAL_SHARE * sample.total, ROWS_PER_COEFFICIENT * len(more)):
+            lags, rows = more, left
+    if lags == set(spec.lags):
+        return []
+    kept = _eliminate_lags(rows, with_order(spec, sorted(lags)))
+    return kept if set(kept) & set(centres) and kept[-1] > len(kept) else []
+
+
+def _eliminate_lags(sample: Sample, spec: Spec) -> list[int]:
+    """Backward elimination: drop a plain AR's least significant lag until all are significant."""
+    design = learn_design(sample, spec, learn_basis(sample, spec)[0])
+    lags = list(spec.lags)
+    # The lags and u come last, so this corner is their factor given the level and the regressors.
+    factor = Likelihood.unpenalised(sample, design).unweighted_triangle()
+    factor = factor[-len(lags) - 1 :, -len(lags) - 1 :]
+    while lags:
+        inverse = np.linalg.pinv(factor[:, :-1])
+        coef = inverse @ factor[:, -1]
+        variance = np.sum((factor[:, -1] - factor[:, :-1] @ coef) ** 2) / (sample.total - len(lags))
+        rises = coef**2 / np.maximum((inverse**2).sum(axis=1), 1e-300)  # in the sum of squares
+        if rises[weakest := int(rises.argmin())] > _LEAST_T_SQUARED * variance:
+            break
+        del lags[weakest]
+        factor = np.delete(factor, weakest, axis=1)
+    return lags
 
 
 def affordable_order(rows: Rows, weights: Floats | None, spec: Spec, max_p: int) -> int:

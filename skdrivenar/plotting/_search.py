@@ -88,8 +88,10 @@ class SearchDisplay(Display):
             axis.axvline(values[0], color="0.6", lw=0.8, ls="--", label="without the driver")
             axis.set_yticks(range(len(values)), list(self.candidates))
             axis.locator_params(axis="x", nbins=4)
+            p = self.p[0]
+            lags = f"{len(p)} lags up to {p[-1]}" if isinstance(p, list) else f"p = {p}"
             axis.set(
-                xlabel=f"{self.score_name} at p = {self.p[0]} (higher is better)",
+                xlabel=f"{self.score_name} at {lags} (higher is better)",
                 ylim=(len(values) - 0.5, -0.5),
             )
             legend_above(axis, 2)
