@@ -1,13 +1,15 @@
 """Held-out one-step accuracy of AutoDrivenAR, beside a plain AR and arch's AR-GARCH-t.
 
-    python benchmarks/accuracy.py [FOLDER [FILE:SIGNAL:DRIVER ...]]
+    python benchmarks/accuracy.py [FOLDER ...] [FILE:SIGNAL:DRIVER ...]
 
-It always runs on the shipped data. FOLDER adds its CSV files: the named pairs, or else in each
-file the first numeric column as the signal with each later one as the driver. Write
-log(SIGNAL) for log(1 + SIGNAL).
+It always runs on the shipped data. A FOLDER with cases.csv (name, group) and values.csv.gz
+(name, x, y) adds the series of its group "driven". Any other adds its CSV files: the named
+pairs, or else in each file the first numeric column as the signal with each later one as the
+driver. Write log(SIGNAL) for log(1 + SIGNAL).
 
 Each series is split 70/30 in time. All models are scored on the same rows: those with eight
-complete rows before them. Short windows are 100 to 300 rows cut from each series.
+complete rows before them. Short windows are 100 to 300 rows cut from each series. All read a
+table of eight lags, except "on the series", where AutoDrivenAR may add seasonal ones.
 """
 
 import sys
@@ -52,6 +54,21 @@ def folder_pairs(folder, named):
         yield f"{Path(file).stem}: {signal} / {driver}", frame[driver].to_numpy(), y.to_numpy()
 
 
+def panel_pairs(folder):
+    values = pd.read_csv(folder / "values.csv.gz").groupby("name")
+    for name in pd.read_csv(folder / "cases.csv").query("group == 'driven'").name:
+        yield name, *values.get_group(name)[["x", "y"]].to_numpy().T
+
+
+def on_series(x, y, cut):
+    """Trained up to the table's cut, and scored on the table's rows."""
+    rows = np.flatnonzero(pd.Series(x + y).rolling(MAX_LAG + 1).count() > MAX_LAG)[cut:]
+    X = x[:, None]
+    model = AutoDrivenAR().fit(X[: rows[0]], y[: rows[0]])
+    found = model.log_density(X, y), model.predict(X, y), *model.predict_interval(X, y).T
+    return [values[rows] for values in found]
+
+
 def ours(model, table, target, cut):
     model.fit(table[:cut], target[:cut])
     X, y = table[cut:], target[cut:]
@@ -81,6 +98,7 @@ def compare(x, y):
     found["GARCH-t"] = garch(table, target, cut, plain, with_driver=False)
     found["GARCH-t + x"] = garch(table, target, cut, plain, with_driver=True)
     found["AutoDrivenAR"] = ours(AutoDrivenAR(), table, target, cut)
+    found["on the series"] = on_series(x, y, cut)
     held = target[cut:]
     scores = pd.DataFrame(
         {
@@ -108,14 +126,17 @@ def report(title, results):
     gain = scores.loc["gain"]
     table = {"mean gain": gain.mean(), "median gain": gain.median(), "worst gain": gain.min()}
     table |= {"RMSE ratio": scores.loc["rmse"].mean(), "95% cover": scores.loc["coverage"].mean()}
+    table["beats GARCH-t + x"] = gain.gt(gain["GARCH-t + x"], axis=0).sum()
     print(f"\n{title} ({len(results)})\n{pd.DataFrame(table).round(3).to_string()}")
 
 
 def main(arguments):
     warnings.simplefilter("ignore")
     pairs = list(shipped_pairs())
-    if arguments:
-        pairs += folder_pairs(Path(arguments[0]), arguments[1:])
+    named = [argument for argument in arguments if not Path(argument).is_dir()]
+    for folder in (Path(argument) for argument in arguments if argument not in named):
+        is_panel = (folder / "cases.csv").exists()
+        pairs += panel_pairs(folder) if is_panel else folder_pairs(folder, named)
     whole = {name: compare(x, y) for name, x, y in pairs}
     print("Gain in held-out log-density per row over the plain AR")
     print(
@@ -125,6 +146,8 @@ def main(arguments):
         .to_string()
     )
     report("Whole series", whole)
+    varied = {name for name, _, y in pairs if pd.Series(y).value_counts(normalize=True).max() < 0.5}
+    report("Without those that are mostly one value", {k: whole[k] for k in whole if k in varied})
     cut = (window for _, x, y in pairs for window in windows(x, y))
     report("Short windows", {number: compare(*window) for number, window in enumerate(cut)})
 

@@ -2,6 +2,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
+from scipy.signal import lfilter
 from sklearn.base import clone
 from sklearn.model_selection import GroupKFold, TimeSeriesSplit, cross_val_score
 
@@ -106,3 +107,45 @@ def test_a_failed_candidate_is_recorded(series):
     results = pd.DataFrame(auto.results_)
     assert results.error[results.M == 2].str.contains("3 regimes").all()
     assert results.score[results.M == 2].isna().all() and auto.best_params_["M"] == 1
+
+
+def seasonal_series(n, period, seed=0):
+    """y[t] = 0.5 y[t-1] + 0.8 y[t-s] - 0.4 y[t-s-1] + e[t], with a useless driver."""
+    rng = np.random.default_rng(seed)
+    polynomial = np.convolve([1, -0.5], np.r_[1, np.zeros(period - 1), -0.8])
+    return rng.normal(size=(n, 1)), lfilter([1], polynomial, rng.normal(size=2 * n))[n:]
+
+
+@pytest.mark.parametrize("form", ["arrays", "dates", "gaps", "table"])
+def test_seasonal_lags_are_found(form):
+    X, y = seasonal_series(1500, 24)
+    if form == "dates":
+        y = pd.Series(y, pd.date_range("2020", periods=1500, freq="h"))
+    elif form == "gaps":
+        y[50::200] = np.nan
+    elif form == "table":
+        X, y = make_lagged(X, y, 50)
+    auto = AutoDrivenAR().fit(X, y)
+    assert auto.best_params_["M_mean"] == 0
+    if form != "table":  # whose run of lags may serve as well
+        assert auto.best_params_["p"] == auto.lags_.tolist() == pd.DataFrame(auto.results_).p[0]
+    true = np.isin(auto.lags_, [1, 24, 25])
+    assert_allclose(auto.ar_coef_[true, 0], [-0.5, -0.8, 0.4], atol=0.08)
+
+
+def test_max_p_bounds_seasonal_lags():
+    X, y = seasonal_series(1000, 24)
+    assert AutoDrivenAR(24, 0).fit(X, y).p_ == 24
+    assert AutoDrivenAR(10, 0).fit(X, y).p_ <= 10
+
+
+def test_without_a_season_p_is_an_order():
+    fits = [AutoDrivenAR(max_M=0).fit(*make_driven_ar(500, random_state=s)) for s in range(10)]
+    assert all(isinstance(fit.best_params_["p"], int) for fit in fits)
+
+
+def test_the_changes_of_a_smooth_driver_are_not_shrunk_away(rng):
+    x = lfilter([1], [1, -1.85, 0.855], rng.normal(size=400))
+    y = lfilter([1, -1], [1, -0.5], x) + rng.normal(size=400)
+    auto = AutoDrivenAR().fit(x[:, None], y)
+    assert auto.log_density(x[:, None], y)[20:].mean() > -1.5  # the truth has -1.42

@@ -46,20 +46,20 @@ Found = tuple[list[Params], list[Outcome], list[int]]  # candidates, how they di
 class AutoDrivenAR(Autoregressor):
     """A driven autoregression whose orders and shrinkage are chosen for you.
 
-    By default it aims at the best one-step density. To forecast over a horizon, with seasons and
-    trends, use `DrivenForecaster` instead.
+    By default it aims at the best one-step density. To forecast over a horizon, use
+    `DrivenForecaster` instead.
 
-    It takes p from a plain AR's AICc, and gives
-    every candidate t noise, a σ that follows the signal's recent past, and a ridge. Validation on
-    later rows then decides how much the driver does. The driver is given up unless it wins by
-    1.5 standard errors, and an explosive model gives way to a stable one that scores nearly as
-    well. Past the drivers' range the level carries on linearly. With an information criterion,
-    unpenalised fits are compared over p and M, on common rows.
+    It takes p from a plain AR's AICc, and gives every candidate t noise, a σ that follows the
+    signal's recent past, and a ridge. Validation on later rows then decides on seasonal lags, and
+    how much the driver does. A driver without clear evidence is given up, and an explosive model
+    gives way to a stable one that scores nearly as well. Past the drivers' range the level carries
+    on linearly. With an information criterion, unpenalised fits are compared over p and M, on
+    common rows.
 
     Parameters
     ----------
     max_p : int, optional
-        The highest order; by default 20, or the lags of a table. Short data lower it.
+        The highest lag; by default 20 (400 if seasonal), or a table's. Short data lower it.
     max_M : int, default=2
         The highest order in the driver.
     criterion : {"cv", "bic", "aic", "aicc"}, default="cv"
@@ -72,8 +72,8 @@ class AutoDrivenAR(Autoregressor):
     verbose : int, default=0
         Above 0, print each candidate as it finishes.
     distribution, clip, mean_lags, variance_memory : default="auto"
-        As in `DrivenARRegressor`. Under validation "auto" means "t", 0.01, 1 and 7, as far as a
-        table's lags allow. Under an information criterion it means the regressor's defaults.
+        As in `DrivenARRegressor`. Under validation "auto" means "t", 0.01, 2 and 7, as far as
+        the data allow. Under an information criterion it means the regressor's defaults.
     K, basis, timing, n_drivers, n_exog, fit_intercept, max_iter, tol
         As in `DrivenARRegressor`.
 
@@ -82,7 +82,7 @@ class AutoDrivenAR(Autoregressor):
     best_estimator_ : DrivenARRegressor
         The chosen model, refitted on all rows. Its fitted attributes are also this estimator's.
     best_params_ : dict
-        The chosen `p`, `M`, `M_var`, `M_mean` and `alpha`.
+        The chosen `p`, `M`, `M_var`, `M_mean` and `alpha`. With seasonal lags, `p` is a list.
     results_ : dict of list
         For each candidate those five, its `score` (the held-out mean log-density, where higher
         is better, or the criterion, where lower is), whether it was `chosen`, and the `error` if
@@ -179,9 +179,10 @@ class AutoDrivenAR(Autoregressor):
             # The recipe's lags must leave most rows complete, in short or gappy data too.
             most = _RECIPE_LAGS if n_lags is None else min(n_lags, _RECIPE_LAGS)
             max_lag = candidates.affordable_lags(training.rows, training.weights, most)
+            is_long = Spec().sample(training.rows, training.weights).total >= candidates.MANY_ROWS
             defaults = {
                 **_RECIPE,
-                "mean_lags": min(max_lag, 2),
+                "mean_lags": min(max_lag, 2 if is_long else 1),
                 "variance_memory": max(max_lag - 1, 0),
             }
             defaults["variance_level"] = max_lag > 0 and self.variance_memory != 0
@@ -212,8 +213,12 @@ class AutoDrivenAR(Autoregressor):
             return None
         splits = None if self.cv is None else list(splitter(self.cv).split(*data))
         lags: int | list[int] = p
-        max_lag = max_p if self.max_p is not None or rows.layout.is_table else orders.MAX_SEASONAL_LAG
-        if seasonal := orders.seasonal_lags(sample, with_order(linear, p), _seasons(training), max_lag):
+        max_lag = (
+            max_p if self.max_p is not None or rows.layout.is_table else orders.MAX_SEASONAL_LAG
+        )
+        if seasonal := orders.seasonal_lags(
+            sample, with_order(linear, p), _seasons(training), max_lag
+        ):
             both = with_order(replace(base, M_mean=max_M), sorted({*seasonal, *range(1, p + 1)}))
             common = both.sample(rows, weights)
             rivals = with_order(base, seasonal), with_order(base, p)
@@ -221,7 +226,10 @@ class AutoDrivenAR(Autoregressor):
                 lags, sample = seasonal, common
         if not (folds := _folds(sample, splits)):
             return None
-        tried = [{"p": lags, **params} for params in candidates.validation_candidates(max_M)]
+        tried = [
+            {"p": lags, **params}
+            for params in candidates.validation_candidates(max_M, sample.total)
+        ]
         outcomes = self._run(candidates.validate, base, tried, folds)
         choices = candidates.validated_choices(_specs(base, tried), outcomes, folds, sample)
         return tried, outcomes, choices

@@ -23,6 +23,7 @@ _ORDERS = ((0, 1, 2), (1, 1, 1), (2, 2, 2))
 _ALPHAS = (100.0, 1.0)
 # Any real ridge would hide the effect of a smooth driver's changes, which are small.
 _LINEAR = (0, 1, 1, 0.001)
+MANY_ROWS = 200  # on fewer, each further choice adds more noise than it finds signal
 _FOLD_EDGES = (0.4, 0.6, 0.8, 1.0)
 _EVIDENCE = 1.5  # standard errors by which the driver must win to be kept
 _SIGNIFICANCE = 0.002  # or the p-value that it must reach on all rows
@@ -40,14 +41,15 @@ class Outcome(NamedTuple):
     score: float  # a held-out mean log-density, or an information criterion
     error: str | None = None
     densities: Floats = np.empty(0)  # of the held-out rows
+    is_regular: bool = False  # every fold was fitted without a note
 
 
-def validation_candidates(max_M: int) -> list[dict[str, Any]]:
+def validation_candidates(max_M: int, n_rows: float) -> list[dict[str, Any]]:
     """The one without the driver comes first."""
     orders = [tuple(min(order, max_M) for order in triple) for triple in _ORDERS]
     orders += [(M, M, M) for M in range(3, max_M + 1)]
     driven = [(*triple, alpha) for triple in dict.fromkeys(orders) for alpha in _ALPHAS]
-    driven = [_LINEAR, *driven] if max_M else []
+    driven = [_LINEAR] * (n_rows >= MANY_ROWS) + driven if max_M else []
     return [DRIVERLESS] + [dict(zip(DRIVERLESS, values, strict=True)) for values in driven]
 
 
@@ -73,19 +75,24 @@ def validate(specs: list[Spec], folds: list[Fold]) -> list[Outcome]:
     """Candidates that share each fold's basis: they differ in their ridge, or have no driver."""
     specs = [replace(spec, tol=max(spec.tol, _SEARCH_TOL)) for spec in specs]
     densities: list[list[Floats]] = [[] for _ in specs]
+    noted: set[int] = set()
     try:
         for train, test in folds:
             _check_affordable(specs[0], train, max(fold[0].total for fold in folds))
             basis = learn_basis(train, specs[0], roughly=True)[0]
-            for spec, own in zip(specs, densities, strict=True):
-                own += _held_out(fit_on_basis(train, spec, basis).model, test)
+            for i, spec in enumerate(specs):
+                result = fit_on_basis(train, spec, basis)
+                densities[i] += _held_out(result.model, test)
+                if result.notes:
+                    noted.add(i)
     except (ValueError, ArithmeticError) as error:
         return [Outcome(np.nan, str(error))] * len(specs)
+    weights = _held_out_weights(folds)
     return [
-        Outcome(float(np.average(values, weights=_held_out_weights(folds))), None, values)
+        Outcome(float(np.average(values, weights=weights)), None, values, i not in noted)
         if np.isfinite(values).all()
         else Outcome(np.nan, "The held-out log-density is not finite.")
-        for values in map(np.concatenate, densities)
+        for i, values in enumerate(map(np.concatenate, densities))
     ]
 
 
@@ -135,10 +142,11 @@ def _leads(first: Outcome, second: Outcome, folds: list[Fold], errors: float) ->
 
 
 def seasons_help(seasonal: Spec, ordinary: Spec, folds: list[Fold]) -> bool:
+    """Whether seasonal lags predict better, and not by fitting exact repeats until σ collapses."""
     if not folds:
         return False
     first, second = validate([seasonal, ordinary], folds)
-    return not first.error and _leads(first, second, folds, _SEASONAL_EVIDENCE)
+    return first.is_regular and _leads(first, second, folds, _SEASONAL_EVIDENCE)
 
 
 def validated_choices(
@@ -148,7 +156,8 @@ def validated_choices(
 
     The driverless one comes first, unless the folds or a test on all rows speak for the driver.
     """
-    ranked = _ranked(outcomes, 1)
+    # A σ that collapses under the driver can win by luck.
+    ranked = [i for i in _ranked(outcomes, 1) if outcomes[i].is_regular >= outcomes[0].is_regular]
     best = outcomes[ranked[0]]
     near = [i for i in ranked if not _leads(best, outcomes[i], folds, _NEAR_ERRORS)]
     driven = [i for i in near if i]
@@ -159,6 +168,8 @@ def validated_choices(
 
 def _is_significant(driven: Spec, driverless: Spec, sample: Sample) -> bool:
     """A likelihood-ratio test. It sees a weak driver that the folds have too few rows to show."""
+    if sample.total < MANY_ROWS:
+        return False
     try:
         full, null = (
             fit(sample, replace(spec, tol=max(spec.tol, _SEARCH_TOL), widen=False))
