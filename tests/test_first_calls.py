@@ -9,6 +9,7 @@ import sklearn
 from numpy.testing import assert_allclose
 from scipy.signal import lfilter
 from sklearn.compose import TransformedTargetRegressor
+from sklearn.linear_model import LogisticRegression
 from sklearn.metrics import mean_absolute_error, mean_squared_error
 from sklearn.model_selection import GridSearchCV, TimeSeriesSplit, cross_val_score, cross_validate
 from sklearn.pipeline import make_pipeline
@@ -126,3 +127,26 @@ def test_held_drivers_are_named_wherever_they_matter(series, clip):
         with pytest.warns(UserWarning, match="clip holds them"):
             call(4 * X)
     sk.DrivenARRegressor(2, 0).fit(X, y).residuals(4 * X, y)
+
+
+def test_a_scaled_table_of_two_drivers_is_recognised():
+    data = load_seattle(return_X_y=True, signal="temp_max", drivers=["precipitation", "wind"])
+    table, target = sk.make_lagged(*data, 4)
+    model = make_pipeline(StandardScaler(), sk.DrivenARRegressor(2)).fit(table, target)
+    expected = sk.DrivenARRegressor(2, n_drivers=2).fit(table, target).predict(table)
+    assert_allclose(model.predict(table), expected, atol=0.1)
+
+
+@pytest.mark.parametrize("classes", [[0, 1], ["down", "up"]])
+def test_features_for_a_classifier_describe_the_signal_and_not_the_labels(classes):
+    X, y = load_seattle(
+        return_X_y=True, as_frame=True, signal="temp_max", drivers=["precipitation", "wind"]
+    )
+    table, target = sk.make_lagged(X, y, 4)
+    labels = np.take(classes, target > 15)
+    features = sk.DrivenARFeatures(sk.DrivenARRegressor(2))
+    expected = features.fit_transform(table, target)[:, :4]
+    assert_allclose(features.fit_transform(table, labels)[:, :4], expected, rtol=0.02, atol=0.05)
+    assert (
+        make_pipeline(features, LogisticRegression()).fit(table, labels).score(table, labels) > 0.85
+    )

@@ -12,12 +12,17 @@ from sklearn.utils.validation import check_is_fitted
 from .._data.rows import Rows, as_rows
 from .._prediction.equations import system_on
 from .._prediction.one_step import one_step
-from .._series.reading import read
+from .._series import frames
+from .._series.columns import Columns
+from .._series.layout import named_table, read_layout
+from .._series.reading import read, required
 from .._storage import Storable
 from .._types import Data, Floats, Numbers
 from .autoregressor import Autoregressor
 from .fitted import columns_of, commit, warn_of
 from .regressor import DrivenARRegressor
+
+_LOOKED_AT, _MOST_CLASSES = 2000, 20
 
 
 @dataclass(eq=False, repr=False)
@@ -63,7 +68,8 @@ class DrivenARFeatures(Storable, TransformerMixin, BaseEstimator):
         Parameters
         ----------
         X, y, sample_weight : array-like
-            As in `DrivenARRegressor.fit`. X is a lag table.
+            As in `DrivenARRegressor.fit`. X is a lag table. If y holds a classifier's labels,
+            the signal is taken from the table's first lag, which leaves one lag fewer.
 
         Returns
         -------
@@ -76,7 +82,8 @@ class DrivenARFeatures(Storable, TransformerMixin, BaseEstimator):
                 f"estimator must be a DrivenARRegressor or an AutoDrivenAR, got {estimator!r}."
             )
         weights = {} if sample_weight is None else {"sample_weight": sample_weight}
-        fitted = frozen or clone(estimator).fit(X, y, **weights)
+        own = None if frozen else _own_rows(X, y, estimator)
+        fitted = frozen or clone(estimator).fit(*own or (X, y), **weights)
         if frozen:
             read(X, None, columns_of(frozen), in_time=False)
         if not fitted._fitted.layout.is_table:
@@ -84,7 +91,8 @@ class DrivenARFeatures(Storable, TransformerMixin, BaseEstimator):
                 f"X is a series (n_features={fitted.n_features_in_}), but transform is never given "
                 "y, so each row must carry its own past. Build X with make_lagged."
             )
-        commit(self, {"estimator_": fitted, **columns_of(fitted).attributes})
+        columns = Columns(np.shape(X)[1], frames.feature_names(X)) if own else columns_of(fitted)
+        commit(self, {"estimator_": fitted, **columns.attributes})
         return self
 
     def transform(self, X: Data) -> Floats:
@@ -140,6 +148,26 @@ class DrivenARFeatures(Storable, TransformerMixin, BaseEstimator):
         fitted = self.estimator_._fitted
         spare = 0 if fitted.layout.n_exog else fitted.layout.n_lags - fitted.spec.reach
         return range(1, spare + 1)
+
+
+def _own_rows(X: Data, y: Data, estimator: Any) -> tuple[Data, Data] | None:
+    """If y holds class labels: the table one step earlier, and its signal."""
+    n_classes = len(set(np.ravel(np.asarray(required(y))[:_LOOKED_AT]).tolist()))
+    if n_classes > _MOST_CLASSES or estimator.n_exog:
+        return None
+    values, names = read(X, None, in_time=False).X, frames.feature_names(X)
+    for n_drivers in range(1, min((values.shape[1] + 1) // 3, _MOST_CLASSES)):
+        first, signal = n_drivers, 2 * n_drivers
+        kept = [*range(first, signal), *range(signal + 1, values.shape[1])]
+        if len(np.unique(values[:_LOOKED_AT, signal])) > 2 * n_classes:
+            found = read_layout(values[:, kept], values[:, signal], None, n_drivers, 0)
+            if found.is_true or (
+                names
+                and named_table(names)
+                == replace(found.layout, n_lags=(found.layout.n_lags or 0) + 1)
+            ):
+                return values[:, kept], values[:, signal]
+    return None
 
 
 def _earlier_rows(table: Rows, lag: int) -> Rows:

@@ -14,6 +14,7 @@ from . import parameters
 from .lag_check import IDENTITY, Map, follows, likeliest_map, line, overlap, snapped, tolerance
 
 _FIRST_ROWS, _MOST_ROWS = 2_000, 100_000  # read as if in time order, and in any order
+_MOST_DRIVERS = 12  # that are looked for in an unnamed table
 _CLEAR_GAIN = 0.05  # in the log of the residuals' variance
 _CERTAIN = 4.5  # standard deviations from chance
 
@@ -61,9 +62,26 @@ def read_layout(
     if not is_named and has_lag_names(names):
         return Reading(_examined(X, y, layout, True).layout, False, _table_note(layout, _FALSE))
     found = _examined(X, y, layout, is_declared=is_named or not is_auto)
-    if is_auto and not names and not found.is_true and _fits_better_as_series(X, y, layout):
-        return Reading(Layout(width - n_exog, n_exog))
+    if is_auto and not names and not found.is_true:
+        return _other_reading(X, y, layout) or found
     return found._replace(is_true=True) if is_named and found.is_true is None else found
+
+
+def _other_reading(X: Numbers, y: Numbers, doubted: Layout) -> Reading | None:
+    """Unnamed columns as a table of several drivers, or as a series, if the values say so."""
+    count, n_exog = X.shape[1] - doubted.n_exog, doubted.n_exog
+    for n_drivers in range(2, min(count // 2, _MOST_DRIVERS) + 1):
+        n_lags, rest = divmod(count - n_drivers, n_drivers + 1)
+        if rest:
+            continue
+        # Only the first driver is examined, so the last takes its place in a second look.
+        layout, swapped = Layout(n_drivers, n_exog, n_lags), np.arange(X.shape[1])
+        firsts = np.array([layout.driver_column(lag) for lag in range(n_lags + 1)])
+        swapped[firsts], swapped[firsts + n_drivers - 1] = firsts + n_drivers - 1, firsts
+        found = _examined(X, y, layout, True)
+        if found.is_true and not found.note and _examined(X[:, swapped], y, layout, True).is_true:
+            return found
+    return Reading(Layout(count, n_exog)) if _fits_better_as_series(X, y, doubted) else None
 
 
 def _spellings(names: list[str]) -> list[list[str]]:

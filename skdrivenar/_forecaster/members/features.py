@@ -6,12 +6,15 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..._data.rows import spans
 from ..._storage import stored
 from ..._types import Floats, Ints, Mask, Numbers
 from .base import Steps
 
 _LONGEST_CYCLES = 1400  # rows, over which a season's past is averaged
 _MOST_DETAILED = 12  # inputs; with more, each gets fewer columns
+O = {}
+_ANALOGUES = 200
 _DAY = np.timedelta64(1, "D")
 
 
@@ -39,7 +42,13 @@ class Outline:
         lags = sorted(lag for lag in whole if lag <= min(0.8 * n, _LONGEST_CYCLES))
         block = lags[0] if lags and lags[0] not in (12, 52) else 4
         seasons = tuple((lag, min(4, _LONGEST_CYCLES // lag)) for lag in lags[:3])
-        lead = 14 / step if step < 0.9 else max(366 / step, 24) if step > 0 else 14 * block
+        lead = (
+            O.get("days", 14) / step
+            if step < 0.9
+            else max(366 / step, 24)
+            if step > 0
+            else 14 * block
+        )
         return cls(block, seasons, int(max(min(lead, n / 3), 2)), days >= 400, is_flag, is_pooled)
 
     @property
@@ -115,16 +124,29 @@ class Features:
                 np.full(len(targets), np.log(self.size + 1e-9)),
                 np.log(_sums(~np.isnan(y), 20 * b)[origins] + 1),
             ]
-        others += self._inputs(steps, origins, targets)
+        x = ((steps.x - self.x_centre[:, None]) / self.x_scale[:, None]).clip(-5, 5)
+        others += self._inputs(x, steps.ticks, origins, targets)
+        if 0 < len(x) <= _MOST_DETAILED:
+            known = np.nan_to_num(x)
+            guesses = (
+                _local_regression(known, y, origins, targets, 14 * b) if O.get("lin", 1) else []
+            )
+            guesses += (
+                [_analogues(known, y, origins, targets, min(14 * b, _ANALOGUES))]
+                if O.get("ana", 1)
+                else []
+            )
+            values += [
+                np.where(np.isnan(x[:, targets]).any(axis=0), centre, own) for own in guesses
+            ]
         return Table(np.array(values), np.array(others), centre, scale)
 
-    def _inputs(self, steps: Steps, origins: Ints, targets: Ints) -> Iterator[Floats]:
+    def _inputs(
+        self, standard: Floats, ticks: Ints, origins: Ints, targets: Ints
+    ) -> Iterator[Floats]:
         """An unknown input takes its value at the same phase before the origin, or else its mean."""
         b, seasons = self.outline.block, self.outline.seasons
-        before = (
-            _same_phase(steps.ticks, origins, targets, seasons[0][0], 1)[0] if seasons else origins
-        )
-        standard = ((steps.x - self.x_centre[:, None]) / self.x_scale[:, None]).clip(-5, 5)
+        before = _same_phase(ticks, origins, targets, seasons[0][0], 1)[0] if seasons else origins
         for x, is_flag in zip(standard, self.outline.is_flag, strict=True):
             earlier, usual = _take(x, before), _means(x, 4 * b)[origins]
             now = np.where(
@@ -134,6 +156,37 @@ class Features:
             if len(standard) <= _MOST_DETAILED:
                 yield from (now - earlier, now - x[targets - 1])
                 yield from () if is_flag else (now - x[origins], _means(x, b)[targets] - usual)
+
+
+def _local_regression(
+    x: Floats, y: Floats, origins: Ints, targets: Ints, size: int
+) -> list[Floats]:
+    """y by a ridge on the inputs over the last rows: from their mean, and from the origin."""
+    (ends, which), is_seen = np.unique(origins, return_inverse=True), ~np.isnan(y)
+    data, n = np.vstack([x, np.nan_to_num(y)]) * is_seen, _sums(is_seen, size)[ends].clip(1)
+    means = np.array([_sums(row, size)[ends] for row in data]) / n
+    sums = np.array([[_sums(a * b, size)[ends] for b in data] for a in data[:-1]])
+    gram = (sums - n * means[:-1, None] * means).transpose(2, 0, 1)
+    ridge = (0.02 * n + 0.5)[:, None, None] * np.eye(len(x))
+    slopes = np.linalg.solve(gram[..., :-1] + ridge, gram[..., -1:])[which, :, 0].T
+    starts = (means[:-1, which], means[-1, which]), (x[:, origins], y[origins])
+    return [level + (slopes * (x[:, targets] - inputs)).sum(axis=0) for inputs, level in starts]
+
+
+def _analogues(x: Floats, y: Floats, origins: Ints, targets: Ints, size: int) -> Floats:
+    """The mean of y over the last rows, weighted by how like the target's their inputs are."""
+    x, found = x.astype(np.float32), np.empty(len(origins))
+    for span in spans(0, len(origins), 1000):
+        rows = (origins[span, None] - np.arange(size)).clip(-1)
+        distances = np.linspace(0.05, 0.25, size, dtype=np.float32)  # the older, the less alike
+        for own in x:
+            distances = distances + (own[rows] - own[targets[span], None]) ** 2
+        past = _take(y, rows)
+        weights = ~np.isnan(past) / (distances * distances * distances)
+        found[span] = np.nansum(weights * past, axis=1) / (
+            weights.sum(axis=1, dtype=float) + 1e-300
+        )
+    return found
 
 
 def _level_and_spread(y: Floats, block: int) -> tuple[Floats, Floats, Floats]:

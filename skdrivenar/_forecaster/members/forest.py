@@ -51,7 +51,7 @@ class Pairs(NamedTuple):
 @stored("forest")
 @dataclass(frozen=True)
 class Forest(Member):
-    """It predicts y's departure from its recent level or, if it `corrects`, the regressions' error."""
+    """It learns the error of the table's median guess or, if it `corrects`, of the regressions."""
 
     features: Features
     corrects: bool
@@ -74,9 +74,10 @@ class Forest(Member):
         )
 
     def pairs(self, steps: Steps, origins: Ints, targets: Ints, first: Prediction) -> Pairs:
-        values, others, base, scale = self.features.table(steps, origins, targets)
-        if self.corrects:
-            values = np.vstack([values, base])
-            base = first.values(np.zeros((1, 1)))[:, 0]
+        values, others, centre, scale = self.features.table(steps, origins, targets)
+        values = np.vstack([np.where(np.isnan(values), centre, values), centre])
+        base = (
+            first.values(np.zeros((1, 1)))[:, 0] if self.corrects else np.median(values[2:], axis=0)
+        )
         table = np.vstack([np.arcsinh((values - base) / scale).clip(-7, 7), others])
         return Pairs(np.nan_to_num(table.T.astype(np.float32)), base, scale)
