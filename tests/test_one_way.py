@@ -186,10 +186,20 @@ def test_a_naive_member_joins_the_blend():
     alone, engine = model.forecast(horizon=3), model._fitted
 
     def with_naive(weight):
-        judged = np.array([0.5]), np.zeros(1)
+        judged = np.array([0.25, 0.75]), np.array([-0.6, 0.6])
         priors, no = np.array([1 - weight, weight]), np.zeros(2, bool)
         weighting = Weighting(
-            np.array([1]), np.ones((1, 2)), priors, no, np.empty(0), 9, 0, 1.0, *judged, least=0.0
+            np.array([1]),
+            np.ones((1, 2, 2)),
+            priors,
+            no,
+            np.empty(0),
+            9,
+            0,
+            1.0,
+            *judged,
+            least=0.0,
+            response=0.0,
         )
         model._fitted = replace(
             engine, ensemble=replace(engine.ensemble, others=(Naive(),), weighting=weighting)

@@ -20,7 +20,7 @@ from .weights import Weighting
 class EnsembleState:
     regressions: RegressionState
     recent: tuple[Any, ...] | None = None  # the last rows, as the fields of `Steps`
-    losses: Floats | None = None  # the members' recent ones, once there are new rows
+    marks: Floats | None = None  # the members' recent ones, once there are new rows
     rules: Mask | None = None  # which of the support's still hold
 
 
@@ -31,7 +31,7 @@ class Passage(NamedTuple):
     new: Ints
     limits: Limits
     closer: Ints
-    losses: Floats | None
+    marks: Floats | None
     end: EnsembleState
 
 
@@ -59,9 +59,9 @@ class Ensemble:
         new = np.arange(len(rows.y) - len(steps.y), len(rows.y))
         if self.weighting is None:
             return Passage(rows, new, limits, closer, None, EnsembleState(filters, rules=rules))
-        losses = self.weighting.follow(state.losses, self.predict, rows, new[0])
-        end = EnsembleState(filters, self.recent_rows(rows), losses[..., -1].copy(), rules)
-        return Passage(rows, new, limits, closer, losses[..., :-1], end)
+        marks = self.weighting.follow(state.marks, self.predict, rows, new[0])
+        end = EnsembleState(filters, self.recent_rows(rows), marks[..., -1].copy(), rules)
+        return Passage(rows, new, limits, closer, marks[..., :-1], end)
 
     def recent_rows(self, steps: Steps) -> tuple[Any, ...]:
         """All that the members will read of these rows."""
@@ -83,12 +83,16 @@ class Ensemble:
         is_left = (origins < 0) | (
             (ticks >= 0) & (ticks < (weighting.first_tick if weighting else 0))
         )
-        if weighting is None or passage.losses is None or is_left.all():
+        if weighting is None or passage.marks is None or is_left.all():
             return Blend(self.regressions.predict(steps, origins, new), self.noise, passage.limits)
-        weights = weighting.weights(passage.losses, new - origins, steps.x[:, new])
+        weights, stretch = weighting.weights(passage.marks, new - origins, steps.x[:, new])
         weights = np.where(is_left, np.eye(len(weights), 1), weights)
         return Blend(
-            Average(self.predict(steps, origins, new), weights[..., None]),
+            Average(
+                self.predict(steps, origins, new),
+                weights[..., None],
+                np.where(is_left, 1.0, stretch)[:, None],
+            ),
             self.noise,
             passage.limits,
         )

@@ -1,11 +1,12 @@
 """Growing the forests on one series or on many, and giving each series its members' weights."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
+from .._limits import MAX_FORECASTER_ROWS
 from .._types import Floats, Ints, Mask
 from .ensemble import Ensemble, EnsembleState
 from .members import trees
@@ -17,6 +18,8 @@ from .weights import Weighting
 PAIRS, POOLED_PAIRS = 40_000, 60_000  # in the trees' table
 _DRAWS, _LAST_ROWS = 8, 24_000  # pairs for each target, and the targets of one series
 _FEWEST_ROWS, _FEWEST_SPARSE = 300, 20  # from which trees help; the second where zeros are common
+_FEWEST_PAIRS = 30
+_LEANING = 100  # pairs, as many as the marks of all series count for in those of one
 _HELD_OUT = 0.15  # the share of the last rows on which the members are first compared
 _JUDGED = np.array([0.1, 0.3, 0.5, 0.7, 0.9])
 LEAF = 1.5
@@ -25,13 +28,15 @@ LEAF = 1.5
 class Examples(NamedTuple):
     """One series' share of the table."""
 
-    ensemble: Ensemble  # with forests that have no trees yet
+    ensemble: Ensemble  # of the regressions alone
+    forests: tuple[Forest, ...]  # without their trees
+    weighting: Weighting  # without its held-out marks
     end: EnsembleState  # after the training rows
     pairs: tuple[Pairs, ...]  # for each forest
     y: Floats
     is_held: Mask
     places: Ints  # each held-out pair's nearest among the weighting's leads
-    losses: Floats  # the regressions', on those pairs
+    marks: Floats  # the regressions', on those pairs
     n_targets: int
 
 
@@ -73,24 +78,29 @@ def draw_examples(ensemble: Ensemble, steps: Steps, share: Share) -> Examples:
 
     features, knots = Features.of(outline, rows), ensemble.noise.quantile(LEVELS)
     forests = tuple(Forest(features, corrects, LEVELS, knots, {}) for corrects in (False, True))
-    weighting = _weighting(ensemble, rows, outline)
-    ensemble = replace(ensemble, others=forests, weighting=weighting)
+    weighting = _weighting(ensemble, rows, features)
     is_held = targets >= len(rows.y) - _HELD_OUT * min(len(rows.y), _LAST_ROWS)
     first, y = ensemble.regressions.predict(rows, origins, targets), rows.y[targets]
     return Examples(
         ensemble,
-        replace(passage.end, recent=ensemble.recent_rows(rows)),
+        forests,
+        weighting,
+        replace(
+            passage.end,
+            recent=replace(ensemble, others=forests, weighting=weighting).recent_rows(rows),
+        ),
         tuple(forest.pairs(rows, origins, targets, first) for forest in forests),
         y,
         is_held,
         np.abs(np.log((targets - origins)[is_held, None] / weighting.leads)).argmin(axis=1),
-        weighting.losses(first, y)[is_held],
+        weighting.marks(first, y)[:, is_held],
         len(usable),
     )
 
 
-def _weighting(ensemble: Ensemble, rows: Steps, outline: Outline) -> Weighting:
-    """Still without the held-out losses."""
+def _weighting(ensemble: Ensemble, rows: Steps, features: Features) -> Weighting:
+    """Still without the held-out marks."""
+    outline, is_sparse = features.outline, bool(features.usual_sale)
     leads = np.unique(np.geomspace(1, 0.6 * outline.max_lead, 4).round().astype(np.intp))
     x, n = np.ma.masked_invalid(rows.x), np.count_nonzero(~np.isnan(rows.y))
     is_constant = (x.max(axis=1) == x.min(axis=1)).filled(False) & outline.is_pooled
@@ -98,62 +108,62 @@ def _weighting(ensemble: Ensemble, rows: Steps, outline: Outline) -> Weighting:
     trust = n**2 / (n**2 + 100.0**2) if outline.is_pooled else 1.0
     return Weighting(
         leads=leads,
-        held_out=np.ones((len(leads), 3)),
-        priors=np.array([0.15 * trust, 1.0, trust]),
+        held_out=np.empty(0),
+        priors=np.array([0.15 * trust * (not is_sparse), 1.0, trust]),
         needs_inputs=np.array([True, False, True]),
         constants=np.where(is_constant, x.max(axis=1).filled(np.nan), np.nan),
-        max_lead=outline.max_lead,
+        max_lead=MAX_FORECASTER_ROWS if is_sparse else outline.max_lead,
         first_tick=int(rows.ticks[-1]) + 1,
         memory=1 - 1 / max(10 * outline.block, 100),
         levels=_JUDGED,
+        response=Weighting.response * (not is_sparse),
         shocks=ensemble.noise.quantile(_JUDGED),
     )
 
 
 def grow_forests(pool: Sequence[Examples]) -> list[Ensemble]:
     """Each series' ensemble, with the trees that all of them share."""
-    is_held = np.concatenate([own.is_held for own in pool])
-    weighting = pool[0].ensemble.weighting
-    if weighting is None or not is_held.any() or (~is_held).sum() < 30:
-        return [replace(own.ensemble, others=(), weighting=None) for own in pool]
-    y, draws = (
-        np.concatenate([own.y for own in pool]),
-        len(is_held) / sum(own.n_targets for own in pool),
+    is_held, y = (
+        np.concatenate(own) for own in zip(*((e.is_held, e.y) for e in pool), strict=True)
     )
-    grown, losses = [], [np.concatenate([own.losses for own in pool])]
-    for forest, *parts in zip(pool[0].ensemble.others, *(own.pairs for own in pool), strict=True):
+    if not is_held.any() or (~is_held).sum() < _FEWEST_PAIRS:
+        return [own.ensemble for own in pool]
+    draws = len(y) / sum(own.n_targets for own in pool)
+    leaf = max(round(LEAF * draws / max(np.mean(y != 0), 0.1)), 5)
+    grown, marks = [], [np.hstack([own.marks for own in pool])]
+    for forest, *parts in zip(pool[0].forests, *(own.pairs for own in pool), strict=True):
         pairs = Pairs(*map(np.concatenate, zip(*parts, strict=True)))
-        found, z = trees.grow(
-            pairs.table, pairs.encode(y), is_held, max(round(LEAF * draws), 5), LEVELS
-        )
+        found, z = trees.grow(pairs.table, pairs.encode(y), is_held, leaf, LEVELS)
         held = Pairs(*(values[is_held] for values in pairs))
-        losses.append(weighting.losses(Quantiles(forest.knots, held.decode(z)), y[is_held]))
+        marks.append(pool[0].weighting.marks(Quantiles(forest.knots, held.decode(z)), y[is_held]))
         grown.append(found)
+    return [
+        replace(
+            own.ensemble,
+            others=tuple(replace(f, trees=t) for f, t in zip(own.forests, grown, strict=True)),
+            weighting=replace(own.weighting, held_out=held_out),
+        )
+        for own, held_out in zip(pool, _held_out(pool, np.array(marks), held.scale), strict=True)
+    ]
 
-    # A series' own losses are few, so they lean on those of all, in units of each one's spread.
-    places = np.concatenate([own.places for own in pool])
-    by_lead = places == np.arange(len(weighting.leads))[:, None]
-    scaled = (np.array(losses) / held.scale).clip(max=20)
-    overall = (by_lead @ scaled.T + scaled.mean(axis=1)) / (by_lead.sum(axis=1)[:, None] + 1)
-    ends, ensembles = np.cumsum([len(own.places) for own in pool]), []
-    for own, end in zip(pool, ends, strict=True):
-        rows = slice(end - len(own.places), end)
-        means = (by_lead[:, rows] @ scaled[:, rows].T + 100 * overall) / (
-            by_lead[:, rows].sum(axis=1)[:, None] + 100
+
+def _held_out(pool: Sequence[Examples], marks: Floats, scales: Floats) -> Iterator[Floats]:
+    """Each series' mean marks by lead. Its own are few, so they lean on those of all."""
+    marks[:, 0] = (marks[:, 0] / scales).clip(max=20)
+    by_lead = np.concatenate([own.places for own in pool])[:, None] == np.arange(
+        len(pool[0].weighting.leads)
+    )
+
+    def means(rows: slice, prior: Floats, count: int) -> Floats:
+        return (marks[..., rows] @ by_lead[rows] + count * prior) / (
+            by_lead[rows].sum(axis=0) + count
         )
-        unit = (
-            held.scale[rows].mean()
-            if len(own.places)
-            else own.ensemble.others[0].features.least_scale
+
+    overall, end = means(slice(None), marks.mean(axis=-1, keepdims=True), 1), 0
+    for own in pool:
+        rows = slice(end, end := end + len(own.places))
+        found = means(rows, overall, _LEANING).transpose(2, 0, 1)
+        found[..., 0] *= (
+            scales[rows].mean() if len(own.places) else own.forests[0].features.least_scale
         )
-        forests = tuple(
-            replace(f, trees=t) for f, t in zip(own.ensemble.others, grown, strict=True)
-        )
-        ensembles.append(
-            replace(
-                own.ensemble,
-                others=forests,
-                weighting=replace(own.ensemble.weighting, held_out=unit * means),
-            )
-        )
-    return ensembles
+        yield found

@@ -1,4 +1,4 @@
-"""The members' weights, from their recent errors at a few leads."""
+"""The members' weights and the blend's spread, from their recent errors at a few leads."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -16,61 +16,64 @@ Predict = Callable[[Steps, Ints, Ints], Sequence[Prediction]]  # each member, at
 @stored("weighting")
 @dataclass(frozen=True)
 class Weighting:
-    leads: Ints  # at which errors are followed; weights at other leads are interpolated
-    held_out: Floats  # (leads, members): mean losses on the last training rows, in y's units
-    priors: Floats  # (members,): their weights at equal losses
+    """A member's marks are its quantile loss, and how much too often its intervals cover."""
+
+    leads: Ints  # at which marks are followed; at other leads they are interpolated
+    held_out: Floats  # (leads, members, 2): the mean marks on the last training rows
+    priors: Floats  # (members,): the weights at equal losses
     needs_inputs: Mask  # (members,): whether one knows only the inputs that vary in this series
-    constants: Floats  # each input's value, if it never varied here but did in other series
+    constants: Floats  # each input's value, if it never varied here but may have in other series
     max_lead: int  # beyond which all but the first member fade
     first_tick: int  # of the rows that no member was trained on
-    memory: float  # what is left of an error's weight after one row
-    levels: Floats  # of the quantiles that are judged
+    memory: float  # what is left of a mark's weight after one row
+    levels: Floats  # of the quantiles that are judged, symmetric about the median
     shocks: Floats
-    sharpness: float = 6.0
+    sharpness: float = 6.0  # a weight goes as the loss to minus this power
+    response: float = 1.2  # of the log of the spread to an excess of coverage
     lasting: float = 0.25  # the share of `held_out` that is never forgotten
     least: float = 0.02  # of the first member's weight, which keeps the density smooth
+    fading: tuple[float, float] = (1.5, 1e-3)  # from so many times max_lead; for an unknown input
 
-    def losses(self, prediction: Prediction, y: Floats) -> Floats:
-        """Each row's quantile loss."""
-        misses = y[:, None] - prediction.values(self.shocks[None])
-        return np.maximum(self.levels * misses, (self.levels - 1) * misses).mean(axis=1)
+    def marks(self, prediction: Prediction, y: Floats) -> Floats:
+        """(2, rows)."""
+        misses, half = y[:, None] - prediction.values(self.shocks[None]), len(self.levels) // 2
+        losses = np.maximum(self.levels * misses, (self.levels - 1) * misses).mean(axis=1)
+        covers = (misses[:, :half] > 0) & (misses[:, ::-1][:, :half] < 0)
+        return np.array([losses, (covers - 1 + 2 * self.levels[:half]).mean(axis=1) * (y != 0)])
 
     def follow(self, start: Floats | None, predict: Predict, steps: Steps, first: int) -> Floats:
-        """(leads, members, rows + 1): the recent losses before each row from `first`, and after."""
-        recent = np.repeat(
-            (self.held_out if start is None else start)[..., None], len(steps.y) - first + 1, 2
-        )
-        is_seen = ~np.isnan(steps.y)
+        """(leads, members, 2, rows + 1): the recent marks before each row from `first`, and after."""
+        rows, is_seen = np.arange(first, len(steps.y) + 1), ~np.isnan(steps.y)
+        recent = (self.held_out if start is None else start)[..., None].repeat(len(rows), axis=-1)
         new = first + np.flatnonzero((is_seen & (steps.ticks >= self.first_tick))[first:])
-        places, targets = np.divmod(np.arange(len(self.leads) * len(new)), max(len(new), 1))
-        targets = new[targets]
-        origins = targets - self.leads[places]
-        kept = (origins >= 0) & is_seen[origins.clip(0)]
-        if not kept.any():
+        origins = new - self.leads[:, None]
+        places, at = np.nonzero((origins >= 0) & is_seen[origins.clip(0)])
+        if not len(places):
             return recent
-        places, origins, targets = places[kept], origins[kept], targets[kept]
-        losses = np.array(
-            [self.losses(own, steps.y[targets]) for own in predict(steps, origins, targets)]
+        predictions = predict(steps, origins[places, at], new[at])
+        marks, keep = (
+            np.array([self.marks(own, steps.y[new[at]]) for own in predictions]),
+            self.memory,
         )
         for place in np.unique(places):
-            own, before, keep = places == place, recent[place, :, :1], self.memory
-            averages = lfilter([1 - keep], [1, -keep], losses[:, own], zi=keep * before)[0]
-            counts = targets[own].searchsorted(np.arange(first, len(steps.y) + 1))
-            recent[place] = np.hstack([before, averages])[:, counts]
+            own, before = places == place, recent[place, ..., :1]
+            averages = lfilter([1 - keep], [1, -keep], marks[..., own], zi=keep * before)[0]
+            recent[place] = np.append(before, averages, -1)[..., new[at[own]].searchsorted(rows)]
         return recent
 
-    def weights(self, recent: Floats, leads: Ints, x: Floats) -> Floats:
-        """(members, rows), from the recent losses of each row, its lead and its inputs."""
-        losses = (1 - self.lasting) * recent + self.lasting * self.held_out[..., None] + 1e-300
-        shares = [
-            np.interp(np.log(leads), np.log(self.leads), own) for own in np.eye(len(self.leads))
-        ]
-        logs = (np.array(shares)[:, None] * np.log(losses)).sum(axis=0)
-        weights = self.priors[:, None] * np.exp(self.sharpness * (logs.min(axis=0) - logs))
-        weights[1:] *= (1.5 * self.max_lead / leads).clip(max=1) ** 2
+    def weights(self, recent: Floats, leads: Ints, x: Floats) -> tuple[Floats, Floats]:
+        """(members, rows), and each row's factor on the shock, from its marks, lead and inputs."""
+        marks = (1 - self.lasting) * recent + self.lasting * self.held_out[..., None]
+        marks[:, :, 0] = np.log(marks[:, :, 0] + 1e-300)
+        shares = [np.interp(np.log(leads), np.log(self.leads), own) for own in np.eye(len(marks))]
+        logs, excess = (np.array(shares)[:, None, None] * marks).sum(axis=0).swapaxes(0, 1)
+        weights = self.priors[:, None] * np.exp(
+            -np.minimum(self.sharpness * (logs - logs.min(axis=0)), 30)
+        )
+        weights[1:] *= (self.fading[0] * self.max_lead / leads).clip(max=1) ** 2
         is_new = (np.abs(x - self.constants[:, None]) > 1e-6 * np.abs(x)).any(axis=0)
         weights /= weights.sum(axis=0)
-        weights[self.needs_inputs] *= np.where(is_new, 1e-3, 1.0)
+        weights[self.needs_inputs] *= np.where(is_new, self.fading[1], 1.0)
         weights *= (1 - self.least) / weights.sum(axis=0)
         weights[0] += self.least
-        return weights
+        return weights, np.exp(-self.response * (weights * excess).sum(axis=0))

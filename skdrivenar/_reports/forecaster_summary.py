@@ -166,11 +166,11 @@ def _effects(columns: Columns, x: Floats, effects: Floats, target: str) -> Itera
 def _weights(ensemble: Ensemble, state: EnsembleState) -> str:
     if (weighting := ensemble.weighting) is None:
         return "The regressions have all the weight."
-    losses, leads = (
-        weighting.held_out if state.losses is None else state.losses,
+    marks, leads = (
+        weighting.held_out if state.marks is None else state.marks,
         weighting.leads[[0, -1]],
     )
-    weights = weighting.weights(losses[..., None], leads, weighting.constants[:, None])
+    weights = weighting.weights(marks[..., None], leads, weighting.constants[:, None])[0]
     names = "regressions", *(member.name for member in ensemble.others)
     shares = (
         f"{name} {near:.0%} and {far:.0%}" for name, (near, far) in zip(names, weights, strict=True)

@@ -72,14 +72,13 @@ def _other_reading(X: Numbers, y: Numbers, doubted: Layout) -> Reading | None:
     count, n_exog = X.shape[1] - doubted.n_exog, doubted.n_exog
     for n_drivers in range(2, min(count // 2, _MOST_DRIVERS) + 1):
         n_lags, rest = divmod(count - n_drivers, n_drivers + 1)
-        if rest:
+        layout = Layout(n_drivers, n_exog, n_lags)
+        if rest or not (found := _examined(X, y, layout, True)).is_true or found.note:
             continue
-        # Only the first driver is examined, so the last takes its place in a second look.
-        layout, swapped = Layout(n_drivers, n_exog, n_lags), np.arange(X.shape[1])
-        firsts = np.array([layout.driver_column(lag) for lag in range(n_lags + 1)])
-        swapped[firsts], swapped[firsts + n_drivers - 1] = firsts + n_drivers - 1, firsts
-        found = _examined(X, y, layout, True)
-        if found.is_true and not found.note and _examined(X[:, swapped], y, layout, True).is_true:
+        # In a thinned table of one driver, a later lag of y is shared with other rows too.
+        columns = [_first(c) for c in (y, *(X[:, at.signal_column(1)] for at in (layout, doubted)))]
+        own, rival = np.abs(np.ma.corrcoef(np.ma.masked_invalid(columns))[0, 1:].filled(0))
+        if own > rival or follows(_first(X[:, 0]), _first(X[:, layout.n_present])):
             return found
     return Reading(Layout(count, n_exog)) if _fits_better_as_series(X, y, doubted) else None
 

@@ -26,7 +26,7 @@ class Steps(NamedTuple):
     def joined(self, later: "Steps") -> "Steps":
         pairs = zip(self, later, strict=True)
         return Steps._make(
-            np.append(a, b, -1) if isinstance(a, np.ndarray) else b for a, b in pairs
+            np.concatenate([a, b], -1) if isinstance(a, np.ndarray) else b for a, b in pairs
         )
 
     @property
@@ -64,11 +64,14 @@ class Average(Prediction):
 
     predictions: tuple[Prediction, ...]
     weights: Floats  # for each prediction, one for all rows or a column with one for each
+    stretch: Floats | float = 1.0  # a factor on T, likewise
 
     def values(self, shocks: Floats) -> Floats:
         pairs = zip(self.weights, self.predictions, strict=True)
-        return sum(weight * own.values(shocks) for weight, own in pairs)  # type: ignore[return-value]
+        return sum(weight * own.values(self.stretch * shocks) for weight, own in pairs)  # type: ignore[return-value]
 
     def slopes(self, shocks: Floats) -> Floats:
         pairs = zip(self.weights, self.predictions, strict=True)
-        return sum(weight * own.slopes(shocks) for weight, own in pairs)  # type: ignore[return-value]
+        return sum(
+            weight * self.stretch * own.slopes(self.stretch * shocks) for weight, own in pairs
+        )  # type: ignore[return-value]

@@ -76,6 +76,7 @@ class Features:
     outline: Outline
     least_scale: float  # without it, a few sales after a run of zeros would look enormous
     size: float  # of y, by which the trees can tell the series apart
+    usual_sale: float  # the mean size of the values that are not 0, if zeros come at random; else 0
     x_centre: Floats
     x_scale: Floats
 
@@ -89,14 +90,16 @@ class Features:
         units = np.where(outline.is_flag, 0.0, centre), np.where(outline.is_flag, 1.0, scale)
         spread = np.nanmedian(np.append(_level_and_spread(y, outline.block)[1], 0))
         size = float(np.nanmean(np.abs(y)))
-        return cls(
-            outline, float(0.2 * spread + 0.01 * np.nanstd(y) + 1e-9 * size) or 1e-9, size, *units
-        )
+        least = float(0.2 * spread + 0.01 * np.nanstd(y) + 1e-9 * size) or 1e-9
+        return cls(outline, least, size, _usual_sale(y, outline), *units)
 
     def table(self, steps: Steps, origins: Ints, targets: Ints) -> Table:
         b, y = self.outline.block, steps.y
         centres, spreads, zeros = _level_and_spread(y, b)
         scales = spreads + self.least_scale
+        if self.usual_sale:
+            sold = _sums(np.abs(y) > 0, 20 * b), _sums(np.abs(np.nan_to_num(y)), 20 * b)
+            scales = (sold[1] + 3 * self.usual_sale) / (sold[0] + 3)
         centre, scale = centres[origins], scales[origins]
         values = [_means(y, size)[origins] for size in (1, b // 3 + 1, b, 4 * b, 20 * b)]
         relative = (y - centres) / scales
@@ -122,6 +125,7 @@ class Features:
         if self.outline.is_pooled:
             others += [
                 np.full(len(targets), np.log(self.size + 1e-9)),
+                np.full(len(targets), bool(self.usual_sale)),
                 np.log(_sums(~np.isnan(y), 20 * b)[origins] + 1),
             ]
         x = ((steps.x - self.x_centre[:, None]) / self.x_scale[:, None]).clip(-5, 5)
@@ -156,6 +160,14 @@ class Features:
             if len(standard) <= _MOST_DETAILED:
                 yield from (now - earlier, now - x[targets - 1])
                 yield from () if is_flag else (now - x[origins], _means(x, b)[targets] - usual)
+
+
+def _usual_sale(y: Floats, outline: Outline) -> float:
+    """Zeros at fixed times, or before a launch, do not come at random."""
+    lag, sales = outline.seasons[0][0] if outline.seasons else 1, np.abs(y[np.abs(y) > 0])
+    after_sale = y[lag:][(np.abs(y[:-lag]) > 0) & ~np.isnan(y[lag:])]
+    is_random = np.mean(after_sale == 0) > 0.25 if len(after_sale) else (y == 0).any()
+    return float(sales.mean() if len(sales) else 1.0) * bool(is_random)
 
 
 def _local_regression(

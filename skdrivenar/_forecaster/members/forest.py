@@ -79,5 +79,7 @@ class Forest(Member):
         base = (
             first.values(np.zeros((1, 1)))[:, 0] if self.corrects else np.median(values[2:], axis=0)
         )
+        if self.features.usual_sale:  # measured from 0, a zero stays exactly that
+            values[-1], base = base, np.zeros(len(base))
         table = np.vstack([np.arcsinh((values - base) / scale).clip(-7, 7), others])
         return Pairs(np.nan_to_num(table.T.astype(np.float32)), base, scale)

@@ -4,7 +4,7 @@ scikit-learn grows them. They are stored as a dict of arrays, which opens under 
 and which a pickle holds once however many series share it.
 """
 
-from typing import Any, TypeAlias
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 from sklearn.tree import ExtraTreeRegressor
@@ -16,44 +16,81 @@ Trees: TypeAlias = dict[str, Any]
 
 N_TREES, N_CHECKED = 32, 10  # the first few are grown without the held-out rows
 SHARE, MAX_FEATURES = 0.5, 0.4
-_LEAF_VALUES = 8
+_LEAF_VALUES, _LEAF_STEP = 6, 5
+EVIDENCE = 3.0  # standard errors by which smaller leaves must win; neighbouring pairs are alike
 _AT_ONCE = 4096  # rows
+
+
+class _Tree(NamedTuple):
+    feature: Ints  # for each split
+    threshold: Floats
+    children: Ints  # each a split's number, or ~ a leaf's
+    values: Floats  # for each leaf
+    held_out: Floats  # for each held-out row, the values that its leaf has without those rows
 
 
 def grow(
     table: Numbers, z: Floats, is_held: Mask, leaf: int, levels: Floats
 ) -> tuple[Trees, Floats]:
-    """The trees of all rows, and the held-out rows' quantiles from trees that have not seen them."""
-    rng, order = np.random.default_rng(0), np.argsort(z, kind="stable")
+    """The trees of all rows, and the held-out rows' quantiles from trees that lack those rows.
+
+    Leaves have at least `leaf` rows, and more for as long as that hardly costs on held-out rows.
+    """
+    order = np.argsort(z, kind="stable")
     table, z, is_held = np.ascontiguousarray(table[order], np.float32), z[order], is_held[order]
-    columns, parts, checked = np.asfortranarray(table), [], []
-    for number in range(N_TREES):
-        is_checked = number < N_CHECKED
-        weights = (rng.random(len(z)) < SHARE) & ~(is_held & is_checked)
-        tree = ExtraTreeRegressor(
-            max_features=MAX_FEATURES, min_samples_leaf=leaf, random_state=number
+    data, least = (table, np.asfortranarray(table), z, is_held), np.array(np.inf)
+    for size in [leaf * _LEAF_STEP**power for power in range(3)]:
+        trial = [_tree(*data, size, number) for number in range(N_CHECKED)]
+        found = _pooled(np.hstack([tree.held_out for tree in trial]), levels)
+        misses = z[is_held, None] - found
+        losses = np.maximum(levels * misses, (levels - 1) * misses).mean(axis=1)
+        if size > leaf and (losses - least).mean() > EVIDENCE * (losses - least).std() / np.sqrt(
+            len(losses)
+        ):
+            break
+        leaf, grown, checked, least = (
+            size,
+            trial,
+            found,
+            losses if losses.mean() < least.mean() else least,
         )
-        nodes = tree.fit(columns, z[:, None], weights * 1.0, check_input=False).tree_
-        is_leaf = nodes.children_left < 0
-        numbers = np.where(is_leaf, -np.cumsum(is_leaf), np.cumsum(~is_leaf) - 1)
-        leaves = ~numbers[tree.apply(table, check_input=False)]
-        # Each tree takes its quantiles at other levels, so that together they reach the tails.
-        own = (np.arange(_LEAF_VALUES) + (number * 0.618034 + 0.5) % 1) / _LEAF_VALUES
-        if is_checked:
-            checked.append(_by_leaf(z[~is_held], leaves[~is_held], own)[leaves[is_held]])
-        children = numbers[np.column_stack([nodes.children_left, nodes.children_right])[~is_leaf]]
-        parts.append(
-            (nodes.feature[~is_leaf], nodes.threshold[~is_leaf], children, _by_leaf(z, leaves, own))
-        )
-    features, thresholds, children, values = zip(*parts, strict=True)
-    trees = {
-        "first_split": np.cumsum([0, *map(len, features)]),
-        "feature": np.concatenate(features).astype(np.int16),
-        "threshold": np.concatenate(thresholds).astype(np.float32),
-        "children": np.concatenate(children).astype(np.int16),  # a split, or ~ a leaf, of the tree
-        "values": np.concatenate(values).astype(np.float16),
+    grown += [_tree(*data, leaf, number) for number in range(N_CHECKED, N_TREES)]
+    types = {
+        "feature": np.int16,
+        "threshold": np.float32,
+        "children": np.int16,
+        "values": np.float16,
     }
-    return trees, _pooled(np.hstack(checked), levels)[np.argsort(order[is_held])]
+    trees = {
+        name: np.concatenate([getattr(t, name) for t in grown]).astype(kind)
+        for name, kind in types.items()
+    }
+    trees["first_split"] = np.cumsum([0, *(len(tree.feature) for tree in grown)])
+    return trees, checked[np.argsort(order[is_held])]
+
+
+def _tree(
+    table: Numbers, columns: Numbers, z: Floats, is_held: Mask, leaf: int, number: int
+) -> _Tree:
+    """One tree on a random share of the rows, which are in ascending order of z."""
+    is_held = is_held & (number < N_CHECKED)
+    weights = (np.random.default_rng(number).random(len(z)) < SHARE) & ~is_held
+    tree = ExtraTreeRegressor(max_features=MAX_FEATURES, min_samples_leaf=leaf, random_state=number)
+    nodes = tree.fit(columns, z[:, None], weights * 1.0, check_input=False).tree_
+    is_split = nodes.children_left >= 0
+    numbers = np.where(is_split, np.cumsum(is_split) - 1, -np.cumsum(~is_split))
+    children = numbers[np.column_stack([nodes.children_left, nodes.children_right])[is_split]]
+    leaves = ~numbers[tree.apply(table, check_input=False)]
+    # Each tree takes its quantiles at other levels, so that together they reach the tails.
+    levels = (np.arange(_LEAF_VALUES) + (number * 0.618034 + 0.5) % 1) / _LEAF_VALUES
+    held_out = _by_leaf(z[~is_held], leaves[~is_held], levels)[leaves[is_held]]
+    return _Tree(
+        nodes.feature[is_split],
+        nodes.threshold[is_split],
+        children,
+        _by_leaf(z, leaves, levels),
+        held_out,
+    )
 
 
 def quantiles(trees: Trees, table: Numbers, levels: Floats) -> Floats:
