@@ -144,6 +144,10 @@ def test_a_stream_of_bare_arrays_goes_on_from_its_last_update(series):
     model.update(X[500:501], y[500:501])
     assert_allclose(model.log_density(X[501:502], y[501:502]), whole[501])
     assert_allclose(model.log_density(X, y), whole)
+    repeated = np.append(y[:501], y[500])
+    assert_allclose(
+        model.log_density(X[501:502], y[500:501]), model.log_density(X[:502], repeated)[-1]
+    )
 
 
 def test_updates_start_a_series_after_a_table_fit(series):

@@ -21,6 +21,8 @@ from .._warnings import warn
 from .fitted import columns_of, warn_of
 from .scored import SCORED_SHARE, Scored
 
+_MATCHED = 3  # values by which rows are recognised; a stream may repeat its last one or two
+
 
 class Predictor(Storable, RegressorMixin, BaseEstimator):
     """A subclass's `fit` provides the engine `_fitted`, and `_seen`."""
@@ -204,7 +206,7 @@ class Predictor(Storable, RegressorMixin, BaseEstimator):
 
     def _updated(self, X: Data, y: Data) -> Seen:
         series, seen = read(X, required(y), self._series_columns()), self._seen
-        start = seen.place(series, search=False, off_grid="raise")
+        start = seen.place(series, search=0, off_grid="raise")
         if start is not None and start < seen.length:
             raise ValueError(
                 f"These rows start at {series.index[0]}, which the model has already seen. Pass "
@@ -215,7 +217,7 @@ class Predictor(Storable, RegressorMixin, BaseEstimator):
     def _keep(self, seen: Seen) -> None:
         self._seen = seen
 
-    def _place(self, series: Series, *, search: bool = True) -> int | None:
+    def _place(self, series: Series, *, search: int) -> int | None:
         off_grid = "raise" if self._fitted.has_seasons else "restart"
         return self._seen.place(series, search=search, off_grid=off_grid)
 
@@ -227,7 +229,7 @@ class Predictor(Storable, RegressorMixin, BaseEstimator):
         """
         engine, seen = self._fitted, self._seen
         is_next |= engine.keeps_time or seen.is_updated
-        start = self._place(series, search=is_next)
+        start = self._place(series, search=_MATCHED * is_next)
         series = replace(series, start=seen.length * is_next if start is None else start)
         return None if engine.is_table else state_before(engine, seen, series), series
 
@@ -251,7 +253,7 @@ class Predictor(Storable, RegressorMixin, BaseEstimator):
         if not engine.keeps_time:
             return on_its_own(engine, series)
         start = history.start if isinstance(history, Window) else None
-        start = self._place(series) if start is None else start
+        start = self._place(series, search=1) if start is None else start
         if start is None and engine.has_seasons:
             warn(
                 "Nothing shows where this history lies in the seasons, so it is taken to follow "

@@ -18,7 +18,9 @@ from .weights import Weighting
 PAIRS, POOLED_PAIRS = 40_000, 60_000  # in the trees' table
 _DRAWS, _LAST_ROWS = 8, 24_000  # pairs for each target, and the targets of one series
 _FEWEST_ROWS, _FEWEST_SPARSE = 300, 20  # from which trees help; the second where zeros are common
+_EVIDENCE = 2.0  # standard errors by which small leaves must win; a target's pairs count as one
 _FEWEST_PAIRS = 30
+_MOST_LEAVES = 8000  # over the table, which keeps a stored model under 5 MB
 _LEANING = 100  # pairs, as many as the marks of all series count for in those of one
 _HELD_OUT = 0.15  # the share of the last rows on which the members are first compared
 _JUDGED = np.array([0.1, 0.3, 0.5, 0.7, 0.9])
@@ -129,11 +131,13 @@ def grow_forests(pool: Sequence[Examples]) -> list[Ensemble]:
     if not is_held.any() or (~is_held).sum() < _FEWEST_PAIRS:
         return [own.ensemble for own in pool]
     draws = len(y) / sum(own.n_targets for own in pool)
-    leaf = max(round(LEAF * draws / max(np.mean(y != 0), 0.1)), 5)
+    leaf = max(round(LEAF * draws / max(np.mean(y != 0), 0.1)), len(y) // _MOST_LEAVES, 5)
     grown, marks = [], [np.hstack([own.marks for own in pool])]
     for forest, *parts in zip(pool[0].forests, *(own.pairs for own in pool), strict=True):
         pairs = Pairs(*map(np.concatenate, zip(*parts, strict=True)))
-        found, z = trees.grow(pairs.table, pairs.encode(y), is_held, leaf, LEVELS)
+        found, z = trees.grow(
+            pairs.table, pairs.encode(y), is_held, leaf, _EVIDENCE * np.sqrt(draws), LEVELS
+        )
         held = Pairs(*(values[is_held] for values in pairs))
         marks.append(pool[0].weighting.marks(Quantiles(forest.knots, held.decode(z)), y[is_held]))
         grown.append(found)

@@ -47,7 +47,8 @@ class Source:
 
 
 def _cdf(values: Floats, quantiles: Floats) -> Floats:
-    return ndtr(np.interp(values, quantiles, _SCORES, left=-np.inf, right=np.inf))
+    scores = np.interp(values, quantiles, _SCORES, left=-np.inf)
+    return ndtr(np.where(values >= quantiles[-1], np.inf, scores))
 
 
 @stored("total")

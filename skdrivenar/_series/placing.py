@@ -48,11 +48,12 @@ class Seen:
         tail = _key(np.append(self.tail, series.y[-_LONGEST_KEY:])[::-1], _TAIL)[::-1]
         return Seen(length, calendar, state, self.head, tail, self.fingerprint, is_updated=True)
 
-    def place(self, series: Series, *, search: bool, off_grid: str = "restart") -> int | None:
+    def place(self, series: Series, *, search: int, off_grid: str = "restart") -> int | None:
         """The position of the first row, or None if that cannot be told.
 
-        Labels decide. Without them, `search` looks in y for the first or the last values seen, so
-        that there the place of a row can depend on later y. Labels of another grid are an error
+        Labels decide. Without them, y is searched for the first or the last values seen, of which
+        at least `search` must match; 0 turns that off. A row's place can then depend on later y.
+        Labels of another grid are an error
         under `off_grid="raise"`, and otherwise start a series of their own.
         """
         index = series.index
@@ -67,7 +68,7 @@ class Seen:
                 )
             if not self.calendar.is_default:
                 return 0
-        return self._recognise(series) if search else None
+        return self._recognise(series, search) if search else None
 
     def place_future(self, future: Series) -> Series:
         """With their position and labels. Labels of their own must follow on, maybe after a gap."""
@@ -78,14 +79,24 @@ class Seen:
         labels = start + np.arange(len(future)) if index is None else index
         return replace(future, index=labels, start=start)
 
-    def _recognise(self, series: Series) -> int | None:
+    def _recognise(self, series: Series, least: int) -> int | None:
         y, head = series.y.astype(float), self.head
         if np.isnan(y).all():
             is_training = _fingerprint(series.X) == self.fingerprint
             return 0 if is_training and not _repeats_itself(series.X) else None
-        if len(y) >= min(len(head), 3) > 0 and _same(y[: len(head)], head[: len(y)]):
+        is_telling = len(y) >= _LONGEST_KEY or len(np.unique(y)) == len(
+            y
+        )  # counts repeat by chance
+        if len(y) >= (min(len(head), 3) if is_telling else len(head)) > 0 and _same(
+            y[: len(head)], head[: len(y)]
+        ):
             return 0
-        if not len(tail := self.tail[-len(y) :]):
+        tail = self.tail[-len(y) :]
+        if (
+            not len(y)
+            >= (min(len(self.tail), least) if is_telling or least == 1 else len(self.tail))
+            > 0
+        ):
             return None
         windows = sliding_window_view(y, len(tail))
         found = (i for i in np.flatnonzero(_same(windows[:, :3], tail[:3]))[::-1])

@@ -17,7 +17,6 @@ Trees: TypeAlias = dict[str, Any]
 N_TREES, N_CHECKED = 32, 10  # the first few are grown without the held-out rows
 SHARE, MAX_FEATURES = 0.5, 0.4
 _LEAF_VALUES, _LEAF_STEP = 6, 5
-EVIDENCE = 3.0  # standard errors by which smaller leaves must win; neighbouring pairs are alike
 _AT_ONCE = 4096  # rows
 
 
@@ -30,11 +29,11 @@ class _Tree(NamedTuple):
 
 
 def grow(
-    table: Numbers, z: Floats, is_held: Mask, leaf: int, levels: Floats
+    table: Numbers, z: Floats, is_held: Mask, leaf: int, evidence: float, levels: Floats
 ) -> tuple[Trees, Floats]:
     """The trees of all rows, and the held-out rows' quantiles from trees that lack those rows.
 
-    Leaves have at least `leaf` rows, and more for as long as that hardly costs on held-out rows.
+    Leaves have at least `leaf` rows, and more unless that loses by `evidence` standard errors.
     """
     order = np.argsort(z, kind="stable")
     table, z, is_held = np.ascontiguousarray(table[order], np.float32), z[order], is_held[order]
@@ -44,7 +43,7 @@ def grow(
         found = _pooled(np.hstack([tree.held_out for tree in trial]), levels)
         misses = z[is_held, None] - found
         losses = np.maximum(levels * misses, (levels - 1) * misses).mean(axis=1)
-        if size > leaf and (losses - least).mean() > EVIDENCE * (losses - least).std() / np.sqrt(
+        if size > leaf and (losses - least).mean() > evidence * (losses - least).std() / np.sqrt(
             len(losses)
         ):
             break
