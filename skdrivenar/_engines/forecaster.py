@@ -12,9 +12,11 @@ from .._prediction.forecast import Forecast, forecast_from
 from .._series import parameters
 from .._series.reading import Series
 from .._storage import stored
+from .._time.clocks import DAY
 from .._time.dates import Calendar
 from .._time.holidays import Holidays
 from .._time.wall_clock import RowDates, WallClock
+from .._types import Ints, Numbers
 from .base import Engine, OneStep
 
 
@@ -26,6 +28,7 @@ class Timetable:
     clock: WallClock | None = None  # where clock changes move the rows
     dates: RowDates | None = None
     holidays: Holidays | None = None
+    span: str = "day"  # of a row's holidays: its "day", or the days "from" or "until" its date
 
     @classmethod
     def of(cls, series: Series, holidays: Any) -> "Timetable":
@@ -40,22 +43,37 @@ class Timetable:
                 "holidays needs to know each row's date. Give X or y an index of dates, or mark "
                 "the holidays in a column of X."
             )
-        return cls(clock, dates, Holidays.of(holidays, dates.at(np.arange(len(series)))))
+        days = dates.at(np.arange(len(series)))
+        known = Holidays.of(holidays, days)
+        if dates.step[0] < 6 * DAY:
+            return cls(clock, dates, known)
+        ends = known.fall_before(days, series.y.astype(float))
+        return cls(clock, dates, known, "until" if ends else "from")
 
     def steps(self, series: Series) -> Steps:
         """The rows as members read them. A tick is a position, moved by the clock's changes."""
         positions, clock = series.start + np.arange(len(series)), self.clock
         ticks = positions + clock.shifts(positions) if clock else positions
         dates = self.dates.at(positions) if self.dates else None
-        holidays = self.holidays.around(dates) if self.holidays and dates is not None else None
         return Steps(
             ticks,
             series.X.T,
             series.y.astype(float),
             clock.n_repeated if clock else 0,
             dates,
-            holidays,
+            None if dates is None else self._holidays(positions, dates),
         )
+
+    def _holidays(self, positions: Ints, dates: Numbers) -> Ints | None:
+        """The codes before, in and after each row: by day, or by row where rows are longer."""
+        if self.holidays is None or self.dates is None:
+            return None
+        if self.span == "day":
+            return self.holidays.around(dates)
+        ends = int(self.span == "until")
+        edges = self.dates.at(np.arange(positions[0] - 1, positions[-1] + 3) - ends) + ends * DAY
+        codes = self.holidays.within(edges)
+        return np.array([codes[:-2], codes[1:-1], codes[2:]])
 
 
 @stored("fitted forecaster")

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from .._forecaster.members.base import Steps
-from .._forecaster.seasons import find_seasons
+from .._forecaster.seasons import count_cycles, find_seasons, without_inputs
 from .._series import parameters
 from .._series.columns import Columns
 from .._time import wall_clock
@@ -16,9 +16,7 @@ from .keywords import is_auto
 
 def seasons(given: Any, index: Any, series: Steps) -> tuple[list[float], list[str]]:
     if is_auto(given):
-        by_tick = np.full(series.ticks.max() + 1, np.nan)
-        by_tick[series.ticks] = series.y
-        return find_seasons(by_tick, wall_clock.candidate_periods(index)), []
+        return _found_seasons(series, wall_clock.candidate_periods(index)), []
     listed = [given] if isinstance(given, Real) else given
     if isinstance(listed, str) or not np.iterable(listed):
         raise ValueError(
@@ -31,9 +29,26 @@ def seasons(given: Any, index: Any, series: Steps) -> tuple[list[float], list[st
         f"The season of {period:g} rows was dropped, since {n} rows do not hold it twice. Use "
         "more data, or leave it out of seasons."
         for period in whole
-        if 2 * period > n
+        if count_cycles(n, period) < 2
     ]
-    return [period for period in whole if 2 * period <= n], notes
+    return [period for period in whole if count_cycles(n, period) >= 2], notes
+
+
+def _found_seasons(series: Steps, candidates: list[float] | None) -> list[float]:
+    """The seasons of y, and those that show once the inputs and holidays are taken out."""
+
+    def search(y: Floats) -> list[float]:
+        by_tick = np.full(np.ptp(series.ticks) + 1, np.nan)
+        by_tick[series.ticks - series.ticks.min()] = y
+        return find_seasons(by_tick, candidates)
+
+    found, x = search(series.y), series.x
+    # Periods that are searched for twice would differ a little, and both be kept.
+    if found == candidates or (found and candidates is None):
+        return found
+    x = x if series.holidays is None else np.vstack([x, series.holidays[1] > 0])
+    cleaned = without_inputs(series.y, x)
+    return found if cleaned is None else sorted({*found, *search(cleaned)})
 
 
 def power(given: Any, y: Floats) -> float | None:

@@ -15,6 +15,8 @@ _HEIGHTS = np.array([3.0, 30.0])  # of a weak and a strong line, over the backgr
 _TO_KEEP, _TO_FIND = 0.4, 1.5
 _FLOOR = 0.01  # of the mean power; without it, any ripple of a noiseless series is a line
 _PADDING = 8
+_WORTH_REMOVING, _RARE = 0.8, 0.15  # the most variance that inputs leave; an event's share of rows
+_SLACK = 0.02  # of a cycle: two calendar years are a little short of two mean years
 
 
 def find_seasons(y: Floats, candidates: Sequence[float] | None) -> list[float]:
@@ -25,11 +27,47 @@ def find_seasons(y: Floats, candidates: Sequence[float] | None) -> list[float]:
     bars = _search(z) if candidates is None else dict.fromkeys(candidates, _TO_KEEP)
     kept: list[float] = []
     for period in sorted(bars):
-        if 2 <= period <= len(z) / 2 and _evidence(z, period, kept) > bars[period]:
+        if (
+            period >= 2
+            and count_cycles(len(z), period) >= 2
+            and _evidence(z, period, kept) > bars[period]
+        ):
             kept.append(period)
     if candidates is None:
         kept = [p for p in kept if not any(_is_harmonic(p, longer) for longer in kept)][:3]
     return [int(p) if p == int(p) else float(p) for p in kept]
+
+
+def count_cycles(n_rows: int, period: float) -> int:
+    """The whole cycles in so many rows. A year of days or weeks may lack a few rows."""
+    return int(n_rows / period + (_SLACK if period % 1 else 0))
+
+
+def without_inputs(y: Floats, x: Floats) -> Floats | None:
+    """y less what the inputs explain of its changes; None where that is little.
+
+    Rows of rare events, such as promotions, become gaps, since their effects differ in size.
+    """
+    seen = np.flatnonzero(~np.isnan(y))
+    x = np.ma.masked_invalid(x[:, seen])
+    if not 0 < 4 * len(x) < len(seen) or np.ptp(y[seen]) == 0:
+        return None
+    x = (x - np.ma.median(x, axis=1)[:, None]).filled(0.0)
+    x /= abs(x).max(axis=1, keepdims=True) + 1e-300
+    z = y[seen] / abs(y[seen]).max()
+    changes, best, left = np.diff(x), _WORTH_REMOVING, None
+    for values in (z, np.log(z)) if z.min() > 0 else (z,):
+        steps = np.diff(values)
+        coef = np.linalg.lstsq(changes @ changes.T, changes @ steps, rcond=1e-10)[0]
+        share = np.sum((steps - coef @ changes) ** 2) / (steps @ steps)
+        if (share := share * len(steps) / (len(steps) - len(x))) < best:
+            best, left = share, values - coef @ x
+    if left is None:
+        return None
+    is_event = (x[(x != 0).mean(axis=1) < _RARE] != 0).any(axis=0)
+    cleaned = np.full(len(y), np.nan)
+    cleaned[seen] = np.where(is_event & (is_event.mean() < 2 * _RARE), np.nan, left)
+    return cleaned
 
 
 def _whitened(y: Floats) -> Floats | None:
@@ -73,8 +111,8 @@ def _is_new(frequencies: Floats, known: Sequence[float], n: int) -> Mask:
 
 def _evidence(z: Floats, period: float, known: Sequence[float]) -> float:
     # Over whole cycles, each harmonic falls on one frequency and leaks into no other.
-    cycles = int(len(z) / period)
-    n = round(cycles * period)
+    cycles = count_cycles(len(z), period)
+    n = min(round(cycles * period), len(z))
     power = abs(fft.rfft(z[-n:])) ** 2 + _FLOOR * (z @ z)
     bins, lines = np.arange(len(power)), cycles * _HARMONICS
     free = np.flatnonzero((bins % cycles > 0) & _is_new(bins / n, known, n))

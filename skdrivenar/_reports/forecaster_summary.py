@@ -25,7 +25,8 @@ class ForecasterSummary(Report):
     Attributes
     ----------
     names, roles : list of str
-        Each component, and whether it is a season, a driver, linear, a category or the rest.
+        Each component, and whether it is a season, a driver, linear, a category, dates or the
+        rest.
     stds, ranges : ndarray
         Each component's standard deviation, and its largest value less its least, in y's units.
     shares : ndarray
@@ -88,6 +89,7 @@ def explain(
         "category" if categories else "driver" if place in curved else "linear"
         for place, categories in enumerate(columns.categories or ())
     ]
+    roles += ["dates"] * len(terms.dated_components)
     members = [
         f"  {m.weight:4.0%}  {_transformed(target, m.power.exponent)}: {_factors(m.errors)}"
         for m in sorted(regressions.models, key=lambda member: -member.weight)

@@ -95,6 +95,15 @@ def _each_record(value: Any) -> Any:
             new["is_detailed"] = len(new["drivers"]) <= min(3, (new["length"] - 1) // 700)
             new["memories"] = (0.0, 0.6, 0.9, 0.97)
             new["swings"] = ((0, 0.6), (0, 0.9), (2, 0.9), (2, 0.97))
+            new |= {
+                "inputs": _input_model(new),
+                "shapes": None,
+                "holidays": None,
+                "recurring": None,
+            }
+            del new["centre"], new["scale"], new["persistence"]
+        case "input state":
+            new["levels"] = new["excess"] = np.zeros(len(new["last"]))
         case "position":
             new["models"] = new.pop("members")
         case "ensemble":
@@ -114,6 +123,25 @@ def _each_record(value: Any) -> Any:
             moved = {name: new.pop(name) for name in ("psi", "sigma", "slots", "lasting")}
             new["correlation"] = {TAG: "correlation", **moved}
     return new
+
+
+def _input_model(terms: State) -> State:
+    """Version 2's inputs had no limits, and a missing one fell back to its mean at one rate."""
+    zeros = np.zeros(len(terms["centre"]))
+    limits = {"low": zeros - np.inf, "high": zeros + np.inf, "margin": zeros, "drift": zeros}
+    fallback = {
+        "profiles": np.zeros((len(zeros), 0)),
+        "memories": zeros + 1,
+        "rates": np.array([terms["persistence"], zeros]),
+        "shares": np.array([zeros + 1, zeros]),
+    }
+    return {
+        TAG: "input model",
+        "centre": terms["centre"],
+        "scale": terms["scale"],
+        "limits": {TAG: "input limits", "ticks": (0, 0), **limits},
+        "fallback": {TAG: "input fallback", **fallback},
+    }
 
 
 MIGRATIONS = (_from_version_1, _from_version_2)

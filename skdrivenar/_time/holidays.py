@@ -7,9 +7,10 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from scipy.ndimage import median_filter
 
 from .._storage import stored
-from .._types import Ints
+from .._types import Floats, Ints
 from .clocks import DAY, Ticks
 
 _YEARS_AHEAD = 20  # for which a calendar that computes its holidays is asked
@@ -40,6 +41,39 @@ class Holidays:
         places = self.days.searchsorted(days).clip(max=len(self.days) - 1)
         return np.where(self.days[places] == days, self.codes[places], 0)
 
+    def within(self, edges: Ticks) -> Ints:
+        """A code for each span from one edge up to the next; 0 for none.
+
+        Of several holidays, it is the one whose date moves most, which no season can stand for.
+        """
+        spans = edges.astype("M8[D]").searchsorted(self.days, "right") - 1
+        day = (self.days - self.days.astype("M8[Y]")).astype(float)
+        turns = np.exp(2j * np.pi * day / 365.25)
+        sums = np.bincount(self.codes, turns.real) + 1j * np.bincount(self.codes, turns.imag)
+        steadiness = np.abs(sums)[self.codes] / np.bincount(self.codes)[self.codes]
+        order = np.lexsort((self.codes, steadiness.round(3)))
+        order = order[(spans[order] >= 0) & (spans[order] < len(edges) - 1)]
+        rows, first = np.unique(spans[order], return_index=True)
+        codes = np.zeros(len(edges) - 1, np.intp)
+        codes[rows] = self.codes[order[first]]
+        return codes
+
+    def fall_before(self, dates: Ticks, y: Floats) -> bool:
+        """Whether rows of a week or more end on their dates, rather than start on them.
+
+        Months show it by their dates. Weeks are labelled either way, so y decides: it should
+        stand out in the rows that hold the holidays.
+        """
+        seen, days = ~np.isnan(y), dates.astype("M8[D]")
+        if len(days) < 2 or np.diff(days).min() > 21 * DAY:
+            return bool((days - days.astype("M8[M]") >= 24 * DAY).all())
+        sizes, step = np.zeros(len(y)), days[1] - days[0]
+        sizes[seen] = np.abs(y[seen] - median_filter(y[seen], 9, mode="mirror"))
+        sizes[seen] -= sizes[seen].mean()
+        starting = self.within(np.append(days, days[-1] + step)) > 0
+        ending = self.within(np.append(days[0] - step, days) + DAY) > 0
+        return bool(sizes[ending].sum() > sizes[starting].sum())
+
 
 def by_day(given: Any) -> dict[datetime.date, str]:
     """Each holiday's name, in the order of the days."""
@@ -49,8 +83,9 @@ def by_day(given: Any) -> dict[datetime.date, str]:
             f"holidays.country_holidays('US'). Got {type(given).__name__}."
         )
     # A pandas column may hold the dates, or the names on an index of dates.
-    is_named = hasattr(given, "items") and not all(isinstance(key, int) for key, _ in given.items())
-    pairs = given.items() if is_named else ((day, "holiday") for day in given)
+    pairs = list(given.items()) if hasattr(given, "items") else []
+    if all(isinstance(key, int) for key, _ in pairs):
+        pairs = [(day, "holiday") for day in given]
     if not (named := {_day(day): str(name) for day, name in pairs}):
         raise ValueError("holidays is empty. List at least one date, or leave it at None.")
     return dict(sorted(named.items()))

@@ -20,7 +20,7 @@ class ComponentsDisplay(Display):
     """One cycle of each season, and each column's effect against its value, in y's units.
 
     A driver's dots are its effect in each row. They scatter around the curve where its effect
-    also depends on its past, or on the season.
+    also depends on its past, or on the season. Holidays and other dates are drawn row by row.
 
     Attributes
     ----------
@@ -54,7 +54,7 @@ class ComponentsDisplay(Display):
             Or a Pipeline or a search that ends in one.
         X, y : array-like
             As in its `fit`.
-        ax : matplotlib axes, one for each season and each column, optional
+        ax : matplotlib axes, one for each component but the rest, optional
 
         Returns
         -------
@@ -73,7 +73,8 @@ class ComponentsDisplay(Display):
             steps, phases = np.unique((ticks % period).astype(int), return_inverse=True)
             curves[name] = steps, _means(effect, phases)
             labels[name] = f"row in the season of {period:g}, from the first training row"
-        for (name, effect), values in zip(effects[count:], split(inner, "X"), strict=True):
+        columns = split(inner, "X")
+        for (name, effect), values in zip(effects[count:], columns, strict=False):
             known = ~np.array([is_missing(value) for value in values.tolist()])
             values, effect, labels[name] = values[known], effect[known], name
             if values.dtype == object or len(np.unique(values)) <= 2:
@@ -84,6 +85,8 @@ class ComponentsDisplay(Display):
                 bins = np.unique(edges.searchsorted(values), return_inverse=True)[1]
                 grid, points[name] = _means(values, bins), np.array([values, effect])
             curves[name] = grid, _means(effect, bins)
+        for name, effect in effects[count + len(columns) :]:
+            curves[name], labels[name] = (np.arange(len(effect)), effect), f"{name}, by row"
         return cls(curves, points, labels, fitted.target).plot(ax)
 
     def plot(self, ax: Any = None) -> Self:

@@ -1,7 +1,7 @@
-"""The regression's columns: level, trend, seasons, and each input's effect."""
+"""The regression's columns: level, trend, seasons, each input's effect, and special days."""
 
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
 
@@ -12,6 +12,9 @@ from ..._limits import check_coefficient_count
 from ..._storage import stored
 from ..._types import Floats, Ints
 from .base import Steps
+from .inputs import InputModel, InputState
+from .recurring import RecurringDays
+from .special_days import DayShapes, HolidayEffects
 
 LONG = 700  # rows from which a series can teach more, and a fit aims at errors several steps ahead
 _MOST_DETAILED = 3  # drivers; with more, the columns of finer effects cost too much
@@ -24,17 +27,9 @@ class Group(NamedTuple):
     """Columns that share a ridge."""
 
     kind: str
-    owner: int  # the component: a season's place, then an input's; -1 for the level and trend
+    owner: int  # its row of `Terms.membership`; -1 for the level and trend
     columns: Floats
     sizes: Floats | float  # their coefficients' expected sizes, in standard deviations of e
-
-
-@stored("input state")
-@dataclass(frozen=True)
-class InputState:
-    last: Floats  # each standardised input, as last known
-    ages: Floats  # the rows since then
-    averages: Floats  # (drivers, memories and then swings)
 
 
 def has_cycles(period: float) -> bool:
@@ -48,63 +43,82 @@ class Terms:
     seasons: tuple[float, ...]
     owners: Ints  # for each input, the user's column that it comes from
     drivers: Ints  # the inputs whose effect may be curved and delayed
-    centre: Floats
-    scale: Floats
-    persistence: Floats  # each input's correlation with its last value
+    inputs: InputModel
     knots: Floats  # (drivers, knots + 2): the training range, and the bends between
     length: int
     n_harmonics: tuple[int, ...]  # the most, for each season
     n_sigma_harmonics: int
     is_detailed: bool  # whether drivers also get their finer effects
+    shapes: DayShapes | None
+    holidays: HolidayEffects | None
+    recurring: RecurringDays | None
     memories: tuple[float, ...] = (0.0, 0.6, 0.9, 0.97)  # of the averages of a driver's past
     # A swing is an average of x's distance from an average: the place of that, and its memory.
     swings: tuple[tuple[int, float], ...] = ((0, 0.6), (0, 0.9), (2, 0.9), (2, 0.97))
 
     @classmethod
     def learn(cls, series: Steps, seasons: Sequence[float], owners: Ints, drivers: Ints) -> "Terms":
-        x = np.ma.masked_invalid(series.x)
-        centre, scale = x.mean(axis=1).filled(0.0), x.std(axis=1).filled(0.0)
-        # An input that never varied has no effect.
-        scale[scale <= 1e-12 * np.abs(centre)] = np.inf
-        x = (x - centre[:, None]) / scale[:, None]
-        changes = np.full(len(x), 2.0)  # the mean square of white noise's
-        if x.size > len(x):
-            changes = (np.ma.diff(x, axis=1) ** 2).mean(axis=1).filled(2.0)
-        drivers, n = drivers[np.isfinite(scale[drivers])], len(series.y)
+        seasons, n = tuple(seasons), len(series.y)
+        harmonics = tuple(_MOST_HARMONICS if has_cycles(s) else _MOST_YEARLY for s in seasons)
+        waves = _stack(_seasons(series.ticks, seasons, harmonics), n)
+        inputs = InputModel.learn(series, waves)
+        x, drivers = inputs.standardise(series.x), drivers[np.isfinite(inputs.scale[drivers])]
         n_knots = min(n // (_ROWS_PER_KNOT * max(len(drivers), 1)), _MOST_KNOTS)
         shares = np.linspace(0, 1, n_knots + 2)
-        knots = np.array([np.quantile(x[i].compressed(), shares) for i in drivers])
-        persistence = (1 - changes / 2).clip(0, 1)
-        harmonics = tuple(_MOST_HARMONICS if has_cycles(s) else _MOST_YEARLY for s in seasons)
-        detail = (
-            harmonics,
-            4 if n > LONG else 2,
-            len(drivers) <= min(_MOST_DETAILED, (n - 1) // LONG),
+        terms = cls(
+            seasons,
+            owners,
+            drivers,
+            inputs,
+            knots=np.array([np.nanquantile(x[i], shares) for i in drivers]),
+            length=n,
+            n_harmonics=harmonics,
+            n_sigma_harmonics=4 if n > LONG else 2,
+            is_detailed=len(drivers) <= min(_MOST_DETAILED, (n - 1) // LONG),
+            shapes=DayShapes.learn(series, x, owners) if seasons else None,
+            holidays=HolidayEffects.learn(series),
+            recurring=RecurringDays.learn(series, x),
         )
-        terms = cls(tuple(seasons), owners, drivers, centre, scale, persistence, knots, n, *detail)
         check_coefficient_count(sum(len(group.columns) for group in terms.layout))
         return terms
 
     @cached_property
     def layout(self) -> list[Group]:
         """The groups of columns, evaluated on one row."""
-        row = Steps(np.zeros(1, np.intp), self.centre[:, None], np.zeros(1))
-        return list(self._groups(row.ticks, *self._inputs(row, None)[:2]))
+        ticks, codes = np.zeros(1, np.intp), np.zeros((3, 1), np.intp)
+        row = Steps(
+            ticks, self.inputs.centre[:, None], np.zeros(1), 0, ticks.astype("M8[s]"), codes
+        )
+        return self._evaluate(row, None)[0]
+
+    @cached_property
+    def n_labels(self) -> int:
+        """The number of the user's columns."""
+        return len(np.unique(self.owners))
+
+    @property
+    def dated_components(self) -> list[str]:
+        """The names of the components that follow the user's columns."""
+        parts = {"holidays": self.holidays, "calendar": self.recurring}
+        return [name for name, part in parts.items() if part]
 
     @cached_property
     def membership(self) -> Floats:
-        """(components, columns): 1 where a column belongs to a season, or to a user's column."""
+        """(components, columns): 1 where a column belongs to a season, a user's column or dates."""
         owners = self.each_column([group.owner for group in self.layout])
-        return (owners == np.arange(len(self.seasons) + len(np.unique(self.owners)))[:, None]) * 1.0
+        count = len(self.seasons) + self.n_labels + len(self.dated_components)
+        return (owners == np.arange(count)[:, None]) * 1.0
 
     def component_names(self, labels: Sequence[str]) -> list[str]:
         """A name for each row of `membership`, given those of the columns of X."""
-        own = [f"season_{period:g}" for period in self.seasons]
-        return own + [f"{name} (column)" if name in (*own, "rest") else name for name in labels]
+        seasons, dated = [f"season_{period:g}" for period in self.seasons], self.dated_components
+        taken = (*seasons, *dated, "rest")
+        return seasons + [f"{name} (column)" if name in taken else name for name in labels] + dated
 
     def doubts(self, future: Steps, labels: Sequence[str]) -> list[str]:
         """Reasons not to trust a forecast for these inputs."""
-        return []
+        found = self.inputs.limits.doubts(future)
+        return [f"Column {labels[self.owners[place]]!r} {doubt}" for place, doubt in found]
 
     def each_column(self, values: Sequence[object]) -> np.ndarray:
         """From a value for each group to one for each column."""
@@ -114,36 +128,54 @@ class Terms:
         self, series: Steps, state: InputState | None
     ) -> tuple[Floats, Floats, Floats, InputState]:
         """The columns of the mean and of log σ, each input's unknown share, and the state after."""
-        x, averages, unknown, state = self._inputs(series, state)
-        columns = [group.columns for group in self._groups(series.ticks, x, averages)]
+        groups, x, unknown, state = self._evaluate(series, state)
+        columns = [group.columns for group in groups]
         held = x[self.drivers]
         held = held.clip(self.knots[:, :1], self.knots[:, -1:]) if len(held) else held
         waves = _first_waves(series.ticks, self.seasons, self.n_sigma_harmonics)
         return np.concatenate(columns), np.concatenate([waves, held, np.abs(held)]), unknown, state
 
-    def _inputs(
+    def _evaluate(
         self, series: Steps, state: InputState | None
-    ) -> tuple[Floats, Floats, Floats, InputState]:
-        """A missing input falls back from its last value to its mean, as an AR(1) would."""
-        x, count = (series.x - self.centre[:, None]) / self.scale[:, None], len(self.centre)
-        start = state or InputState(np.zeros(count), np.full(count, 1e9), np.empty(0))
-        x, rows = np.column_stack([start.last, x]), np.arange(x.shape[1] + 1)
-        known = np.maximum.accumulate(np.where(np.isnan(x), 0, rows), axis=1)
-        ages = (rows - known + (known == 0) * start.ages[:, None])[:, 1:]
-        last, kept = np.take_along_axis(x, known, 1)[:, 1:], self.persistence[:, None] ** ages
-        x = last * kept
-
+    ) -> tuple[list[Group], Floats, Floats, InputState]:
+        """The groups, the standardised inputs, their unknown shares, and the state after."""
+        ticks = series.ticks
+        seasons = list(_seasons(ticks, self.seasons, self.n_harmonics))
+        x, unknown, after = self.inputs.read(series, _stack(seasons, len(ticks)), state)
         averages = self._averages(x[self.drivers], state.averages if state else None)
-        state = InputState(last[:, -1].copy(), ages[:, -1].copy(), averages[..., -1].copy())
-        return x, averages[..., :-1], 1 - kept**2, state
+        groups = [
+            Group("level", -1, np.ones((1, len(ticks))), 1.0),
+            Group("trend", -1, ticks[None] / self.length - 0.5, 1.0),
+            *seasons,
+            *self._input_groups(ticks, x, averages[..., :-1]),
+            *(group for group in self._dated_groups(series, x) if len(group.columns)),
+        ]
+        return groups, x, unknown, replace(after, averages=averages[..., -1].copy())
 
-    def _groups(self, ticks: Ints, x: Floats, averages: Floats) -> Iterator[Group]:
-        yield Group("level", -1, np.ones((1, len(ticks))), 1.0)
-        yield Group("trend", -1, ticks[None] / self.length - 0.5, 1.0)
-        for place, period in enumerate(self.seasons):
-            harmonics = self._harmonics(place)
-            waves = _waves(ticks, period, harmonics)
-            yield Group("season", place, waves, 0.3 / np.repeat(harmonics, 2)[: len(waves)])
+    def _dated_groups(self, series: Steps, x: Floats) -> Iterator[Group]:
+        """The shapes of the days that X marks, the holidays, and the days that recur."""
+        if series.dates is None:
+            return
+        first, special = len(self.seasons), []
+        if self.shapes:
+            special += zip(
+                first + self.owners[self.shapes.marks], self.shapes.marked(x), strict=True
+            )
+        owner = first + self.n_labels
+        if self.holidays and series.holidays is not None:
+            for kind, columns, size in self.holidays.blocks(series.holidays):
+                yield Group(kind, owner, columns, size)
+            special.append((owner, series.holidays[1] > 0))
+            owner += 1
+        if self.recurring:
+            yield Group("recurring", owner, self.recurring.columns(series.dates), 3.0)
+        for owner, is_special in special:
+            for kind, columns, size in (
+                self.shapes.blocks(is_special, series.dates) if self.shapes else ()
+            ):
+                yield Group(kind, owner, columns, size)
+
+    def _input_groups(self, ticks: Ints, x: Floats, averages: Floats) -> Iterator[Group]:
         for owner in np.unique(self.owners):
             yield Group("linear", len(self.seasons) + owner, x[self.owners == owner], 3.0)
         for place, own, knots in zip(self.drivers, averages, self.knots, strict=True):
@@ -181,15 +213,6 @@ class Terms:
         yield "swings by season", _products(swings[1:3], waves), 0.1
         yield "past by season", _products([middle, np.abs(middle), slow], waves), 0.1
 
-    def _harmonics(self, place: int) -> Floats:
-        """A season's harmonics, without those that a shorter season has."""
-        period, most = self.seasons[place], self.n_harmonics[place]
-        harmonics = np.arange(1.0, min(period // 2, most) + 1)
-        for shorter in self.seasons[:place]:
-            multiples = harmonics * shorter / period
-            harmonics = harmonics[np.abs(multiples - multiples.round()) > 1e-9]
-        return harmonics
-
     def _averages(self, x: Floats, first: Floats | None) -> Floats:
         """(drivers, memories and then swings, rows + 1): before each row, and after the last."""
         averages = np.zeros((len(x), len(self.memories) + len(self.swings), x.shape[1] + 1))
@@ -208,6 +231,21 @@ class Terms:
             for place, (origin, weight) in enumerate(self.swings, len(self.memories)):
                 fill(place, weight, np.abs(x - averages[:, origin, :-1]))
         return averages
+
+
+def _seasons(ticks: Ints, seasons: Sequence[float], counts: Sequence[int]) -> Iterator[Group]:
+    """Each season's first harmonics, without those that a shorter season has."""
+    for place, (period, most) in enumerate(zip(seasons, counts, strict=True)):
+        harmonics = np.arange(1.0, min(period // 2, most) + 1)
+        for shorter in seasons[:place]:
+            multiples = harmonics * shorter / period
+            harmonics = harmonics[np.abs(multiples - multiples.round()) > 1e-9]
+        waves = _waves(ticks, period, harmonics)
+        yield Group("season", place, waves, 0.3 / np.repeat(harmonics, 2)[: len(waves)])
+
+
+def _stack(groups: Iterable[Group], n_rows: int) -> Floats:
+    return np.concatenate([np.empty((0, n_rows)), *(group.columns for group in groups)])
 
 
 def _products(left: Sequence[Floats] | Floats, right: Floats) -> Floats:
