@@ -194,7 +194,7 @@ def _fit_model(terms: Terms, inputs: Inputs, recipe: Recipe, exponent: float) ->
         )
 
     effects = terms.membership * coef @ inputs.columns
-    shared = effects[len(terms.seasons) :].var(axis=1) / np.bincount(terms.owners)
+    shared = effects[len(terms.seasons) :][: terms.n_labels].var(axis=1) / np.bincount(terms.owners)
     means, variances = effects.mean(axis=1), shared[terms.owners]
     return LinearModel(power, errors, coef, root, log_sigma, means, variances, inflation, 1.0)
 
