@@ -1,5 +1,6 @@
 """Days of the month and dates of the year on which a series clearly stands out."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -9,7 +10,7 @@ from ..._storage import stored
 from ..._types import Floats, Ints, Mask, Numbers
 from .base import Steps
 
-_CLEAR = 4.5  # standard errors, which one key in a thousand series of noise would pass
+_CLEAR, _FEW = 4.5, 3.0  # a key with n rows needs _CLEAR + _FEW / n standard errors
 _COINCIDENCES = 0.1  # the most dates of a year that may agree as well by chance
 _MOST_KEYS, _LONGEST_SPAN = 32, 14
 _FEWEST_DAYS = 80
@@ -38,7 +39,8 @@ class RecurringDays:
             return None
         seen = ~np.isnan(series.y)
         if series.holidays is not None:
-            seen &= series.holidays[1] == 0
+            seen &= ~series.holidays.any(axis=0) if span == 1 else series.holidays[1] == 0
+        seen &= ~np.isnan(x[np.isnan(x).mean(axis=1) < 0.2]).any(axis=0)
         counts = np.bincount(rows, seen)
         whole = counts >= max(0.75 * np.median(counts), 1)
         if whole.sum() < 20:
@@ -79,7 +81,7 @@ def _keys(starts: Numbers, span: int) -> Ints:
     return np.concatenate(keys)
 
 
-def _surprises(y: Floats, inputs: list[Floats], days: Numbers, span: int) -> Floats:
+def _surprises(y: Floats, inputs: Sequence[Floats], days: Numbers, span: int) -> Floats:
     """y less its inputs' effects, its week, a smooth year and its local level."""
     z = y / (np.abs(y).max() or 1.0)
     z = np.log(z + 0.05 * z.mean()) if z.min() >= 0 and z.any() else z
@@ -107,7 +109,7 @@ def _select(surprises: Floats, keys: Ints) -> list[int]:
     is_open, refused = np.ones(len(surprises), bool), [0]
     chosen: list[int] = []
     while len(chosen) < _MOST_KEYS and is_open.sum() > len(is_open) / 2:
-        scores = _t_statistics(surprises, is_open, rows, flat)
+        scores = _scores(surprises, is_open, rows, flat)
         scores[refused] = 0
         if scores.max() < _CLEAR:
             break
@@ -124,13 +126,13 @@ def _select(surprises: Floats, keys: Ints) -> list[int]:
     return chosen
 
 
-def _t_statistics(surprises: Floats, is_open: Mask, rows: Ints, keys: Ints) -> Floats:
-    """For each key, its mean surprise in standard errors. A lone spike raises its own error."""
+def _scores(surprises: Floats, is_open: Mask, rows: Ints, keys: Ints) -> Floats:
+    """Each key's t statistic, less a cost for few rows. A lone spike raises its own error."""
     variance = (np.quantile(np.abs(surprises[is_open]), 0.9) / 1.645) ** 2 + 1e-6
     counts, sums, squares = (np.bincount(keys, (is_open * surprises**k)[rows]) for k in range(3))
     n = counts.clip(1)
     own = (squares - sums**2 / n + 2 * variance) / (n + 1)
-    return np.abs(sums) / np.sqrt(n * np.maximum(own, variance)) * (counts >= 2)
+    return (np.abs(sums) / np.sqrt(n * np.maximum(own, variance)) - _FEW / n) * (counts >= 2)
 
 
 def _could_be_chance(own: Floats, others: Floats) -> bool:

@@ -1,6 +1,6 @@
 """The columns of holidays, and of days that a column of X marks."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -60,14 +60,17 @@ class DayShapes:
     n_harmonics: int
 
     @classmethod
-    def learn(cls, series: Steps, x: Floats, owners: Ints) -> "DayShapes | None":
-        """None unless there are special days, in rows of a day or less."""
-        if series.dates is None or (series.holidays is None and not len(x)):
+    def learn(cls, series: Steps, x: Floats, owners: Ints, seasons: Sequence[float]) -> "DayShapes | None":
+        """None unless there are special days, in seasonal rows of a day or less."""
+        if series.dates is None or not seasons or (series.holidays is None and not len(x)):
             return None
         days, rows = np.unique(series.dates.astype("M8[D]"), return_inverse=True)
         if len(days) < 7 or np.median(np.diff(days).astype(int)) > 1:
             return None
-        marks, values = _marks(x, rows, owners)
+        marks, values = _marks(x, len(rows) / len(days), owners)
+        if max(seasons) > 4 * len(rows) / len(days):  # the week's season holds a weekend's shape
+            is_own = [not _follows_the_week(x[place], series.dates) for place in marks]
+            marks, values = marks[is_own], values[is_own]
         if series.holidays is None and not len(marks):
             return None
         is_special = x[marks] == values[:, 1:]
@@ -101,7 +104,7 @@ def _slots(dates: Numbers, times: Ints) -> Ints:
     return (times.searchsorted(_seconds(dates), "right") - 1).clip(0)
 
 
-def _marks(x: Floats, days: Ints, owners: Ints) -> tuple[Ints, Floats]:
+def _marks(x: Floats, rows_a_day: float, owners: Ints) -> tuple[Ints, Floats]:
     """The inputs that mark whole days, with their usual and their special value."""
     found = []
     for place, row in enumerate(x):
@@ -109,8 +112,9 @@ def _marks(x: Floats, days: Ints, owners: Ints) -> tuple[Ints, Floats]:
         values, counts = np.unique(row[seen], return_counts=True)
         if len(values) != 2:
             continue
-        changes = np.diff(row[seen]) != 0
-        if np.mean(np.diff(days[seen])[changes] > 0) >= 0.9:
+        # A day that is marked in another time zone starts at another hour.
+        runs = np.diff(np.flatnonzero(np.diff(row[seen], prepend=np.nan, append=np.nan)))
+        if min(np.median(runs[::2]), np.median(runs[1::2])) >= 0.9 * rows_a_day:
             found.append((counts.min(), place, values[np.argsort(-counts, kind="stable")]))
     kept: dict[int, Floats] = {}
     for _, place, values in sorted(found, key=lambda mark: -mark[0]):
@@ -121,6 +125,13 @@ def _marks(x: Floats, days: Ints, owners: Ints) -> tuple[Ints, Floats]:
         if has_usual and siblings[list(kept)].sum() < most and len(kept) < _MOST_MARKS:
             kept[place] = values
     return np.array(list(kept), np.intp), np.reshape(list(kept.values()), (-1, 2))
+
+
+def _follows_the_week(x: Floats, dates: Numbers) -> bool:
+    """Whether each weekday has one value."""
+    seen = ~np.isnan(x)
+    x, weekday = x[seen], weekdays(dates[seen])
+    return len(np.unique(2 * weekday + (x == x[0]))) == len(np.unique(weekday))
 
 
 def _patterns(y: Floats, weekday: Ints, slots: Ints, n_slots: int) -> Floats:

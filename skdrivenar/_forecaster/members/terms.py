@@ -10,7 +10,7 @@ from scipy.signal import lfilter
 
 from ..._limits import check_coefficient_count
 from ..._storage import stored
-from ..._types import Floats, Ints
+from ..._types import Floats, Ints, Numbers
 from .base import Steps
 from .inputs import InputModel, InputState
 from .recurring import RecurringDays
@@ -75,7 +75,7 @@ class Terms:
             n_harmonics=harmonics,
             n_sigma_harmonics=4 if n > LONG else 2,
             is_detailed=len(drivers) <= min(_MOST_DETAILED, (n - 1) // LONG),
-            shapes=DayShapes.learn(series, x, owners) if seasons else None,
+            shapes=DayShapes.learn(series, x, owners, seasons),
             holidays=HolidayEffects.learn(series),
             recurring=RecurringDays.learn(series, x),
         )
@@ -156,7 +156,8 @@ class Terms:
         """The shapes of the days that X marks, the holidays, and the days that recur."""
         if series.dates is None:
             return
-        first, special = len(self.seasons), []
+        first = len(self.seasons)
+        special: list[tuple[int, Numbers]] = []
         if self.shapes:
             special += zip(
                 first + self.owners[self.shapes.marks], self.shapes.marked(x), strict=True
@@ -241,7 +242,11 @@ def _seasons(ticks: Ints, seasons: Sequence[float], counts: Sequence[int]) -> It
             multiples = harmonics * shorter / period
             harmonics = harmonics[np.abs(multiples - multiples.round()) > 1e-9]
         waves = _waves(ticks, period, harmonics)
-        yield Group("season", place, waves, 0.3 / np.repeat(harmonics, 2)[: len(waves)])
+        sizes = 0.3 / np.repeat(harmonics, 2)[: len(waves)]
+        # A few cycles of a slow wave pass for a wandering level, unless it may be large.
+        if period > 100 and not has_cycles(period):
+            sizes[:2] *= 4
+        yield Group("season", place, waves, sizes)
 
 
 def _stack(groups: Iterable[Group], n_rows: int) -> Floats:
