@@ -31,7 +31,8 @@ def week(index):
 
 
 @pytest.mark.parametrize(
-    ("freq", "n", "year"), [("D", 730, 365.25), ("B", 520, 260.9), ("W", 104, 52.18), ("MS", 24, 12)]
+    ("freq", "n", "year"),
+    [("D", 730, 365.25), ("B", 520, 260.9), ("W", 104, 52.18), ("MS", 24, 12)],
 )
 def test_two_years_give_the_yearly_season(rng, freq, n, year):
     index = pd.date_range("2017-01-01", periods=n + n // 2, freq=freq)

@@ -84,7 +84,7 @@ def _keys(starts: Numbers, span: int) -> Ints:
 def _surprises(y: Floats, inputs: Sequence[Floats], days: Numbers, span: int) -> Floats:
     """y less its inputs' effects, its week, a smooth year and its local level."""
     z = y / (np.abs(y).max() or 1.0)
-    z = np.log(z + 0.05 * z.mean()) if z.min() >= 0 and z.any() else z
+    z = np.log(z + 0.3 * z.mean()) if z.min() >= 0 and z.any() else z
     window = 29 if span == 1 else 9
     angles = np.arange(1, 4)[:, None] * days.astype(float) * (2 * np.pi / 365.25)
     week = weekdays(days) == np.arange(7)[:, None]
@@ -136,8 +136,8 @@ def _scores(surprises: Floats, is_open: Mask, rows: Ints, keys: Ints) -> Floats:
 
 
 def _could_be_chance(own: Floats, others: Floats) -> bool:
-    """Whether other days are so often as unusual that some date would collect this many."""
+    """Whether other days are so often nearly as unusual that some date would collect this many."""
     sign = np.sign(own.mean())
     kept = np.sort(sign * own)[len(own) // 4 :]
-    share = (np.count_nonzero(sign * others >= kept[0]) + 1) / (len(others) + 1)
+    share = (np.count_nonzero(sign * others >= 0.75 * kept[0]) + 1) / (len(others) + 1)
     return bool(365 * share ** len(kept) > _COINCIDENCES)

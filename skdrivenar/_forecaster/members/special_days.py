@@ -60,7 +60,9 @@ class DayShapes:
     n_harmonics: int
 
     @classmethod
-    def learn(cls, series: Steps, x: Floats, owners: Ints, seasons: Sequence[float]) -> "DayShapes | None":
+    def learn(
+        cls, series: Steps, x: Floats, owners: Ints, seasons: Sequence[float]
+    ) -> "DayShapes | None":
         """None unless there are special days, in seasonal rows of a day or less."""
         if series.dates is None or not seasons or (series.holidays is None and not len(x)):
             return None
@@ -119,9 +121,9 @@ def _marks(x: Floats, rows_a_day: float, owners: Ints) -> tuple[Ints, Floats]:
     kept: dict[int, Floats] = {}
     for _, place, values in sorted(found, key=lambda mark: -mark[0]):
         siblings = owners == owners[place]
-        # Of two categories each is the other's opposite. Months or weekdays have no usual one.
+        # Of two categories each is the other's opposite. Of more, one must be the usual.
         most = 1 if siblings.sum() == 2 else _MOST_MARKS_A_COLUMN
-        has_usual = siblings.sum() <= 3 or (x[siblings] > 0).mean(axis=1).max() > 0.5
+        has_usual = siblings.sum() <= 2 or (x[siblings] > 0).mean(axis=1).max() > 0.5
         if has_usual and siblings[list(kept)].sum() < most and len(kept) < _MOST_MARKS:
             kept[place] = values
     return np.array(list(kept), np.intp), np.reshape(list(kept.values()), (-1, 2))
