@@ -245,7 +245,7 @@ def _seasons(ticks: Ints, seasons: Sequence[float], counts: Sequence[int]) -> It
         sizes = 0.3 / np.repeat(harmonics, 2)[: len(waves)]
         # A few cycles of a slow wave pass for a wandering level, unless it may be large.
         if period > 100 and not has_cycles(period):
-            sizes[:2] *= 4
+            sizes[:2] *= 10
         yield Group("season", place, waves, sizes)
 
 
