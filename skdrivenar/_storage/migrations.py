@@ -80,7 +80,11 @@ def _each_record(value: Any) -> Any:
         case "history":
             del new["length"]
         case "errors":
-            new |= {"outlier": 5.0, "shift_rows": 4}
+            new["guard"] = {TAG: "fixed guard", "outlier": 5.0, "shift_rows": 4}
+        case "error state":
+            level = {TAG: "level", "value": new["level"], "n_rows": np.inf}
+            new |= {"level": level, "former": level, "size": 1.0, "marks": np.empty(0)}
+            new["last"] = np.zeros(len(new["delays"]))
         case "member":
             sizes = {"mean_size": 0.75, "largest_size": 8.0}
             new["volatility"] = {

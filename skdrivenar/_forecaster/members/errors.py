@@ -11,23 +11,13 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy.ndimage import uniform_filter1d
-from scipy.signal import convolve, lfilter
+from scipy.signal import fftconvolve, lfilter
 
 from ..._storage import stored
 from ..._types import Floats, Ints
+from .guards import ErrorState, FixedGuard, Guard, remember
 
 _CHUNK = 512  # rows that are filtered again after an outlier
-
-
-@stored("error state")
-@dataclass(frozen=True)
-class ErrorState:
-    """After the last observed row, for each of several series that are filtered alike."""
-
-    delays: Floats  # (series, order), as `scipy.signal.lfilter` keeps them
-    unseen: Floats  # σ of the rows since then
-    streak: tuple[float, ...] = ()  # the last errors, while they are past the limit on one side
-    level: float = 0.0  # the sum of the first series' shifts
 
 
 class Run(NamedTuple):
@@ -37,7 +27,8 @@ class Run(NamedTuple):
     variance: Floats
     lead: Ints  # the steps since the last observed row
     shocks: Floats  # the part of the first series' error that moves the later predictions
-    levels: Floats  # the sum of its shifts before each row
+    levels: Floats  # its level before each row
+    scales: Floats  # above 1, the factor on σ that its recent errors call for
     state: ErrorState
 
 
@@ -47,8 +38,7 @@ class Errors:
     periods: tuple[int, ...]
     ar: Floats
     ma: Floats
-    outlier: float = 5.0  # standard deviations beyond which a lone error moves the state no further
-    shift_rows: int = 4  # so many such errors in a row, on one side, are a new level
+    guard: Guard | FixedGuard = Guard()
 
     @cached_property
     def polynomials(self) -> tuple[Floats, Floats]:
@@ -94,13 +84,12 @@ class Errors:
         return (2 * pattern - left) / sides
 
     def at_rest(self, n_series: int) -> ErrorState:
-        return ErrorState(np.zeros((n_series, sum(self.periods))), np.empty(0))
+        delays = np.zeros((n_series, sum(self.periods)))
+        marks = np.zeros(max(self.periods) if isinstance(self.guard, Guard) else 0)
+        return ErrorState(delays, np.empty(0), np.zeros(n_series), marks)
 
     def run(self, state: ErrorState, u: Floats, sigma: Floats) -> Run:
-        """Filter rows of u. The first series, whose noise has this σ, sets the gaps and outliers.
-
-        The error that ends a gap is shared among the gap's unseen e, as its mean given that error.
-        """
+        """Filter rows of u. The first series, whose noise has this σ, sets gaps and outliers."""
         (ar, ma), before = self.polynomials, len(state.unseen)
         u = np.hstack([np.full((len(u), before), np.nan), u, np.full((len(u), 1), np.nan)])
         sigma = np.concatenate([state.unseen, sigma])
@@ -108,58 +97,47 @@ class Errors:
         mean, variance, lead = np.empty_like(u), sigma**2, np.ones(n, np.intp)
         edges = np.append(np.flatnonzero(np.diff(missing)) + 1, n)
         psi = self.response(int(np.diff(edges, prepend=0)[1 - missing[0] :: 2].max()) + 1)
-        delays, streak, levels, t = state.delays, state.streak, np.full(n, state.level), 0
-        u[0] -= state.level
-        moves = np.zeros(n)
+        (shocks, levels, scales), t = np.zeros((3, n)), 0
         while True:
             stop = int(edges[edges.searchsorted(t, "right")])
             if not missing[t]:
-                rows = slice(t, min(stop, t + (1 if streak else _CHUNK)))
-                e, delays, streak = self._observe(delays, streak, u[:, rows], sigma[rows])
-                rows, t = slice(t, t + e.shape[1]), t + e.shape[1]
-                mean[:, rows], moves[rows] = u[:, rows] - e, e[0]
-                moves[t - 1] = streak[-1] if streak else moves[t - 1]
-                if len(streak) == self.shift_rows:
-                    moves[t - 1] -= sum(streak)
-                    (shift, delays), streak = self._shift(delays, streak), ()
-                    u[0, t:] -= shift
-                    levels[t:] += shift
+                rows = slice(t, min(stop, t + (1 if state.streak else _CHUNK)))
+                seen = self.guard.observe(state, u[:, rows], sigma[rows], (ar, ma), self.periods)
+                rows, t = slice(t, t + len(seen.shocks)), t + len(seen.shocks)
+                e, shocks[rows], levels[rows], scales[rows], state = seen
+                mean[:, rows] = u[:, rows] - e
                 continue
             rows = slice(t, min(stop + 1, n))
             size, squares = rows.stop - t, sigma[rows] ** 2
-            mean[:, rows] = lfilter(ma, ar, np.zeros((len(u), size)), zi=-delays)[0]
-            method = "direct" if size < 500 else "fft"
-            variance[rows] = convolve(psi[:size] ** 2, squares, method=method)[:size].clip(squares)
-            lead[rows] = np.arange(1, size + 1)
+            path = lfilter(ma, ar, np.zeros((len(u), size)), zi=-state.delays)[0]
+            levels[rows], scales[rows] = state.level.value, self.guard.scale(state.size)
+            mean[:, rows], lead[rows] = path, np.arange(1, size + 1)
+            mean[0, rows] += state.level.value
+            convolve = np.convolve if size < 500 else fftconvolve
+            variance[rows] = convolve(psi[:size] ** 2, squares)[:size].clip(squares)
             if stop == n:
-                mean[0] += levels
-                end = ErrorState(delays, sigma[t:-1], streak, float(levels[-1]))
-                return Run(
-                    mean[:, before:], *(v[before:] for v in (variance, lead, moves, levels)), end
-                )  # type: ignore[call-arg,arg-type]
-            moves[stop] = (u[0, stop] - mean[0, stop]) * squares[-1] / variance[stop]
-            shares = psi[:size][::-1] * squares / variance[stop]
-            shocks = np.outer(u[:, stop] - mean[:, stop], shares)
-            delays, streak, t = -lfilter(ma, ar, shocks, zi=-delays)[1], (), stop + 1
+                new = (v[before:] for v in (variance, lead, shocks, levels, scales))
+                return Run._make([mean[:, before:], *new, replace(state, unseen=sigma[t:-1])])
+            error, shares = u[:, stop] - mean[:, stop], psi[:size][::-1] * squares / variance[stop]
+            error[0], recent = self.guard.end_gap(state, error[0], np.sqrt(variance[stop]))
+            shocks[stop], state = self._cross(replace(state, size=recent), path, error, shares)
+            t = stop + 1
 
-    def _observe(
-        self, delays: Floats, streak: tuple[float, ...], u: Floats, sigma: Floats
-    ) -> tuple[Floats, Floats, tuple[float, ...]]:
-        """The errors up to the first large one, and the delays and the streak after them."""
-        e, after = lfilter(*self.polynomials, u, zi=delays)
-        large = np.flatnonzero(np.abs(e[0]) > self.outlier * sigma)
-        if not len(large):
-            return e, after, ()
-        last = large[0]
-        error, u = float(e[0, last]), u[:, : last + 1].copy()
-        if not streak:  # a second large error in a row is no spike, and counts in full
-            error = float(np.copysign(self.outlier * sigma[last], error))
-            u[0, last] += error - e[0, last]
-        streak = (*streak, error) if streak and streak[-1] * error > 0 else (error,)
-        return e[:, : last + 1], lfilter(*self.polynomials, u, zi=delays)[1], streak
+    def _cross(
+        self, state: ErrorState, path: Floats, error: Floats, shares: Floats
+    ) -> tuple[float, ErrorState]:
+        """The last shock and the state, after a gap with this predicted path and final error.
 
-    def _shift(self, delays: Floats, streak: tuple[float, ...]) -> tuple[float, Floats]:
-        """How far the streak has taken u, and the delays as they would be without it."""
-        ar, ma = self.polynomials
-        strayed, traces = lfilter(ma, ar, streak, zi=np.zeros(delays.shape[1]))
-        return float(strayed[1:].mean()), np.vstack([delays[0] + traces, delays[1:]])
+        The error is shared among the gap's unseen e, as its mean given that error. Where a gap
+        comes back each cycle, nothing would correct those guesses and they could grow without
+        end. It is bridged by a straight line instead, as in the fit.
+        """
+        (ar, ma), size, end = self.polynomials, len(shares), path[:, -1] + error
+        marks = remember(state.marks, np.append(np.full(size - 1, np.nan), 0))
+        if any(np.isnan(state.marks[-s:][: size - 1]).any() for s in self.periods if s >= size):
+            line = np.linspace(state.last, end, size + 1, axis=1)[:, 1:]
+            e, delays = lfilter(ar, ma, line, zi=state.delays)
+        else:
+            e = np.outer(error, shares)
+            delays = -lfilter(ma, ar, e, zi=-state.delays)[1]
+        return e[0, -1], replace(state, delays=delays, last=end, marks=marks, streak=())

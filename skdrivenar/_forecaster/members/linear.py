@@ -9,7 +9,8 @@ from scipy.signal import lfilter
 from ..._storage import stored
 from ..._types import Floats, Ints, Mask
 from .base import Steps
-from .errors import Errors, ErrorState
+from .errors import Errors
+from .guards import ErrorState
 from .power import Power
 from .terms import InputState, Terms
 
@@ -100,7 +101,7 @@ class LinearModel:
         series = np.vstack(
             [np.where(unknown > sigma**2, np.nan, z - level), self.coef_root @ inputs.columns]
         )
-        (_, variance, leads, shocks, levels, *means), errors, recent = self._run(
+        (_, variance, leads, shocks, levels, scales, *means), errors, recent = self._run(
             state, inputs, series, sigma
         )
 
@@ -111,7 +112,7 @@ class LinearModel:
         noise *= self.inflation[np.minimum(lead, len(self.inflation)) - 1]
         other = unknown + ((series - means)[1:] ** 2).sum(axis=0)
         factors, sizes = self.volatility.run(state.volatility, (z - mean) / np.sqrt(noise + other))
-        noise *= factors**2
+        noise *= np.where(scales > 1, np.maximum(factors, scales), factors) ** 2
         return Moments(mean, noise + other, noise, shocks * inputs.is_new, levels), LinearState(
             errors, sizes, recent
         )
@@ -120,7 +121,7 @@ class LinearModel:
         self, state: LinearState, inputs: Inputs, series: Floats, sigma: Floats
     ) -> tuple[Floats, ErrorState, Floats | None]:
         """Filter tick by tick. Each row gets its tick's σ, and its values in the `Run`."""
-        recent = np.empty((5 + len(series), 0)) if state.recent is None else state.recent
+        recent = np.empty((6 + len(series), 0)) if state.recent is None else state.recent
         new, size = inputs.slots[inputs.is_new], max(inputs.slots.max() + 1, 0)
         by_tick = np.full((len(series), size), np.nan)
         by_tick[:, new] = series[:, inputs.is_new]
@@ -129,8 +130,7 @@ class LinearModel:
         sigmas = np.interp(np.arange(size + 1), known, np.append(recent[0], sigma))
         sigmas[new] = sigma[inputs.is_new]
         run = self.errors.run(state.errors, by_tick, sigmas)
-        table = np.hstack(
-            [recent, np.vstack([sigmas, run.variance, run.lead, run.shocks, run.levels, run.mean])]
-        )
+        by_row = [sigmas, run.variance, run.lead, run.shocks, run.levels, run.scales, run.mean]
+        table = np.hstack([recent, np.vstack(by_row)])
         kept = table[:, -1 - inputs.n_repeated : -1].copy() if inputs.n_repeated else None
         return table[:, (inputs.slots + recent.shape[1]).clip(0)], run.state, kept
