@@ -85,7 +85,10 @@ def _each_record(value: Any) -> Any:
             level = {TAG: "level", "value": new["level"], "n_rows": np.inf}
             new |= {"level": level, "former": level, "size": 1.0, "marks": np.empty(0)}
             new["last"] = np.zeros(len(new["delays"]))
+        case "member state":
+            new["is_launched"] = True
         case "member":
+            new["dormant"] = np.nan
             sizes = {"mean_size": 0.75, "largest_size": 8.0}
             new["volatility"] = {
                 TAG: "volatility",

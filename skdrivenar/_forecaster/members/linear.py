@@ -74,6 +74,7 @@ class LinearState:
     errors: ErrorState
     volatility: tuple[float, ...] = (1.0, 1.0)  # the errors' recent size over the expected
     recent: Floats | None = None  # σ and the filter's run on the ticks that a clock may repeat
+    is_launched: bool = False
 
 
 @stored("member")
@@ -89,12 +90,16 @@ class LinearModel:
     inflation: Floats  # by lead: the errors' variance over the model's
     weight: float
     volatility: Volatility = Volatility()
+    dormant: float = np.nan  # the value that the series keeps until its launch
 
     def at_rest(self) -> LinearState:
         return LinearState(self.errors.at_rest(1 + len(self.coef_root)))
 
     def advance(self, state: LinearState, inputs: Inputs) -> tuple[Moments, LinearState]:
-        z, level = self.power(inputs.y), self.coef @ inputs.columns
+        is_live = ~np.isnan(inputs.y) & (inputs.y != self.dormant)
+        is_launched = np.logical_or.accumulate(np.append(state.is_launched, is_live))
+        z = np.where(is_launched[1:], self.power(inputs.y), np.nan)
+        level = self.coef @ inputs.columns
         sigma = np.exp(self.log_sigma[0] + self.log_sigma[1:] @ inputs.sigma_columns)
         unknown = self.effect_variances @ inputs.unknown
         # An error in the coefficients reaches a prediction through the same filter as u.
@@ -113,9 +118,10 @@ class LinearModel:
         other = unknown + ((series - means)[1:] ** 2).sum(axis=0)
         factors, sizes = self.volatility.run(state.volatility, (z - mean) / np.sqrt(noise + other))
         noise *= np.where(scales > 1, np.maximum(factors, scales), factors) ** 2
-        return Moments(mean, noise + other, noise, shocks * inputs.is_new, levels), LinearState(
-            errors, sizes, recent
-        )
+        if not np.isnan(self.dormant):
+            mean[~is_launched[:-1]] = self.power(np.array(self.dormant))
+        moments = Moments(mean, noise + other, noise, shocks * inputs.is_new, levels)
+        return moments, LinearState(errors, sizes, recent, bool(is_launched[-1]))
 
     def _run(
         self, state: LinearState, inputs: Inputs, series: Floats, sigma: Floats

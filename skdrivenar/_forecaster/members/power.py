@@ -8,7 +8,7 @@ from scipy.special import boxcox, inv_boxcox
 from ..._storage import stored
 from ..._types import Floats
 
-_FAR = 10.0  # times the largest training value
+_FAR = 2.0  # times the largest training value
 
 
 @stored("power")
@@ -27,7 +27,7 @@ class Power:
         positive = y[y > 0] / unit
         if exponent == 1 or not len(positive):
             return cls(1.0, unit, 1.0, 1.0)
-        low = positive.min() / (2 if exponent > 0 else 100)
+        low = positive.min() / 2
         return cls(exponent, unit, float(low), _FAR * float(positive.max()))
 
     def __call__(self, y: Floats) -> Floats:

@@ -1,19 +1,21 @@
 """A ridge regression with seasonal ARIMA errors. The coefficients and the errors take turns."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 from scipy import fft
-from scipy.linalg import lapack
+from scipy.linalg import lapack, toeplitz
 from scipy.optimize import minimize
+from scipy.signal import lfilter
 
 from ..._types import Floats, Ints
 from .errors import Errors
 
 _ROUNDS, _EVIDENCE_STEPS = 3, 8
+_ERROR_ROWS = 9000  # the last ones, which are enough to shape the error process
 _CACHED_CELLS = 2**18  # transformed at once
 _FREE = 1e-8  # the ridge of a coefficient that has none
 _HYPERPRIOR = 1.0  # the coefficients of the expected size that each group is taken to have seen
@@ -59,19 +61,28 @@ class Regression:
     prior: Prior
     horizon: int = 0
 
-    def fit(self) -> tuple[Errors, Solution]:
+    def fit(self, n_rounds: int = _ROUNDS) -> tuple[Errors, Solution]:
+        """With no rounds, the errors stay at the prior's centre."""
         errors, ridges = self.prior.centre, np.ones(self.groups.max() + 2)
         coef: Floats = np.zeros(0)
-        for step in range(_ROUNDS + 1):
-            gram, n = self._gram(errors, coef)
-            for _ in range(_EVIDENCE_STEPS):
-                solution = _solve(gram, self._penalty(ridges))
-                ridges = self._better_ridges(ridges, solution, n)
+        first, recent = np.flatnonzero(self.counted)[-_ERROR_ROWS:][0], self
+        if self.counted.sum() > _ERROR_ROWS:
+            recent = replace(self, data=self.data[:, first:], counted=self.counted[first:])
+        for _ in range(n_rounds):
+            solution, ridges = recent._best_coefficients(errors, coef, ridges)
             coef = solution.coef
-            if step < _ROUNDS:
-                loss = self._lead_loss(errors, coef) if self.horizon else self._evidence(ridges)
-                errors = self._better_errors(errors, loss)
-        return errors, solution
+            loss = recent._lead_loss(errors, coef) if self.horizon else recent._evidence(ridges)
+            errors = self._better_errors(errors, loss)
+        return errors, self._best_coefficients(errors, coef, ridges)[0]
+
+    def _best_coefficients(
+        self, errors: Errors, coef: Floats, ridges: Floats
+    ) -> tuple[Solution, Floats]:
+        gram, n = self._gram(errors, coef)
+        for _ in range(_EVIDENCE_STEPS):
+            solution = _solve(gram, self._penalty(ridges))
+            ridges = self._better_ridges(ridges, solution, n)
+        return solution, ridges
 
     @cached_property
     def _fft_size(self) -> int:
@@ -133,16 +144,10 @@ class Regression:
             weights = np.append(-solution.coef, 1.0)
             pull = np.outer(weights, weights) * dof / solution.sum_of_squares
             pull[:-1, :-1] += solution.inverse
-            # A parameter moves the filtered data by a sum of their own past, at its period.
             products = fft.rfft(pull @ counted, size) * fft.rfft(white, size).conj()
             by_lag = fft.irfft(products.sum(axis=0), size)[:n]
-            slopes = [
-                sign * by_lag[s::s] @ value ** np.arange(len(by_lag[s::s]))
-                for sign, values in ((-1, errors.ar), (1, errors.ma))
-                for s, value in zip(errors.periods, values, strict=True)
-            ]
             value = (dof * np.log(solution.sum_of_squares) + solution.log_determinant) / 2
-            return value, np.array(slopes)[self.prior.free]
+            return value, _slopes(errors, by_lag)[self.prior.free]
 
         return loss
 
@@ -152,15 +157,23 @@ class Regression:
         e = start.whiten(u) * self.counted
         u -= e * (1 - _huber(e, self.counted, _SPIKE))
 
-        def value(errors: Errors) -> float:
-            squares = _lead_squares(errors.whiten(u) * self.counted, errors.response(self.horizon))
-            return float(n / 2 * np.log(squares).mean())
+        leads, size = np.arange(self.horizon), self._fft_size
+        later, apart = np.maximum.outer(leads, leads), toeplitz(leads)
 
         def loss(errors: Errors) -> tuple[float, Floats]:
-            values, here, step = np.append(errors.ar, errors.ma), value(errors), 1e-7
-            nearby = values - step * np.eye(len(values))[self.prior.free]
-            there = [value(Errors(errors.periods, *row.reshape(2, -1))) for row in nearby]
-            return here, (here - np.array(there)) / step
+            white, psi = errors.whiten(u), errors.response(self.horizon)
+            e = white * self.counted
+            products = _lag_products(e, self.horizon)
+            squares = _lead_squares(products, psi)
+            # To first order, the loss is the sum of weights[i, j] ψ[i] ψ[j] products[|i - j|].
+            weights = np.cumsum(n / 2 / self.horizon / squares[::-1])[::-1][later]
+            taps = np.bincount(apart.ravel(), (weights * np.outer(psi, psi)).ravel())
+            taps = np.concatenate([taps[:0:-1], 2 * taps[:1], taps[1:]])
+            by_e = np.convolve(e, taps)[self.horizon - 1 :][: len(e)] * self.counted
+            by_psi = 2 * (weights * products[apart]) @ psi
+            by_lag = fft.irfft(fft.rfft(by_e, size) * fft.rfft(white, size).conj(), size)[: len(e)]
+            by_lag[: self.horizon] -= np.correlate(by_psi, psi, "full")[self.horizon - 1 :]
+            return float(n / 2 * np.log(squares).mean()), _slopes(errors, by_lag)[self.prior.free]
 
         return loss
 
@@ -189,9 +202,33 @@ def _huber(e: Floats, counted: Floats, limit: float) -> Floats:
     return 1 / np.maximum(np.abs(e) / (limit * std), 1)
 
 
-def _lead_squares(e: Floats, psi: Floats) -> Floats:
+def _slopes(errors: Errors, by_lag: Floats) -> Floats:
+    """A loss's gradient in the AR and MA parameters, from that in each lag of the filtered data.
+
+    A parameter moves the filtered data by a sum of their own past, at its period.
+    """
+    return np.array(
+        [
+            sign * _discounted(by_lag[s::s], value)
+            for sign, values in ((-1, errors.ar), (1, errors.ma))
+            for s, value in zip(errors.periods, values, strict=True)
+        ]
+    )
+
+
+def _discounted(values: Floats, factor: float) -> float:
+    """Σ values[k] factor^k. A filter is the faster way only for many."""
+    if len(values) < 500:
+        return float(values @ factor ** np.arange(len(values)))
+    return float(lfilter([1], [1, -factor], values[::-1])[-1])
+
+
+def _lag_products(e: Floats, n_lags: int) -> Floats:
+    return np.correlate(np.append(e, np.zeros(n_lags - 1)), e)
+
+
+def _lead_squares(by_lag: Floats, psi: Floats) -> Floats:
     """The sum of squared errors at each lead. That at lead k is e filtered by the first k of ψ."""
-    by_lag = np.correlate(np.append(e, np.zeros(len(psi) - 1)), e)
     added = psi * (2 * np.convolve(psi, by_lag)[: len(psi)] - psi * by_lag[0])
     return np.cumsum(added) + 1e-100
 
@@ -202,7 +239,7 @@ def _lead_filter(e: Floats, psi: Floats) -> Floats:
     Its power spectrum is the sum of theirs, and the cepstrum gives the taps of that spectrum.
     """
     horizon, size = len(psi), 1024
-    shares = np.arange(1, horizon + 1) / _lead_squares(e, psi)
+    shares = np.arange(1, horizon + 1) / _lead_squares(_lag_products(e, horizon), psi)
     each_lead = np.tril(np.tile(psi, (horizon, 1)))
     spectrum = shares @ np.abs(fft.rfft(each_lead, size)) ** 2
     cepstrum = fft.irfft(np.log(spectrum))[: size // 2]
