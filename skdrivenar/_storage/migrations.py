@@ -85,6 +85,8 @@ def _each_record(value: Any) -> Any:
             level = {TAG: "level", "value": new["level"], "n_rows": np.inf}
             new |= {"level": level, "former": level, "size": 1.0, "marks": np.empty(0)}
             new["last"] = np.zeros(len(new["delays"]))
+        case "power":
+            new["negative_slope"] = new["low"] ** (new["exponent"] - 1)
         case "member state":
             new["is_launched"] = True
         case "member":

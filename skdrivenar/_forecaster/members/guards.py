@@ -56,11 +56,12 @@ class Guard:
 
     outlier: float = 5.0  # the limit, in standard deviations
     shift_rows: int = 3  # so many rows past it, on one side, are a new level
-    trial_rows: int = 12  # until a level is this old, one row at the former one ends it
+    trial_rows: int = 120  # until a level is this old, one row at the former one ends it
     recurrence: float = 1.5  # the limit, over a large error of one cycle before
     memory: float = 0.9  # of the errors' size
     mean_size: float = 0.75  # of |T|
-    slack: float = 1.0  # the part of that size which the limit ignores
+    slack: float = 0.5  # the part of that size which the limit ignores
+    wrong_scale: float = 6.0  # beyond this factor σ is plain wrong, and the size may grow faster
 
     def scale(self, size: Floats | float) -> Floats:
         """The factor on σ after errors of this size."""
@@ -91,9 +92,11 @@ class Guard:
         sizes = np.append(state.size, sizes)
         scales = self.scale(sizes[:-1])
         limits = self.outlier * sigma * scales
-        is_on_trial = level.n_rows + rows <= self.trial_rows
-        is_back = is_on_trial & (
-            np.abs(e[0] + levels[:-1] - state.former.value) < np.minimum(limits, np.abs(e[0]) / 2)
+        if state.streak:  # it must not raise its own limit
+            limits = limits.clip(max=abs(state.streak[0]))
+        from_former = np.abs(e[0] + levels[:-1] - state.former.value)
+        is_back = (from_former < np.minimum(limits, np.abs(e[0]) / 2)) & (
+            (level.n_rows + rows <= self.trial_rows) & (np.abs(e[0]) > self.outlier * sigma)
         )
         events = np.flatnonzero((np.abs(e[0]) > limits) | is_back | bool(state.streak))
         n = int(events[0]) if len(events) else len(rows)
@@ -151,8 +154,9 @@ class Guard:
         return taken, (*streak, taken), replace(state, streak=(), level=level, former=former)
 
     def _size_after(self, size: float, error: float) -> float:
-        """The cap rises as the square of the scale, so that any wrong σ is soon made good."""
-        capped = min(abs(error), self.outlier * float(self.scale(size)) ** 2)
+        """The recent errors' size after one more, which counts up to a cap."""
+        scale = float(self.scale(size))
+        capped = min(abs(error), self.outlier * scale * max(scale / self.wrong_scale, 1))
         return self.memory * size + (1 - self.memory) * capped / self.mean_size
 
 

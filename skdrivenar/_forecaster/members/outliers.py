@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 import numpy as np
+from scipy.special import ndtri
 
 from ..._types import Floats, Mask
 from .errors import Errors
@@ -12,6 +13,7 @@ _BOTH_EDGES = 1.1  # a run must explain this much more than a step at either end
 _LONGEST_RUN, _RUN_SHARE = 120, 1 / 5  # in rows, and of the series
 _UNDECIDED = 3  # rows at the end that are too few to be a step
 _FEWEST_ROWS = 12
+_TAIL_SHARE, _TAIL_ROWS = 0.03, 10  # of the largest sizes, which may all be faults
 _CHANCE = 1e-4  # below which a constant start is not like the rest
 
 
@@ -45,52 +47,58 @@ def find_faults(errors: Errors, u: Floats, counted: Floats, periods: tuple[float
     edge = np.cumsum(errors.taps(n))
     squares = np.cumsum(edge**2)[::-1]
     steps = np.append(np.abs(tails[:-1]) / np.sqrt(squares), 0)
-    best, lengths = np.zeros(n), np.ones(n, np.intp)
+    (best, sizes), lengths = np.zeros((2, n)), np.ones(n, np.intp)
     for length in range(1, min(_LONGEST_RUN, int(_RUN_SHARE * n)) + 1):
         column, m = edge - np.append(np.zeros(length), edge[:-length]), n - length + 1
-        run = np.abs(tails[:m] - tails[length:]) / np.sqrt(np.cumsum(column**2)[::-1][:m])
+        products, norms = tails[:m] - tails[length:], np.cumsum(column**2)[::-1][:m]
+        run = np.abs(products) / np.sqrt(norms)
         if length == 1:
-            typical = 1.48 * np.median(run[is_seen]) + 1e-7
+            typical = _typical(run[is_seen])
         edges = np.maximum(steps[:m], steps[length:])
         if length <= _UNDECIDED:
             edges[[0, -1]] = 0
         run *= (run > _BOTH_EDGES * edges) * counted[:m] * counted[length - 1 :]
-        lengths[:m][run > best[:m]] = length
-        best[:m] = np.maximum(best[:m], run)
+        at = np.flatnonzero(run > best[:m])
+        best[at], sizes[at], lengths[at] = run[at], products[at] / norms[at], length
 
     # A huge fault bends the fit, so that sound rows look like small ones until it is gone.
     limit = max(_OUTLIER * typical, max(best.max(), steps.max()) / 4)
     is_near = np.zeros(n + 1, bool)
     for start in np.argsort(-best)[: np.count_nonzero(best > _SUSPECT * typical)]:
         stop = start + lengths[start]
-        if is_near[start : stop + 1].any() or not _stands_out(u, start, stop, periods):
+        if is_near[start : stop + 1].any():
+            continue
+        if not _stands_out(u, start, stop, sizes[start], periods):
             continue
         if best[start] <= limit:
             faults.suspects[start:stop] = stop - start > 1 and not is_near.any()
             break
         faults.outliers[start:stop] = is_near[start : stop + 1] = True
     if not is_near.any():
-        limit = max(_STEP * np.quantile(steps[:-1][is_seen], 0.68) + 1e-6, steps.max() / 2)
+        limit = max(_STEP * _typical(steps[:-1][is_seen]), steps.max() / 2)
         is_peak = steps[1:-1] > np.maximum(np.maximum(steps[:-2], steps[2:]), limit)
         for at in np.flatnonzero(is_peak[: n - 1 - _UNDECIDED]) + 1:
             faults.steps[:at] += tails[at] / squares[at]
     return faults
 
 
-def _stands_out(u: Floats, start: int, stop: int, periods: tuple[float, ...]) -> bool:
-    """Whether a run lies to one side of the rows around it, and is in no other cycle."""
+def _typical(sizes: Floats) -> float:
+    """A standard deviation by the median or, where large sizes are common, by the tail."""
+    shares = np.array([0.5, max(1 - _TAIL_SHARE - _TAIL_ROWS / len(sizes), 0.5)])
+    return float((np.quantile(sizes, shares) / ndtri((1 + shares) / 2)).max()) + 1e-7
+
+
+def _stands_out(u: Floats, start: int, stop: int, size: float, periods: tuple[float, ...]) -> bool:
+    """Whether a run of this size lies apart from the rows around it, and is in no other cycle."""
     if stop - start == 1:
         return True
 
     def heights(at: int) -> Floats:
-        end = at + stop - start
-        around = np.append(u[max(at - 2, 0) : at], u[end : end + 2])
-        return u[at:end] - np.median(around)
+        """Over the rows before and those after: the lower quartile, the median and the upper."""
+        end, reach = at + stop - start, min(stop - start + 1, 7)
+        sides = [np.median(v) for v in (u[max(at - reach, 0) : at], u[end : end + reach]) if len(v)]
+        return np.subtract.outer(np.quantile(u[at:end], [0.25, 0.5, 0.75]), sides) / size
 
-    own = heights(start)
-    height = np.median(own)
-    if np.mean(own * height > height**2 / 4) < 0.9:
-        return False
     others = [round(start + k * s) for s in periods for k in (-1, 1) if s > stop - start]
-    inside = [at for at in others if 0 <= at <= len(u) - len(own)]
-    return not any(np.median(heights(at)) * height > height**2 / 2 for at in inside)
+    inside = [at for at in others if 0 <= at <= len(u) - (stop - start)]
+    return heights(start).min() > 0.4 and not any(heights(at)[1].min() > 0.5 for at in inside)

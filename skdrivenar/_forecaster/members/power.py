@@ -20,6 +20,7 @@ class Power:
     unit: float
     low: float
     high: float
+    negative_slope: float = 1.0  # below 0, where the slope at `low` would magnify every value
 
     @classmethod
     def of(cls, exponent: float, y: Floats) -> "Power":
@@ -31,13 +32,18 @@ class Power:
         return cls(exponent, unit, float(low), _FAR * float(positive.max()))
 
     def __call__(self, y: Floats) -> Floats:
-        inside = (y / self.unit).clip(self.low, self.high)
-        return boxcox(inside, self.exponent) + (y - inside * self.unit) * self.slope(y)
+        y = y / self.unit
+        inside = y.clip(self.low, self.high)
+        beyond = (y.clip(min=0) - inside) * inside ** (self.exponent - 1)
+        return boxcox(inside, self.exponent) + beyond + self.negative_slope * y.clip(max=0)
 
     def slope(self, y: Floats) -> Floats:
-        return (y / self.unit).clip(self.low, self.high) ** (self.exponent - 1) / self.unit
+        slope = (y / self.unit).clip(self.low, self.high) ** (self.exponent - 1)
+        return np.where(y < 0, self.negative_slope, slope) / self.unit
 
     def inverse(self, z: Floats) -> Floats:
-        inside = z.clip(*boxcox([self.low, self.high], self.exponent))
-        y = self.unit * (1.0 if self.exponent == 1 else inv_boxcox(inside, self.exponent))
-        return y + (z - inside) / self.slope(np.asarray(y))
+        low, high = boxcox([self.low, self.high], self.exponent)
+        inside, zero = z.clip(low, high), low - self.low**self.exponent
+        y = 1.0 if self.exponent == 1 else inv_boxcox(inside, self.exponent)
+        y = y + (z - inside) * y ** (1 - self.exponent)
+        return self.unit * np.where(z < zero, (z - zero) / self.negative_slope, y)
