@@ -56,11 +56,14 @@ class Guard:
 
     outlier: float = 5.0  # the limit, in standard deviations
     shift_rows: int = 3  # so many rows past it, on one side, are a new level
+    least_shift: float = 3.0  # in limits; the filter can follow a smaller one by itself
     trial_rows: int = 120  # until a level is this old, one row at the former one ends it
     recurrence: float = 1.5  # the limit, over a large error of one cycle before
     memory: float = 0.9  # of the errors' size
     mean_size: float = 0.75  # of |T|
     slack: float = 0.5  # the part of that size which the limit ignores
+    loose_size: float = 3.0  # errors of this size loosen the level, which may have drifted away
+    loose_rows: int = 12  # the most that it is then the mean of
     wrong_scale: float = 6.0  # beyond this factor σ is plain wrong, and the size may grow faster
 
     def scale(self, size: Floats | float) -> Floats:
@@ -98,7 +101,8 @@ class Guard:
         is_back = (from_former < np.minimum(limits, np.abs(e[0]) / 2)) & (
             (level.n_rows + rows <= self.trial_rows) & (np.abs(e[0]) > self.outlier * sigma)
         )
-        events = np.flatnonzero((np.abs(e[0]) > limits) | is_back | bool(state.streak))
+        is_stale = (sizes[:-1] > self.loose_size) & (level.n_rows + rows > self.loose_rows)
+        events = np.flatnonzero((np.abs(e[0]) > limits) | is_back | is_stale | bool(state.streak))
         n = int(events[0]) if len(events) else len(rows)
         if n:
             if len(events):
@@ -115,6 +119,9 @@ class Guard:
                 after = replace(state, level=state.former, streak=())
             else:
                 taken, undone, after = self._judge(state, error, limits[n], polynomials, periods)
+            if is_stale[n] and after.level is level and not after.streak:
+                former = level if level.n_rows >= self.trial_rows else state.former
+                after = replace(after, level=Level(level.value, self.shift_rows), former=former)
             row = u[:, n : n + 1]
             row[0] += taken - error
             delays = lfilter(*polynomials, row, zi=state.delays)[1]
@@ -149,6 +156,8 @@ class Guard:
             return taken, (), replace(state, streak=(taken,) if taken != error else ())
         if len(streak) + 1 < self.shift_rows:
             return taken, (), replace(state, streak=(*streak, taken))
+        if abs(stray) < self.least_shift * limit:
+            return taken, (), replace(state, streak=())
         former = level if level.n_rows >= self.trial_rows else state.former
         level = Level(level.value + stray, self.shift_rows)
         return taken, (*streak, taken), replace(state, streak=(), level=level, former=former)

@@ -75,7 +75,7 @@ def find_faults(errors: Errors, u: Floats, counted: Floats, periods: tuple[float
             break
         faults.outliers[start:stop] = is_near[start : stop + 1] = True
     if not is_near.any():
-        limit = max(_STEP * _typical(steps[:-1][is_seen]), steps.max() / 2)
+        limit = max(_STEP * np.quantile(steps[:-1][is_seen], 0.68) + 1e-6, steps.max() / 2)
         is_peak = steps[1:-1] > np.maximum(np.maximum(steps[:-2], steps[2:]), limit)
         for at in np.flatnonzero(is_peak[: n - 1 - _UNDECIDED]) + 1:
             faults.steps[:at] += tails[at] / squares[at]
@@ -101,4 +101,4 @@ def _stands_out(u: Floats, start: int, stop: int, size: float, periods: tuple[fl
 
     others = [round(start + k * s) for s in periods for k in (-1, 1) if s > stop - start]
     inside = [at for at in others if 0 <= at <= len(u) - (stop - start)]
-    return heights(start).min() > 0.4 and not any(heights(at)[1].min() > 0.5 for at in inside)
+    return heights(start).min() > 0.5 and not any(heights(at)[1].min() > 0.5 for at in inside)

@@ -101,7 +101,9 @@ def _without_faults(terms: Terms, inputs: Inputs, exponent: float) -> tuple[Mean
         return Mean(power, errors, _all_coefficients(terms, solution.coef, used, centre))
 
     def faults(model: Mean, inputs: Inputs) -> Faults:
-        (u,), counted = _by_tick((model.power(inputs.y) - model.coef @ inputs.columns)[None], inputs)
+        (u,), counted = _by_tick(
+            (model.power(inputs.y) - model.coef @ inputs.columns)[None], inputs
+        )
         return find_faults(model.errors, u, counted, terms.seasons)
 
     def without(ticks: Mask) -> Inputs:
@@ -151,7 +153,9 @@ def _weights(terms: Terms, inputs: Inputs, models: list[LinearModel]) -> Floats:
     return weights / weights.sum()
 
 
-def _training_forecasts(model: Mean | LinearModel, inputs: Inputs, horizon: int) -> tuple[Floats, Floats]:
+def _training_forecasts(
+    model: Mean | LinearModel, inputs: Inputs, horizon: int
+) -> tuple[Floats, Floats]:
     """The observed y as one row, and its forecasts from each lead."""
     z = model.power(inputs.y)
     (z, u), counted = _by_tick(np.array([z, z - model.coef @ inputs.columns]), inputs)
@@ -168,12 +172,10 @@ def _horizon(terms: Terms) -> int:
 def _prior(terms: Terms, recipe: Recipe, n_rows: int) -> Prior:
     """Each factor is a period, and the centres of its AR and MA parameters."""
     factors = [(1, 0.3, 0.0), (1, 1.0, 0.6) if recipe.is_differenced else (1, 0.9, 0.3)]
-    factors += [
-        (int(s), 0.99, 0.7) for s in terms.seasons if has_cycles(s) and n_rows >= 3 * s
-    ]
+    factors += [(int(s), 0.99, 0.7) for s in terms.seasons if has_cycles(s) and n_rows >= 3 * s]
     if recipe.slow:
         factors.append((1, *recipe.slow))
-    if _WEEK in terms.seasons and n_rows > 2 * _WEEKS_OF_A_YEAR:
+    if _WEEK in terms.seasons and n_rows > 1.2 * _WEEKS_OF_A_YEAR:
         factors.append((_WEEKS_OF_A_YEAR, 0.8, 0.7))  # holidays come back on the same weekday
     periods, ar, ma = zip(*factors, strict=True)
     return Prior(Errors(periods, np.array(ar), np.array(ma)), _PRECISION)
@@ -240,9 +242,7 @@ def _fit_model(terms: Terms, inputs: Inputs, recipe: Recipe, exponent: float) ->
     else:
         variance = solution.sum_of_squares / max(counted.sum() - 1, 1)
         root[:, used] = np.sqrt(variance) * np.linalg.cholesky(solution.inverse).T
-        log_sigma, inflation = short_spread(
-            e[counted > 0], sigma_columns[:, counted > 0], variance
-        )
+        log_sigma, inflation = short_spread(e[counted > 0], sigma_columns[:, counted > 0], variance)
 
     effects = terms.membership * coef @ inputs.columns
     shared = effects[len(terms.seasons) :].var(axis=1) / np.bincount(terms.owners)
