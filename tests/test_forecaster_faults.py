@@ -144,6 +144,17 @@ def test_a_new_peak_in_each_cycle_is_learnt(rng):
     assert_allclose(model.forecast(horizon=24).mean, truth[-24:], atol=40)
 
 
+def test_updates_row_by_row_match_history_through_every_surprise(rng):
+    y = wave(260, 7) + rng.normal(0, 3, 260)
+    y[:30], y[110:112], y[125:140], y[170:] = 0, 5000, 10, y[170:] + 400
+    y[190:230][np.arange(40) % 7 > 4], y[235:] = np.nan, y[235:] + rng.normal(0, 80, 25)
+    model = fitted(y[:100], [7])
+    expected = model.forecast(horizon=7, history=(None, y)).interval(0.9)
+    for row in y[100:]:
+        model.update(None, [row])
+    assert_allclose(model.forecast(horizon=7).interval(0.9), expected, rtol=1e-8)
+
+
 def test_a_fit_reads_only_the_last_rows(monkeypatch, rng):
     monkeypatch.setattr(recipe, "_MOST_ROWS", 300)
     x = rng.normal(size=(2005, 1))

@@ -82,7 +82,7 @@ def _each_record(value: Any) -> Any:
         case "errors":
             new["guard"] = {TAG: "fixed guard", "outlier": 5.0, "shift_rows": 4}
         case "error state":
-            level = {TAG: "level", "value": new["level"], "n_rows": np.inf}
+            level = {TAG: "error level", "value": new["level"], "n_rows": np.inf}
             new |= {"level": level, "former": level, "size": 1.0, "marks": np.empty(0)}
             new["last"] = np.zeros(len(new["delays"]))
         case "power":

@@ -12,7 +12,7 @@ from ..._types import Floats
 Polynomials = tuple[Floats, Floats]
 
 
-@stored("level")
+@stored("error level")
 @dataclass(frozen=True)
 class Level:
     value: float = 0.0
@@ -52,7 +52,7 @@ def remember(marks: Floats, new: Floats) -> Floats:
 @stored("guard")
 @dataclass(frozen=True)
 class Guard:
-    """A large error moves the state only up to a limit, unless it lasts or comes back each cycle."""
+    """A large error moves the state only up to a limit, unless it lasts or is seasonal."""
 
     outlier: float = 5.0  # the limit, in standard deviations
     shift_rows: int = 3  # so many rows past it, on one side, are a new level
@@ -114,8 +114,9 @@ class Guard:
         shocks = e[0, : n + 1].copy()
         if len(events):
             error, size = shocks[n], self._size_after(sizes[n], shocks[n] / sigma[n])
+            undone: tuple[float, ...] = ()
             if is_back[n]:
-                taken, undone = error + level.value - state.former.value, ()
+                taken = error + level.value - state.former.value
                 after = replace(state, level=state.former, streak=())
             else:
                 taken, undone, after = self._judge(state, error, limits[n], polynomials, periods)

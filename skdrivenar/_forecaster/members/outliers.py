@@ -77,8 +77,8 @@ def find_faults(errors: Errors, u: Floats, counted: Floats, periods: tuple[float
     if not is_near.any():
         limit = max(_STEP * np.quantile(steps[:-1][is_seen], 0.68) + 1e-6, steps.max() / 2)
         is_peak = steps[1:-1] > np.maximum(np.maximum(steps[:-2], steps[2:]), limit)
-        for at in np.flatnonzero(is_peak[: n - 1 - _UNDECIDED]) + 1:
-            faults.steps[:at] += tails[at] / squares[at]
+        for tick in np.flatnonzero(is_peak[: n - 1 - _UNDECIDED]) + 1:
+            faults.steps[:tick] += tails[tick] / squares[tick]
     return faults
 
 

@@ -21,7 +21,7 @@ _MOST_ROWS, _MOST_CYCLES = 17_600, 2  # a fit reads the last rows, or cycles if 
 _FAULT_ROUNDS = 4
 _MOST_OUTLIERS, _MOST_ZEROS = 0.25, 0.25  # shares of the rows; with more, they are no faults
 _SLOW, _STRONG = 0.02, 0.1  # a wave's squared change over its variance; its share of y's variance
-# From these errors of log y to those, the least exponent rises to that which keeps a mean in bounds.
+# As the errors of log y grow, the least exponent rises to one that keeps the mean in bounds.
 _WILD, _SAFE_EXPONENT = (0.25, 0.6), 0.33
 _TREND_ROWS = 8  # fewer cannot tell a trend from noise
 _PRECISION = 8.0  # of the prior on the errors' parameters
