@@ -9,7 +9,8 @@ from scipy.signal import lfilter
 from ..._storage import stored
 from ..._types import Floats, Ints, Mask
 from .base import Steps
-from .errors import Errors, ErrorState
+from .errors import Errors
+from .guards import ErrorState
 from .power import Power
 from .terms import InputState, Terms
 
@@ -73,6 +74,7 @@ class LinearState:
     errors: ErrorState
     volatility: tuple[float, ...] = (1.0, 1.0)  # the errors' recent size over the expected
     recent: Floats | None = None  # σ and the filter's run on the ticks that a clock may repeat
+    is_launched: bool = False
 
 
 @stored("member")
@@ -88,19 +90,23 @@ class LinearModel:
     inflation: Floats  # by lead: the errors' variance over the model's
     weight: float
     volatility: Volatility = Volatility()
+    dormant: float = np.nan  # the value that the series keeps until its launch
 
     def at_rest(self) -> LinearState:
         return LinearState(self.errors.at_rest(1 + len(self.coef_root)))
 
     def advance(self, state: LinearState, inputs: Inputs) -> tuple[Moments, LinearState]:
-        z, level = self.power(inputs.y), self.coef @ inputs.columns
+        is_live = ~np.isnan(inputs.y) & (inputs.y != self.dormant)
+        is_launched = np.logical_or.accumulate(np.append(state.is_launched, is_live))
+        z = np.where(is_launched[1:], self.power(inputs.y), np.nan)
+        level = self.coef @ inputs.columns
         sigma = np.exp(self.log_sigma[0] + self.log_sigma[1:] @ inputs.sigma_columns)
         unknown = self.effect_variances @ inputs.unknown
         # An error in the coefficients reaches a prediction through the same filter as u.
         series = np.vstack(
             [np.where(unknown > sigma**2, np.nan, z - level), self.coef_root @ inputs.columns]
         )
-        (_, variance, leads, shocks, levels, *means), errors, recent = self._run(
+        (_, variance, leads, shocks, levels, scales, *means), errors, recent = self._run(
             state, inputs, series, sigma
         )
 
@@ -111,16 +117,17 @@ class LinearModel:
         noise *= self.inflation[np.minimum(lead, len(self.inflation)) - 1]
         other = unknown + ((series - means)[1:] ** 2).sum(axis=0)
         factors, sizes = self.volatility.run(state.volatility, (z - mean) / np.sqrt(noise + other))
-        noise *= factors**2
-        return Moments(mean, noise + other, noise, shocks * inputs.is_new, levels), LinearState(
-            errors, sizes, recent
-        )
+        noise *= np.where(scales > 1, np.maximum(factors, scales), factors) ** 2
+        if not np.isnan(self.dormant):
+            mean[~is_launched[:-1]] = self.power(np.array(self.dormant))
+        moments = Moments(mean, noise + other, noise, shocks * inputs.is_new, levels)
+        return moments, LinearState(errors, sizes, recent, bool(is_launched[-1]))
 
     def _run(
         self, state: LinearState, inputs: Inputs, series: Floats, sigma: Floats
     ) -> tuple[Floats, ErrorState, Floats | None]:
         """Filter tick by tick. Each row gets its tick's σ, and its values in the `Run`."""
-        recent = np.empty((5 + len(series), 0)) if state.recent is None else state.recent
+        recent = np.empty((6 + len(series), 0)) if state.recent is None else state.recent
         new, size = inputs.slots[inputs.is_new], max(inputs.slots.max() + 1, 0)
         by_tick = np.full((len(series), size), np.nan)
         by_tick[:, new] = series[:, inputs.is_new]
@@ -129,8 +136,7 @@ class LinearModel:
         sigmas = np.interp(np.arange(size + 1), known, np.append(recent[0], sigma))
         sigmas[new] = sigma[inputs.is_new]
         run = self.errors.run(state.errors, by_tick, sigmas)
-        table = np.hstack(
-            [recent, np.vstack([sigmas, run.variance, run.lead, run.shocks, run.levels, run.mean])]
-        )
+        by_row = [sigmas, run.variance, run.lead, run.shocks, run.levels, run.scales, run.mean]
+        table = np.hstack([recent, np.vstack(by_row)])
         kept = table[:, -1 - inputs.n_repeated : -1].copy() if inputs.n_repeated else None
         return table[:, (inputs.slots + recent.shape[1]).clip(0)], run.state, kept
