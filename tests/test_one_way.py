@@ -191,7 +191,7 @@ def test_a_naive_member_joins_the_blend():
 
     def with_naive(weight):
         judged = np.array([0.25, 0.75]), np.array([-0.6, 0.6])
-        priors, no = np.array([1 - weight, weight]), np.zeros(2, bool)
+        priors, no = np.array([[1 - weight, weight]]), np.zeros(2, bool)
         weighting = Weighting(
             np.array([1]),
             np.ones((1, 2, 2)),

@@ -111,7 +111,9 @@ def _weighting(ensemble: Ensemble, rows: Steps, features: Features) -> Weighting
     return Weighting(
         leads=leads,
         held_out=np.empty(0),
-        priors=np.array([0.15 * trust * (not is_sparse), 1.0, trust]),
+        priors=np.array(
+            [[(0.15 + 1 / lead) * trust * (not is_sparse), 1.0, trust] for lead in leads]
+        ),
         needs_inputs=np.array([True, False, True]),
         constants=np.where(is_constant, x.max(axis=1).filled(np.nan), np.nan),
         max_lead=MAX_FORECASTER_ROWS if is_sparse else outline.max_lead,

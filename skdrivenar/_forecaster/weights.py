@@ -20,7 +20,7 @@ class Weighting:
 
     leads: Ints  # at which marks are followed; at other leads they are interpolated
     held_out: Floats  # (leads, members, 2): the mean marks on the last training rows
-    priors: Floats  # (members,): the weights at equal losses
+    priors: Floats  # (leads, members): the weights at equal losses
     needs_inputs: Mask  # (members,): whether one knows only the inputs that vary in this series
     constants: Floats  # each input's value, if it never varied here but may have in other series
     max_lead: int  # beyond which all but the first member fade
@@ -67,7 +67,7 @@ class Weighting:
         marks[:, :, 0] = np.log(marks[:, :, 0] + 1e-300)
         shares = [np.interp(np.log(leads), np.log(self.leads), own) for own in np.eye(len(marks))]
         logs, excess = (np.array(shares)[:, None, None] * marks).sum(axis=0).swapaxes(0, 1)
-        weights = self.priors[:, None] * np.exp(
+        weights = (self.priors.T @ shares) * np.exp(
             -np.minimum(self.sharpness * (logs - logs.min(axis=0)), 30)
         )
         weights[1:] *= (self.fading[0] * self.max_lead / leads).clip(max=1) ** 2

@@ -9,7 +9,7 @@ from ..._storage import stored
 from ..._types import Floats, Ints, Numbers
 from . import trees
 from .base import Member, Prediction, Steps
-from .features import Features
+from .features import Features, O
 
 LEVELS = np.array([0.01, 0.03, 0.06, 0.1, 0.2, 0.35, 0.5, 0.65, 0.8, 0.9, 0.94, 0.97, 0.99])
 
@@ -76,10 +76,13 @@ class Forest(Member):
     def pairs(self, steps: Steps, origins: Ints, targets: Ints, first: Prediction) -> Pairs:
         values, others, centre, scale = self.features.table(steps, origins, targets)
         values = np.vstack([np.where(np.isnan(values), centre, values), centre])
-        base = (
-            first.values(np.zeros((1, 1)))[:, 0] if self.corrects else np.median(values[2:], axis=0)
-        )
+        base = np.median(values[2:], axis=0)
+        if self.corrects:
+            low, base, high = first.values(np.array([[-1.0, 0.0, 1.0]])).T
+            others = np.vstack([others, np.log((high - low) / scale + 0.02)])
         if self.features.usual_sale:  # measured from 0, a zero stays exactly that
             values[-1], base = base, np.zeros(len(base))
+        elif self.corrects and O.get("spread", 1):
+            scale = np.minimum((high - low) / 2, 5 * scale) + 0.05 * scale
         table = np.vstack([np.arcsinh((values - base) / scale).clip(-7, 7), others])
         return Pairs(np.nan_to_num(table.T.astype(np.float32)), base, scale)

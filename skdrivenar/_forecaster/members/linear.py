@@ -44,6 +44,7 @@ class Moments(NamedTuple):
     noise_variance: Floats  # the part of it that comes from e
     shocks: Floats  # as in `Run`; with the next, they give the predictions from earlier origins
     levels: Floats
+    volatility: Floats  # the factor on σ that recent errors give
 
 
 @stored("volatility")
@@ -117,10 +118,11 @@ class LinearModel:
         noise *= self.inflation[np.minimum(lead, len(self.inflation)) - 1]
         other = unknown + ((series - means)[1:] ** 2).sum(axis=0)
         factors, sizes = self.volatility.run(state.volatility, (z - mean) / np.sqrt(noise + other))
-        noise *= np.where(scales > 1, np.maximum(factors, scales), factors) ** 2
+        factors = np.where(scales > 1, np.maximum(factors, scales), factors)
+        noise *= factors**2
         if not np.isnan(self.dormant):
             mean[~is_launched[:-1]] = self.power(np.array(self.dormant))
-        moments = Moments(mean, noise + other, noise, shocks * inputs.is_new, levels)
+        moments = Moments(mean, noise + other, noise, shocks * inputs.is_new, levels, factors)
         return moments, LinearState(errors, sizes, recent, bool(is_launched[-1]))
 
     def _run(

@@ -78,13 +78,17 @@ class Regressions:
             filtered, own = Moments(*rows), Moments(*rows[:, targets])
             psi = model.errors.response(int(leads.max(initial=1)) + steps.n_repeated + 1)
             learned = np.bincount(pair, psi[ages] * filtered.shocks[since], len(targets))
-            learned = learned + (counts > 0) * (own.levels - filtered.levels[origins + 1])
+            shift = (counts > 0) * (own.levels - filtered.levels[origins + 1])
             growth = (
                 np.cumsum(psi**2)
                 * model.inflation[np.arange(len(psi)).clip(max=len(model.inflation) - 1)]
             )
-            added = own.noise_variance * (growth[leads - 1] / growth[own_leads - 1] - 1).clip(0)
-            moments.append(own._replace(mean=own.mean - learned, variance=own.variance + added))
+            ratio = growth[leads - 1] / growth[own_leads - 1]
+            ratio *= np.where(counts > 0, filtered.volatility[origins + 1] / own.volatility, 1) ** 2
+            added = own.noise_variance * (ratio - 1)
+            moments.append(
+                own._replace(mean=own.mean - learned - shift, variance=own.variance + added)
+            )
         return self._average(moments)[0]
 
     def correlation(self, future: Steps, end: RegressionState) -> Correlation:
