@@ -68,7 +68,7 @@ def test_periods_of_a_custom_week_with_holidays():
     holidays = [f"{year}-01-0{day}" for year in range(2020, 2030) for day in range(1, 8)]
     freq = pd.offsets.CDay(weekmask="1111110", holidays=holidays)
     index = pd.date_range("2020-06-01", "2028-06-01", freq=freq)
-    assert candidate_periods(index) == pytest.approx([6, 365.25 * 6 / 7 - 6], abs=0.2)
+    assert candidate_periods(index) == pytest.approx([6, 365.25 * 6 / 7], abs=0.2)
 
 
 @pytest.mark.parametrize(

@@ -33,6 +33,7 @@ class Engine:
 
     keeps_time = False  # whether a row's position matters, as it does to a trend
     has_seasons = False
+    takes_absent_dates = False
 
     @property
     def is_table(self) -> bool:

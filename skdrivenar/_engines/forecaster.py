@@ -14,8 +14,9 @@ from .._series.reading import Series
 from .._storage import stored
 from .._time.clocks import DAY
 from .._time.dates import Calendar
+from .._time.grids import Offset, Weekly
 from .._time.holidays import Holidays
-from .._time.wall_clock import RowDates, WallClock
+from .._time.wall_clock import RowDates, WallClock, weekly_pattern
 from .._types import Ints, Numbers
 from .base import Engine, OneStep
 
@@ -28,16 +29,17 @@ class Timetable:
     clock: WallClock | None = None  # where clock changes move the rows
     dates: RowDates | None = None
     holidays: Holidays | None = None
+    week: Weekly | None = None  # where the grid skips holidays, which then count as ticks
     span: str = "day"  # of a row's holidays: its "day", or the days "from" or "until" its date
 
     @classmethod
     def of(cls, series: Series, holidays: Any) -> "Timetable":
-        clock, dates = (
-            WallClock.of(Calendar.of(series.index), len(series)),
-            RowDates.of(series.index),
-        )
+        calendar = Calendar.of(series.index)
+        clock, dates = WallClock.of(calendar, len(series)), RowDates.of(series.index)
+        has_skips = calendar and dates and isinstance(dates.grid.rule, Offset)
+        week = weekly_pattern(calendar, series.index) if calendar and has_skips else None
         if holidays is None:
-            return cls(clock, dates)
+            return cls(clock, dates, None, week)
         if dates is None:
             raise ValueError(
                 "holidays needs to know each row's date. Give X or y an index of dates, or mark "
@@ -46,15 +48,20 @@ class Timetable:
         days = dates.at(np.arange(len(series)))
         known = Holidays.of(holidays, days)
         if dates.step[0] < 6 * DAY:
-            return cls(clock, dates, known)
+            return cls(clock, dates, known, week)
         ends = known.fall_before(days, series.y.astype(float))
-        return cls(clock, dates, known, "until" if ends else "from")
+        return cls(clock, dates, known, week, "until" if ends else "from")
 
     def steps(self, series: Series) -> Steps:
         """The rows as members read them. A tick is a position, moved by the clock's changes."""
         positions, clock = series.start + np.arange(len(series)), self.clock
         ticks = positions + clock.shifts(positions) if clock else positions
         dates = self.dates.at(positions) if self.dates else None
+        if self.week and self.dates and dates is not None:
+            ticks = (
+                self.week.positions(dates)[0]
+                - self.week.positions(self.dates.at(np.zeros(1, np.intp)))[0]
+            )
         return Steps(
             ticks,
             series.X.T,
@@ -85,30 +92,35 @@ class Forecaster(Engine):
     seed: int
     labels: tuple[str, ...] = ()  # of the columns of X
     lead_in: int = 1000  # unseen rows before a history that starts earlier than the training series
-    keeps_time = True
+    keeps_time = takes_absent_dates = True
 
     @property
     def has_seasons(self) -> bool:  # type: ignore[override]
         return bool(self.ensemble.regressions.terms.seasons)
 
     def one_step(self, state: Any, series: Series) -> OneStep:
-        blend, y = self.ensemble.blend(self.passage(state, series)), series.y.astype(float)
+        blend, y = (
+            self.ensemble.blend(self.passage(state, series)),
+            series.own(series.y).astype(float),
+        )
         mean, std = blend.moments()
         return OneStep(y, mean, std, blend.quantiles, lambda: blend.log_density(y))
 
     def passage(self, state: Any, series: Series) -> Passage:
-        return self.ensemble.advance(self._or_rest(state, series), self.timetable.steps(series))
+        return self.ensemble.advance(
+            self._or_rest(state, series), self.timetable.steps(series)
+        ).only(series.given)
 
     def advance(self, state: Any, series: Series) -> Any:
         return self.passage(state, series).end
 
     def forecast(self, state: Any, future: Series) -> tuple[Forecast, list[str]]:
-        steps = self.timetable.steps(future)
-        source = self.ensemble.forecast(self._or_rest(state, future), steps, self.seed)
+        passage = self.passage(state, future)
+        source, steps = self.ensemble.forecast(passage, self.seed), passage.steps.rows(passage.new)
         notes = self.ensemble.regressions.terms.doubts(steps, self.labels)
         if self.timetable.holidays and steps.dates is not None:
             notes += self.timetable.holidays.doubts(steps.dates)
-        return forecast_from(source, future.index), notes
+        return forecast_from(source, future.own(future.index)), notes
 
     def skip(self, state: Any, start: int, n_rows: int, n_columns: int) -> Any:
         parameters.integer("The gap before these rows", n_rows, 0, MAX_FORECASTER_ROWS)

@@ -10,10 +10,18 @@ from sklearn.utils.validation import check_is_fitted
 
 from .._engines.base import Engine, OneStep
 from .._prediction.forecast import Forecast, over_scenarios
-from .._series import parameters
+from .._series import frames, parameters
 from .._series.columns import Columns
 from .._series.placing import Seen, Window
-from .._series.reading import Series, read, read_weights, required, split_history
+from .._series.reading import (
+    Series,
+    read,
+    read_weights,
+    required,
+    split_history,
+    warn_of_absent_dates,
+    with_absent_dates,
+)
 from .._storage import Storable
 from .._time.dates import Calendar, shows_time
 from .._types import Data, Floats
@@ -187,7 +195,13 @@ class Predictor(Storable, RegressorMixin, BaseEstimator):
                     f"A model with X needs its future drivers. This one reads {columns.labels}, "
                     "and needs their future values: pass X_future, with NaN for what is unknown."
                 )
-            future = read(X, None, None if X is None else columns, name="X_future", horizon=horizon)
+            future = self._read(
+                X,
+                None,
+                Columns(0, None) if X is None else columns,
+                name="X_future",
+                horizon=horizon,
+            )
             start = 0 if seen or not self._fitted.keeps_time else self._placed(future)[1].start
             return continuation(self._fitted, seen or Seen(start), future)
 
@@ -201,17 +215,26 @@ class Predictor(Storable, RegressorMixin, BaseEstimator):
         """The columns of a series, which are matched by name."""
         return columns_of(self, is_strict=False, any_order=any_order)
 
-    def _read(self, X: Data, y: Data) -> Series:
-        return read(X, y, self._columns(), in_time=not self._fitted.is_table)
+    def _read(self, X: Data, y: Data, columns: Columns | None = None, **keywords: Any) -> Series:
+        """By default with all the training columns, which for a lag table have no order in time."""
+        is_table = columns is None and bool(columns := self._columns()) and self._fitted.is_table
+        fills = self._fitted.takes_absent_dates
+        series = read(X, y, columns, in_time=not (is_table or fills), **keywords)
+        return (
+            with_absent_dates(series, frames.dates_of(X, y), self._seen.calendar)
+            if fills
+            else series
+        )
 
     def _updated(self, X: Data, y: Data) -> Seen:
-        series, seen = read(X, required(y), self._series_columns()), self._seen
+        series, seen = self._read(X, required(y), self._series_columns()), self._seen
         start = seen.place(series, search=0, off_grid="raise")
         if start is not None and start < seen.length:
             raise ValueError(
                 f"These rows start at {series.index[0]}, which the model has already seen. Pass "
                 "only the new rows to update, or the whole series as history=(X, y) to forecast."
             )
+        warn_of_absent_dates(series)
         return self._after(replace(series, start=seen.length if start is None else start))
 
     def _keep(self, seen: Seen) -> None:
@@ -249,7 +272,7 @@ class Predictor(Storable, RegressorMixin, BaseEstimator):
         X, y = split_history(history)
         if np.size(y) == 0 and (X is None or len(X) == 0):
             return None
-        series, engine = read(X, y, self._series_columns(), name="history's X"), self._fitted
+        series, engine = self._read(X, y, self._series_columns(), name="history's X"), self._fitted
         if not engine.keeps_time:
             return on_its_own(engine, series)
         start = history.start if isinstance(history, Window) else None
@@ -289,10 +312,8 @@ class Predictor(Storable, RegressorMixin, BaseEstimator):
 
     def _scored(self, X: Data, y: Data, sample_weight: Data) -> Scored:
         (state, series), engine = self._placed(self._read(X, required(y))), self._fitted
-        weights, predicted = (
-            read_weights(X, y, sample_weight, len(series)),
-            engine.one_step(state, series),
-        )
+        predicted = engine.one_step(state, series)
+        weights = read_weights(X, y, sample_weight, len(predicted.y))
         warn_of(engine.one_step_doubts(series, SCORED_SHARE))
         return Scored.of(predicted, weights, skip_first=state is None and not engine.is_table)
 

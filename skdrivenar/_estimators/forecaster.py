@@ -19,7 +19,7 @@ from .._reports.forecaster_summary import ForecasterSummary, explain
 from .._series import arrays, frames, parameters
 from .._series.columns import Columns
 from .._series.placing import Seen
-from .._series.reading import Series, read, required
+from .._series.reading import Series, read, required, warn_of_absent_dates, with_absent_dates
 from .._time.wall_clock import candidate_periods
 from .._types import Data, Floats, Seed
 from . import choices
@@ -107,7 +107,8 @@ class DrivenForecaster(Predictor):
             A series of drivers and other regressors. For a search without any, pass a frame
             with y's index and no columns.
         y : array-like of shape (n,)
-            The signal, with NaN in gaps. Dates come from X's index, or else from y's.
+            The signal, with NaN in gaps. Dates come from X's index, or else from y's. Absent
+            dates are read as gaps, with a warning.
 
         Returns
         -------
@@ -134,7 +135,7 @@ class DrivenForecaster(Predictor):
         state, series = self._placed(self._read(X, required(y)))
         regressions, passage = (
             self._fitted.ensemble.regressions,
-            self._fitted.passage(state, series),
+            self._fitted.passage(state, replace(series, given=None)),
         )
         steps, signal = passage.steps.rows(passage.new), series.y.astype(float)
         median = regressions.predict(passage.steps, passage.steps.origins[passage.new], passage.new)
@@ -149,7 +150,7 @@ class DrivenForecaster(Predictor):
                 names.index("holidays") if place == len(steps.x) else owners[place], is_closed
             ] -= filled[is_closed]
         values = [*effects, signal - effects.sum(axis=0)]
-        return dict(zip([*names, "rest"], values, strict=True))
+        return dict(zip([*names, "rest"], map(series.own, values), strict=True))
 
     def summary(self, X: Data, y: Data) -> ForecasterSummary:
         """What was chosen, and how much each season and column matters.
@@ -183,7 +184,8 @@ class DrivenForecaster(Predictor):
                 "latest rows, or on means over longer steps."
             )
         columns = columns or Columns.with_categories(X)
-        series = read(X, required(y), columns)
+        series = read(X, required(y), columns, in_time=False)
+        series = with_absent_dates(series, frames.dates_of(X, y), None)
         arrays.require_observed(series.y)
         members = parameters.option("members", self.members, ("auto", "regression"))
         timetable = Timetable.of(series, self.holidays)
@@ -193,6 +195,7 @@ class DrivenForecaster(Predictor):
         power = choices.power(self.power, opened.y)
         drivers = choices.drivers(self.drivers, columns, steps.x)
         seasons, notes = choices.seasons(self.seasons, series.index, opened)
+        warn_of_absent_dates(series)
         warn_of(notes)
 
         ensemble = Ensemble(
@@ -216,7 +219,7 @@ class DrivenForecaster(Predictor):
 
     def _steps(self, X: Data, y: Data) -> Steps:
         series = self._placed(self._read(X, required(y)))[1]
-        return self._fitted.timetable.steps(series)
+        return self._fitted.timetable.steps(series).rows(series.own(np.arange(len(series))))
 
 
 class Draft(NamedTuple):

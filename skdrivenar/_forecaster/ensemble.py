@@ -34,6 +34,14 @@ class Passage(NamedTuple):
     marks: Floats | None
     end: EnsembleState
 
+    def only(self, rows: Ints | None) -> "Passage":
+        """With only these of the new rows to be predicted; None keeps all."""
+        if rows is None:
+            return self
+        limits = Limits(*(values[rows] for values in vars(self.limits).values()))
+        marks = None if self.marks is None else self.marks[..., rows]
+        return Passage(self.steps, self.new[rows], limits, self.closer[rows], marks, self.end)
+
 
 @stored("ensemble")
 @dataclass(frozen=True)
@@ -97,9 +105,8 @@ class Ensemble:
             passage.limits,
         )
 
-    def forecast(self, state: EnsembleState, future: Steps, seed: int) -> BlendedPaths:
+    def forecast(self, passage: Passage, seed: int) -> BlendedPaths:
         """The paths of rows without y. The regressions set their correlation in time."""
-        passage = self.advance(state, future)
         correlation = self.regressions.correlation(
             passage.steps.rows(passage.new), passage.end.regressions
         )

@@ -1,6 +1,8 @@
 """The training columns, and later X matched to them. Text becomes one column a category."""
 
 from dataclasses import dataclass
+from datetime import date
+from numbers import Real
 from typing import Any
 
 import narwhals.stable.v2 as nw
@@ -12,6 +14,7 @@ from .._warnings import warn
 from . import arrays, frames
 from .objects import is_missing, reads_as_number
 
+_NO_EVENT = ""
 Categories = tuple[Any, ...] | None  # None for numbers
 
 
@@ -104,8 +107,11 @@ class Columns:
             if categories is None:
                 encoded.append(arrays.as_numbers(column, f"Column {name!r}").astype(float))
                 continue
-            places = {category: place for place, category in enumerate(categories)}
-            codes = np.array([-1 if is_missing(v) else places.get(v, -2) for v in column.tolist()])
+            places = {_plain(category): place for place, category in enumerate(categories)}
+            missing = places.get(_NO_EVENT, -1)
+            codes = np.array(
+                [missing if is_missing(v) else places.get(_plain(v), -2) for v in column.tolist()]
+            )
             if (codes == -2).any():
                 raise ValueError(
                     f"Column {name!r} has the category {column.tolist()[codes.argmin()]!r}, which "
@@ -151,10 +157,23 @@ def _unless_text(objects: Numbers, name: str) -> Numbers:
     return objects if is_text else arrays.as_numbers(objects, name)
 
 
+def _plain(category: Any) -> Any:
+    """As a built-in value, so that a stored model needs no other library."""
+    if isinstance(category, str):
+        return str(category) if category.strip() else _NO_EVENT
+    return (
+        category
+        if isinstance(category, Real | date) and "pandas" not in type(category).__module__
+        else str(category)
+    )
+
+
 def _categories(column: Numbers, name: str) -> Categories:
     if column.dtype != object:
         return None
-    found = sorted({value for value in column.tolist() if not is_missing(value)}, key=str)
+    named = [_plain(value) for value in column.tolist() if not is_missing(value)]
+    # A column that is mostly empty names events, and where it is empty there is none.
+    found = sorted({*named, *[_NO_EVENT] * (0 < 2 * len(named) < len(column))}, key=str)
     if len(found) > max(len(column) // 2, 12):
         raise ValueError(
             f"Column {name!r} has {len(found):,} categories in {len(column):,} rows, such as "

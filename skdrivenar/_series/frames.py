@@ -151,12 +151,33 @@ def column_like(template: Data, values: Floats, name: str, rows: Ints) -> Data:
 
 
 def on_index_of(template: Data, values: Data) -> Data:
-    """A bare array with the template's index, if it has one and they have the same rows."""
-    index = index_of(template)
-    if index is None or not isinstance(values, np.ndarray) or len(values) != len(index):
+    """Values that have no index, with the template's if it has one and the same rows."""
+    index, frame = index_of(template), wrap(values)
+    has_none = isinstance(values, np.ndarray) or (
+        isinstance(frame, nw.DataFrame) and index_of(values) is None
+    )
+    if index is None or not has_none or len(values) != len(index):
         return values
-    frame = pandas_frame(values, index)
-    return frame if values.ndim == 2 else frame[0].rename(signal_name(template))
+    if frame is not None:
+        return as_pandas(frame).set_axis(index)
+    copy = pandas_frame(values, index)
+    return copy if values.ndim == 2 else copy[0].rename(signal_name(template))
+
+
+def as_pandas(frame: Any) -> Any:
+    """A narwhals frame as a pandas one. Column by column, it needs no pyarrow."""
+    is_coded = {name: dtype in (nw.Categorical, nw.Enum) for name, dtype in frame.schema.items()}
+    # An array of Arrow's categories would lose the nulls.
+    copy = pandas_frame(
+        {c.name: c.to_list() if is_coded[c.name] else c.to_numpy() for c in frame.iter_columns()},
+        None,
+    )
+    for name, dtype in frame.schema.items():
+        if is_coded[name]:
+            copy[name] = copy[name].astype("category")
+        elif zone := getattr(dtype, "time_zone", None):
+            copy[name] = copy[name].dt.tz_localize("UTC").dt.tz_convert(zone)
+    return copy
 
 
 def pandas_frame(columns: Any, index: Any) -> Any:

@@ -1,10 +1,13 @@
 """A long frame of many series, cut into one pandas frame for each."""
 
+from contextlib import suppress
 from typing import Any, NamedTuple
 
 import narwhals.stable.v2 as nw
 import numpy as np
 
+from .._time.dates import Calendar
+from .._time.grids import Weekly
 from .._time.time_index import as_time, is_integer
 from .._types import Data, Ints
 from . import arrays, frames
@@ -37,6 +40,8 @@ def split_series(X: Data, y: Data, by: Any, time: Any) -> dict[Any, Part]:
     order = np.lexsort(
         (np.arange(len(frame)) if time is None else index.factorize(sort=True)[0], codes)
     )
+    own_levels = getattr(frame.index, "levels", [frame.index])
+    freq = next(filter(None, (getattr(level, "freq", None) for level in own_levels)), None)
     frame = frame.drop(columns=[key for key in (*keys, time) if key in frame.columns]).iloc[order]
 
     parts, name = {}, frames.signal_name(y)
@@ -49,9 +54,27 @@ def split_series(X: Data, y: Data, by: Any, time: Any) -> dict[Any, Part]:
                 f"Series {key!r} has the time {own[own.duplicated()][0]} more than once. Drop or "
                 "average the repeats, or add the column that tells them apart to by."
             )
+        if freq is not None and isinstance(own, pd.DatetimeIndex):
+            with suppress(ValueError):  # only a freq knows holidays, and picking rows loses it
+                own = pd.DatetimeIndex(own, freq=freq)
         target = None if signal is None else pd.Series(signal[rows], own, name=name)
         parts[key] = Part(frame.iloc[start:end].set_axis(own), target, rows)
     return parts
+
+
+def padded(parts: dict[Any, Part]) -> dict[Any, Part]:
+    """A series that is too short to show its step gets earlier dates of the longest, as missing."""
+    dated = max((part.X.index for part in parts.values()), key=len)
+    if as_time(dated) is not dated or is_integer(dated) or not dated.is_monotonic_increasing:
+        return parts
+    rule = getattr(getattr(Calendar.of(dated), "grid", None), "rule", None)
+    least, found = 2 * len(rule.slots) + 1 if isinstance(rule, Weekly) else 3, dict(parts)
+    for key, (X, y, rows) in parts.items():
+        places = dated.get_indexer(X.index) if len(X) < least else [-1]
+        if min(places) >= 0 and max(places) + 1 >= least:
+            index = dated[min(places[0], places[-1] + 1 - least) : places[-1] + 1]
+            found[key] = Part(X.reindex(index), y.reindex(index), rows)
+    return found
 
 
 def _keys(by: Any) -> list[Any]:
@@ -64,16 +87,7 @@ def _as_pandas(X: Data) -> Any:
         raise TypeError(
             f"X must be a pandas or polars frame of all the series, got {type(X).__name__}."
         )
-    if frames.index_of(X) is not None:
-        return X
-    # Column by column, which needs no pyarrow.
-    copy = frames.pandas_frame({c.name: c.to_numpy() for c in frame.iter_columns()}, None)
-    for name, dtype in frame.schema.items():
-        if dtype in (nw.Categorical, nw.Enum):
-            copy[name] = copy[name].astype("category")
-        elif zone := getattr(dtype, "time_zone", None):
-            copy[name] = copy[name].dt.tz_localize("UTC").dt.tz_convert(zone)
-    return copy
+    return frames.as_pandas(frame) if frames.index_of(X) is None else X
 
 
 def _labels(frame: Any, name: Any, keyword: str) -> Any:
@@ -98,7 +112,7 @@ def _times(labels: Any, name: Any) -> Any:
     if times is None or times.hasnans:
         odd = labels[0 if times is None else times.isna().argmax()]
         raise ValueError(
-            f"time={name!r} holds {odd!r}, which is no date, ISO 8601 text or whole number. "
+            f"time={name!r} holds {odd!r}, which is neither a date nor a whole number. "
             "Convert the column with pd.to_datetime and its format=, as day and month can swap."
         )
     return times

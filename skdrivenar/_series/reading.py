@@ -1,6 +1,6 @@
 """The one reader: from a caller's X and y to checked arrays and their time labels."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -8,7 +8,9 @@ from sklearn.utils.validation import column_or_1d
 
 from .._data.rows import Layout, Rows, as_rows
 from .._limits import MAX_FORECASTER_ROWS
-from .._types import Data, Floats, Numbers
+from .._time import dates
+from .._types import Data, Floats, Ints, Numbers
+from .._warnings import warn
 from . import arrays, frames, parameters
 from .columns import Columns, numbers
 
@@ -21,6 +23,7 @@ class Series:
     y: Numbers  # NaN where it is missing or was not given
     index: Any = None  # the time labels, if there are any
     start: int = 0  # the first row's position, once placed; the first training row has 0
+    given: Ints | None = None  # where dates were absent, the places of the caller's rows
 
     def __len__(self) -> int:
         return len(self.y)
@@ -30,6 +33,10 @@ class Series:
         """Rows of which nothing is known."""
         X = np.broadcast_to(np.nan, (n_rows, n_columns))
         return cls(X, np.broadcast_to(np.nan, n_rows), None, start)
+
+    def own(self, values: Any) -> Any:
+        """Of a value for each row, those of the rows that the caller gave."""
+        return values if self.given is None or values is None else values[self.given]
 
     def rows(self, layout: Layout) -> Rows:
         """As an autoregression reads them. Without any column, its drivers are constant."""
@@ -59,6 +66,26 @@ def read(
         else read_signal(X, y, n, quiet=bool(columns and not columns.is_strict)),
         frames.regular_dates(X, y) if in_time else None,
     )
+
+
+def with_absent_dates(series: Series, index: Any, calendar: dates.Calendar | None) -> Series:
+    """Rows that were read without their index, with a missing row for each date that it lacks."""
+    if (found := dates.filled(index, calendar, MAX_FORECASTER_ROWS)) is None:
+        dates.check_regular(index)
+        return replace(series, index=index)
+    index, given = found
+    X, y = np.full((len(index), series.X.shape[1]), np.nan), np.full(len(index), np.nan)
+    X[given], y[given] = series.X, series.y
+    return Series(X, y, index, given=given)
+
+
+def warn_of_absent_dates(series: Series) -> None:
+    if series.given is not None:
+        warn(
+            "{count} date(s) are absent, and are read as missing values. If they mean that y "
+            "was 0, add them as rows of 0, as by asfreq(fill_value=0) or reindex.",
+            count=len(series) - len(series.given),
+        )
 
 
 def required(y: Data) -> Data:

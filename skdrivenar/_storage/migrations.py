@@ -82,6 +82,9 @@ def _each_record(value: Any) -> Any:
     match value[TAG]:
         case "fitted":
             new["length"] = value["history"]["length"] if value["history"] else 0
+        case "business_grid":
+            days = np.arange(5)[:, None] * np.timedelta64(1, "D")
+            new = {TAG: "weekly_grid", "slots": (days + new["times"]).ravel()}
         case "history":
             del new["length"]
         case "errors":

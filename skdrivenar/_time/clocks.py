@@ -2,7 +2,7 @@
 
 import zoneinfo
 from collections.abc import Iterator
-from datetime import UTC
+from datetime import UTC, datetime, timedelta, timezone
 from functools import cache
 from typing import Any
 
@@ -111,13 +111,21 @@ def _zones() -> dict[str, zoneinfo.ZoneInfo]:
 
 
 def zone_name(zone: Any) -> str | None:
-    """A name from which pandas rebuilds the zone."""
+    """A name from which pandas rebuilds the zone on any machine."""
     if zone is None:
         return None
-    import pandas as pd
-
-    try:
-        pd.Timestamp(0, tz=str(zone))
-    except (KeyError, ValueError):  # a dateutil zone prints its file, not its name
-        return "dateutil/" + zone._filename if hasattr(zone, "_filename") else "UTC"
-    return str(zone)
+    if (offset := zone.utcoffset(None)) is not None:  # fixed, whatever it calls itself
+        return str(timezone(offset))
+    if name := getattr(zone, "key", None) or getattr(zone, "zone", None):
+        return str(name)
+    # dateutil knows only the zone's file, or not even that.
+    name = str(getattr(zone, "_filename", "")).rpartition("zoneinfo/")[2]
+    if name not in _zones():
+        days = [datetime(2015, 1, 1, 12) + timedelta(week) for week in range(0, 5000, 7)]
+        alike = (
+            n
+            for n, own in _zones().items()
+            if all(own.utcoffset(d) == zone.utcoffset(d) for d in days)
+        )
+        name = next(alike, "UTC")
+    return f"dateutil/{name}"

@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 
 from .._storage import stored
+from .._types import Ints
 from .._warnings import warn
 from . import grids
 from .clocks import HOUR, Ticks, zone_name
@@ -74,6 +75,35 @@ def check_regular(index: Any) -> None:
         )
 
 
+def filled(index: Any, calendar: "Calendar | None", most: int) -> tuple[Any, Ints] | None:
+    """Where some dates are absent: all the labels, and the places of these among them.
+
+    The grid is the calendar's if they lie on it, unless they show a longer step of their own.
+    """
+    if index is None or len(index) < 2 or index.nlevels > 1 or is_integer(index) or index.hasnans:
+        return None
+    if _disorder(index) or (
+        calendar is None and index.dtype.kind in "mM" and index.freq is not None
+    ):
+        return None
+    ticks, grid = _ticks(index), calendar and calendar.grid_for(index)
+    steps = grid.steps(ticks) if grid else np.array([np.nan])
+    if not steps.min() >= 1 or (len(steps) > 7 and steps.min() == steps.max()):
+        grid, steps = _best(index)
+    if grid is None or not steps.min() >= 1 or steps.max() == 1:
+        return None
+    if steps.sum() >= most:
+        row = int(steps.argmax())
+        raise ValueError(
+            f"With its absent dates the series has {steps.sum() + 1:,.0f} rows, and the limit is "
+            f"{most:,}. Check the dates where {index[row]} is followed by {index[row + 1]}."
+        )
+    whole = np.append(ticks[:1], grid.after(ticks[:1], int(steps.sum())))
+    return _labels(whole, _zone(index), _period(index)), np.append(0, steps.cumsum()).astype(
+        np.intp
+    )
+
+
 def _integer_step(time: Any) -> int | None:
     """The one step by which integers rise, if there is one."""
     if time.hasnans:
@@ -128,7 +158,7 @@ def _hole(time: Any) -> tuple[int, str, str] | None:
     remedy = "Add the skipped dates as rows of NaN, with asfreq() or reindex()"
     if (code := _refill(time, grid)) is not None:
         remedy += f": `{code}`"
-    if isinstance(grid.rule, grids.Business):
+    if isinstance(grid.rule, grids.Weekly):
         remedy += ". If they are holidays, use asfreq(pd.offsets.CDay(holidays=...))"
     return row, f"{problem}, not by {expected}", remedy
 
@@ -265,10 +295,10 @@ class Calendar:
         """From the last label to the first of these, which may come earlier. None off the grid."""
         if (gap := self.gap_before(index)) is not None:
             return gap + 1
-        time, grid = as_time(index), self._grid()
-        ticks = _ticks(time)
-        if grid is None or self._kind() != (ticks.dtype.kind, _period(time), _zone(time) is None):
+        time = as_time(index)
+        if (grid := self.grid_for(time)) is None:
             return None
+        ticks = _ticks(time)
         ends = np.sort(np.append(ticks[:1].astype(self.ticks.dtype), self.ticks[-1:]))
         steps = grid.steps(ends)[0] if ends[0] < ends[1] else 0
         is_on_grid = steps >= 0 and ends[1] == self.ticks[-1] and (grid.steps(ticks) == 1).all()
@@ -280,8 +310,13 @@ class Calendar:
             return None if count else self
         return replace(self, ticks=np.append(self.ticks, grid.after(self.ticks, count))[-_KEPT:])
 
-    def _kind(self) -> tuple[str, str | None, bool]:
-        return self.ticks.dtype.kind, self.period, self.zone is None
+    def grid_for(self, time: Any) -> Grid | None:
+        """The grid, if these labels are of its kind."""
+        return self._grid() if self._is_like(time) else None
+
+    def _is_like(self, time: Any) -> bool:
+        own = self.ticks.dtype.kind, self.period, self.zone is None
+        return own == (_ticks(time).dtype.kind, _period(time), _zone(time) is None)
 
     def _grid(self) -> Grid | None:
         if self.grid is not None:
@@ -300,7 +335,7 @@ class Calendar:
     def _joined(self, time: Any) -> Ticks | None:
         """These ticks and later ones, if they are of one kind and rise."""
         mine, theirs = self.ticks, _ticks(time)
-        if time.hasnans or self._kind() != (theirs.dtype.kind, _period(time), _zone(time) is None):
+        if time.hasnans or not self._is_like(time):
             return None
         for dtype in (mine.dtype, theirs.dtype):  # a unit that neither rounds nor overflows
             if all((t.astype(dtype).astype(t.dtype) == t).all() for t in (mine, theirs)):

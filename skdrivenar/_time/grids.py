@@ -16,7 +16,7 @@ from .._types import Floats
 from . import clocks
 from .clocks import DAY, HOUR, Ticks, time_of_day, usual
 
-_MONDAY = np.datetime64("1970-01-05")
+_MONDAY, _WEEK = np.datetime64("1970-01-05"), 7 * DAY
 
 
 def _differences(positions: Any, is_on: Any) -> Floats:
@@ -50,36 +50,44 @@ class Steady:
         return repr(pd.tseries.frequencies.to_offset(pd.Timedelta(self.step[()])).freqstr)
 
 
-@stored("business_grid")
+@stored("weekly_grid")
 @dataclass(frozen=True)
-class Business:
-    """The same times of day, from Monday to Friday."""
+class Weekly:
+    """The same times in every week, such as business days or opening hours."""
 
-    times: Ticks
+    slots: Ticks  # since Monday at midnight
 
-    def _positions(self, ticks: Ticks) -> tuple[Any, Any]:
-        days, time = ticks.astype("M8[D]"), time_of_day(ticks)
-        slot = np.searchsorted(self.times, time).clip(max=len(self.times) - 1)
-        is_on = np.is_busday(days) & (self.times[slot] == time)
-        return np.busday_count(_MONDAY, days) * len(self.times) + slot, is_on
+    @classmethod
+    def of(cls, wall: Ticks) -> "Weekly":
+        return cls(np.unique((wall - _MONDAY) % _WEEK))
+
+    @classmethod
+    def on(cls, n_days: int, times: Ticks) -> "Weekly":
+        """At these times of day, on so many days from Monday."""
+        return cls((np.arange(n_days)[:, None] * DAY + times).ravel())
+
+    def positions(self, ticks: Ticks) -> tuple[Any, Any]:
+        """The number of slots from a Monday long ago to each tick, and whether it is on one."""
+        weeks, offsets = np.divmod(ticks - _MONDAY, _WEEK)
+        slot = np.searchsorted(self.slots, offsets).clip(max=len(self.slots) - 1)
+        return weeks * len(self.slots) + slot, self.slots[slot] == offsets
 
     def steps(self, ticks: Ticks) -> Floats:
-        return _differences(*self._positions(ticks))
+        return _differences(*self.positions(ticks))
 
     def after(self, last: Any, count: int) -> Ticks:
-        first = self._positions(np.array([last]))[0] + 1
-        days, slot = np.divmod(first + np.arange(count), len(self.times))
-        return np.busday_offset(_MONDAY, days) + self.times[slot]
+        weeks, slot = np.divmod(self.positions(last)[0] + 1 + np.arange(count), len(self.slots))
+        return _MONDAY + weeks * _WEEK + self.slots[slot]
 
     def freq(self) -> str | None:
-        if len(self.times) == 1:
-            return "'B'"
-        if (np.diff(self.times) != HOUR).any():
+        days, times = np.unique(self.slots // DAY), np.unique(self.slots % DAY)
+        mask = "".join(str(int(day in days)) for day in range(7))
+        if len(days) * len(times) > len(self.slots) or (np.diff(times) != HOUR).any():
             return None
-        start, end = (
-            str((_MONDAY + t).astype("M8[m]"))[-5:] for t in (self.times[0], self.times[-1] + HOUR)
-        )
-        return f"pd.offsets.BusinessHour(start='{start}', end='{end}')"
+        if len(times) == 1:
+            return "'B'" if mask == "1111100" else f"pd.offsets.CDay(weekmask='{mask}')"
+        start, end = (str((_MONDAY + t).astype("M8[m]"))[-5:] for t in (times[0], times[-1] + HOUR))
+        return f"pd.offsets.CustomBusinessHour(start='{start}', end='{end}', weekmask='{mask}')"
 
 
 @stored("monthly_grid")
@@ -201,7 +209,7 @@ def _count(start: Any, stop: Any, offset: Any) -> float:
     return float(high) if ahead(high) == stop else np.nan
 
 
-Rule = Steady | Business | Monthly | Offset
+Rule = Steady | Weekly | Monthly | Offset
 
 
 @stored("grid")
@@ -260,19 +268,28 @@ def candidates(ticks: Ticks, zone: str | None) -> Iterator[Grid]:
 
 
 def _rules(wall: Ticks) -> Iterator[Rule]:
+    if not (np.diff(wall) > 0 * HOUR).all():  # the clock was put back between two rows
+        return
     step, time = usual(np.diff(wall)), np.array(usual(time_of_day(wall)))
     days = step / DAY
     if days < 9:
         if step > HOUR:
             yield Steady(np.array(step))
-        times = np.unique(time_of_day(wall))
+        times, week = np.unique(time_of_day(wall)), Weekly.of(wall)
         is_open_by_day = (np.diff(times) == step).all() and len(times) * step < DAY
         if 1 <= days <= 3:
-            yield Business(time[None])
+            yield Weekly.on(5, time[None])
         elif is_open_by_day and len(wall) > 2 * len(times) > 2:
-            yield Business(times)
+            yield from (Weekly.on(n_days, times) for n_days in (5, 7))
         if step == HOUR:  # pandas' business hours, which a few rows are enough to show
-            yield Business(np.arange(9, 17) * HOUR + time % HOUR)
+            yield Weekly.on(5, np.arange(9, 17) * HOUR + time % HOUR)
+        # Any other pattern must come twice, and explain most of the rows that a steady step lacks.
+        lacking = (
+            (week.steps(wall) - 1).sum(),
+            (wall[-1] - wall[0]) / np.diff(wall).min() + 1 - len(wall),
+        )
+        if len(wall) >= 2 * len(week.slots) > 2 and 2 * lacking[0] < lacking[1]:
+            yield week
         return
 
     dates, months = wall.astype("M8[D]"), wall.astype("M8[M]")

@@ -20,6 +20,7 @@ _PARTS = {
     "second": r"sec|seconds?",
 }
 _MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
+_SPELLED = rf"(?i)(\d\d?([-/.])\d\d?\2(19|20)?\d\d|\d{{4}}([-/.])\d\d?\4\d\d?|\d\d?[-/]\d{{4}}|(\w+,?\W){{0,2}}({'|'.join(_MONTHS)})[a-z]*\W+\d[\d\W]*\d)( .*)?"
 
 
 def as_time(index: Any) -> Any:
@@ -57,7 +58,7 @@ def _is_whole(values: Any) -> bool:
 
 
 def _from_text(text: Any, known: Any) -> Any:
-    """ISO 8601, and what to_csv writes for periods and timedeltas."""
+    """Dates as text, and what to_csv writes for periods and timedeltas."""
     import pandas as pd
 
     sample = [known[i].strip() for i in np.linspace(0, len(known) - 1, 9).astype(int)]
@@ -85,9 +86,23 @@ def _from_text(text: Any, known: Any) -> Any:
     if looks_like(r"\d{4}-\d\d-\d\d/.*"):
         text = text.str[:10]
     elif not looks_like(r"\d{4}-\d\d-\d\d.*|(19|20)\d\d(0[1-9]|1[0-2])[0-3]\d(T.*)?"):
-        return None
+        return _from_spelling(text) if looks_like(_SPELLED) else None
     dates = pd.to_datetime(text, format="ISO8601", errors="coerce", utc=True)
     return dates if looks_like(r".*\d[T ]\d.*(Z|[+-]\d\d(:?\d\d)?)", 1) else dates.tz_localize(None)
+
+
+def _from_spelling(text: Any) -> Any:
+    """Dates in other spellings than ISO's. Where day and month may swap, a day past 12 must tell."""
+    import pandas as pd
+
+    fields = text.str.extract(r"^\s*(\d\d?)[-/. ](\d\d?)[-/. ]\d\d").astype(float).max()
+    has_short_year = text.str.fullmatch(r"\s*[A-Za-z]+\W\d\d\s*", na=False).any()
+    if (fields <= 12).all() or (fields > 12).all() or has_short_year:
+        raise ValueError(
+            f"Dates such as {text[len(text) // 2]!r} are ambiguous: day, month and year can swap. "
+            "Convert them with pd.to_datetime and its format=, such as format='%d/%m/%Y'."
+        )
+    return pd.to_datetime(text, format="mixed", dayfirst=bool(fields[0] > 12), errors="coerce")
 
 
 def _from_levels(index: Any) -> Any:

@@ -7,9 +7,9 @@ import numpy as np
 
 from .._storage import stored
 from .._types import Ints
-from .clocks import HOUR, Ticks, to_wall
+from .clocks import DAY, HOUR, Ticks, to_wall
 from .dates import Calendar
-from .grids import Business, Grid, Monthly, Offset, Steady
+from .grids import Grid, Monthly, Offset, Steady, Weekly
 
 _SECOND = np.timedelta64(1, "s")
 _DAY, _YEAR = 86_400, 365.25  # in seconds and in days
@@ -28,12 +28,13 @@ def candidate_periods(index: Any) -> list[float] | None:
         return None
     elif isinstance(rule, Steady):
         periods = _of_step(float(rule.step / _SECOND))
-    elif isinstance(rule, Business):
-        periods = _of_days(len(rule.times), 5)
+    elif (week := weekly_pattern(calendar, index)) is not None:
+        counts = np.unique(week.slots // DAY, return_counts=True)[1]
+        periods = _of_days(counts.mean(), len(counts))[int(counts.min() < counts.max()) :]
     elif isinstance(rule, Monthly):
         periods = [12 * len(rule.days) / rule.months]
     else:
-        periods = _of_offset(rule, index)
+        periods = _of_offset(rule)
     if periods is None:
         return None
     return [round(p) if abs(p - round(p)) < 1e-6 else p for p in periods if p >= 2]
@@ -63,7 +64,7 @@ def _of_periods(unit: Any, count: int) -> list[float] | None:
     return _of_months(name, count) or _of_step(count * unit.nanos / 1e9)
 
 
-def _of_offset(rule: Offset, index: Any) -> list[float] | None:
+def _of_offset(rule: Any) -> list[float] | None:
     given, count = rule.keywords, rule.keywords["n"]
     if rule.name == "Week":
         return _of_days(1 / (7 * count))
@@ -71,19 +72,16 @@ def _of_offset(rule: Offset, index: Any) -> list[float] | None:
         months = 12 * given.get("years", 0) + given.get("months", 0)
         days = 7 * given.get("weeks", 0) + given.get("days", 0)
         return _of_days(1 / (count * (months * _YEAR / 12 + days or 1)))
-    if not rule.name.endswith(("BusinessDay", "BusinessHour")):
-        return _of_months(rule.name, count) or []
-
-    spans = zip(given.get("start", []), given.get("end", []), strict=True)
-    rows = sum((_hours(end) - _hours(start)) % 24 or 24 for start, end in spans) or 1
-    *periods, year = _of_days(rows / count, sum(given.get("weekmask", [1] * 5)))
-    if len(given.get("holidays", [])) and (days := (index[-1] - index[0]).days) > _YEAR:
-        year = (len(index) - 1) * _YEAR / days
-    return [*periods, year]
+    return _of_months(rule.name, count) or []
 
 
-def _hours(time: str) -> float:
-    return int(time[:2]) + int(time[3:]) / 60
+def weekly_pattern(calendar: Calendar, index: Any) -> Weekly | None:
+    """The times of the week on which the rows lie, also where holidays skip some of them."""
+    rule = calendar.grid and calendar.grid.rule
+    if isinstance(rule, Offset) and rule.name.endswith(("BusinessDay", "BusinessHour")):
+        wall = index.tz_localize(None).to_numpy()
+        return Weekly.of(np.append(wall, rule.after(wall[-1], 200)))
+    return rule if isinstance(rule, Weekly) else None
 
 
 @stored("wall clock")
