@@ -11,6 +11,7 @@ from .errors import Errors
 _OUTLIER, _SUSPECT, _STEP = 6.0, 3.5, 10.0  # in standard deviations
 _BOTH_EDGES = 1.1  # a run must explain this much more than a step at either end does
 _LONGEST_RUN, _RUN_SHARE = 120, 1 / 5  # in rows, and of the series
+_MANY_ROWS, _SHORT_RUN = 5000, 6  # among so many rows, longer runs are holidays, and belong
 _UNDECIDED = 3  # rows at the end that are too few to be a step
 _FEWEST_ROWS = 12
 _TAIL_SHARE, _TAIL_ROWS = 0.03, 10  # of the largest sizes, which may all be faults
@@ -48,7 +49,8 @@ def find_faults(errors: Errors, u: Floats, counted: Floats, periods: tuple[float
     squares = np.cumsum(edge**2)[::-1]
     steps = np.append(np.abs(tails[:-1]) / np.sqrt(squares), 0)
     (best, sizes), lengths = np.zeros((2, n)), np.ones(n, np.intp)
-    for length in range(1, min(_LONGEST_RUN, int(_RUN_SHARE * n)) + 1):
+    longest = min(_LONGEST_RUN, int(_RUN_SHARE * n)) if n <= _MANY_ROWS else _SHORT_RUN
+    for length in range(1, longest + 1):
         column, m = edge - np.append(np.zeros(length), edge[:-length]), n - length + 1
         products, norms = tails[:m] - tails[length:], np.cumsum(column**2)[::-1][:m]
         run = np.abs(products) / np.sqrt(norms)
