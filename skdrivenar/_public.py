@@ -4,7 +4,7 @@ from ._estimators.arma import DrivenARMARegressor as DrivenARMARegressor
 from ._estimators.auto import AutoDrivenAR as AutoDrivenAR
 from ._estimators.features import DrivenARFeatures as DrivenARFeatures
 from ._estimators.forecaster import DrivenForecaster as DrivenForecaster
-from ._estimators.many import Forecasts as Forecasts
+from ._estimators.forecasts import Forecasts as Forecasts
 from ._estimators.many import ManySeries as ManySeries
 from ._estimators.process import DrivenARMA as DrivenARMA
 from ._estimators.process import StateSpace as StateSpace

@@ -206,7 +206,7 @@ class DrivenForecaster(Predictor):
         is_alone = share is None
         if is_alone and members == "auto" and pooling.trees_can_help(opened.y):
             periods, is_flag = self._periods(series, seasons), pooling.find_flags(steps.x)
-            share = Share(Outline.of(steps, periods, is_flag, is_pooled=False), pooling.PAIRS)
+            share = Share(Outline.of(steps, periods, is_flag), pooling.PAIRS)
         if share is None:
             return Draft(engine, Seen.of(series, engine.advance(None, series)), columns, None)
         examples = pooling.draw_examples(ensemble, steps, share)

@@ -1,6 +1,5 @@
 """One model for each series of a long frame."""
 
-import warnings
 from collections import defaultdict
 from collections.abc import Callable
 from copy import deepcopy
@@ -10,63 +9,27 @@ from typing import Any, ClassVar, Self
 
 import numpy as np
 from sklearn.base import BaseEstimator, RegressorMixin, clone
+from sklearn.metrics import r2_score
 from sklearn.utils.parallel import Parallel, delayed
 from sklearn.utils.validation import check_is_fitted
 
 from .._prediction.forecast import Forecast
 from .._series import parameters
-from .._series.long_frames import Part, long_frame, split_series
+from .._series.long_frames import Part, joined, listed, padded, split_series
 from .._series.placing import Seen
-from .._series.reading import required, split_history
+from .._series.reading import read_signal, read_weights, required, split_history
 from .._storage import Storable
 from .._types import Data, Floats
-from .._warnings import warn
+from .._warnings import Note, kept_notes, warn
 from .fitted import commit
 from .forecaster import DrivenForecaster
+from .forecasts import Forecasts
 from .keywords import is_auto
-from .pool import fit_pooled
+from .pool import fit_like, fit_pooled
+from .scored import Scored, counted_rows
 from .wrappers import forecaster_in, innermost
 
-_NAMED = 5  # series that a warning lists
-
-
-class Forecasts(Storable, dict[Any, Forecast]):
-    """What `ManySeries.forecast` returns: a dict from each series' name to its `Forecast`.
-
-    Attributes
-    ----------
-    errors : dict
-        With `on_error="skip"`, the cause for each series that has no forecast.
-
-    Examples
-    --------
-    >>> import pandas as pd
-    >>> from skdrivenar import DrivenForecaster, ManySeries
-    >>> X = pd.DataFrame({"shop": list("aaabbb")})
-    >>> model = ManySeries(DrivenForecaster(), by="shop").fit(X, [1, 1, 1, 5, 5, 5])
-    >>> model.forecast(horizon=1)["b"].median.round(3)
-    array([5.])
-    """
-
-    errors: dict[Any, str]
-    _by: Any
-    _time: str
-
-    def to_frame(self, coverage: float = 0.95, *, quantiles: Data = None) -> Any:
-        """All the forecasts as one long pandas frame.
-
-        Parameters
-        ----------
-        coverage, quantiles
-            As in `Forecast.to_frame`.
-
-        Returns
-        -------
-        pandas.DataFrame
-            The columns that name the series and the time, and then those of `Forecast.to_frame`.
-        """
-        parts = [{self._time: f.index, **f._columns(coverage, quantiles)} for f in self.values()]
-        return long_frame(self._by, list(self), parts)
+_RECENT = 240  # dates, whose errors show how the series move together
 
 
 @dataclass(eq=False, repr=False)
@@ -89,7 +52,8 @@ class ManySeries(Storable, RegressorMixin, BaseEstimator):
     n_jobs : int, optional
         The series to work on at once, through joblib.
     on_error : {"raise", "skip"}, default="raise"
-        With "skip", a series that fails is left out, with a warning that names it.
+        With "skip", a series that fails or was never fitted is left out, with a warning that
+        names it.
     verbose : int, default=0
         Above 0, joblib prints the progress; the higher, the more often.
 
@@ -125,6 +89,7 @@ class ManySeries(Storable, RegressorMixin, BaseEstimator):
     estimators_: ClassVar[dict[Any, Any]]
     errors_: ClassVar[dict[Any, str]]
     _is_dated: ClassVar[bool]
+    _recent: ClassVar[dict[Any, Floats] | None] = None
 
     def fit(self, X: Data, y: Data) -> Self:
         """Fit each series.
@@ -145,13 +110,23 @@ class ManySeries(Storable, RegressorMixin, BaseEstimator):
         if self.pool is not False and not is_auto(self.pool):
             raise ValueError(f"pool must be 'auto' or False, got {self.pool!r}.")
         estimator = self.estimator
+        parts = padded(parts) if isinstance(forecaster_in(estimator), DrivenForecaster) else parts
         # A subclass may have a fit of its own, which pooling would pass over.
         if self.pool and type(estimator) is DrivenForecaster and is_auto(estimator.members):
-            fitted, errors = fit_pooled(estimator, parts, self._each)
+            results, errors = fit_pooled(estimator, parts, self._each, _recent_errors)
         else:
-            fitted, errors = self._each(_fit, {k: (estimator, part) for k, part in parts.items()})
-        is_dated = next(iter(parts.values())).X.index.dtype.kind in "mM"
-        commit(self, {"estimators_": fitted, "errors_": errors, "_is_dated": is_dated})
+            results, errors = self._each(_fit, {k: (estimator, part) for k, part in parts.items()})
+        times = joined([parts[key].X.index[-_RECENT:] for key in results]).unique().sort_values()
+        attributes = {
+            "estimators_": {key: model for key, (model, _) in results.items()},
+            "errors_": errors,
+            "_is_dated": times.dtype.kind in "mM",
+            "_recent": {
+                k: own.reindex(times[-_RECENT:]).to_numpy(np.float16)
+                for k, (_, own) in results.items()
+            },
+        }
+        commit(self, attributes)
         return self
 
     def update(self, X: Data, y: Data) -> Self:
@@ -167,11 +142,12 @@ class ManySeries(Storable, RegressorMixin, BaseEstimator):
         -------
         self
         """
-        updated, errors = self._each(_update, self._tasks(self._known(X, required(y))))
+        parts, unseen = self._known(X, required(y))
+        updated, errors = self._each(_update, self._tasks(parts))
         for key, seen in updated.items():  # only now, since a failure must change nothing
             innermost(self.estimators_[key])[0]._keep(seen)
         kept = {k: v for k, v in self.estimators_.items() if k not in errors}
-        commit(self, {"estimators_": kept, "errors_": self.errors_ | errors})
+        commit(self, {"estimators_": kept, "errors_": self.errors_ | errors | unseen})
         return self
 
     def forecast(
@@ -192,13 +168,14 @@ class ManySeries(Storable, RegressorMixin, BaseEstimator):
             The number of steps for every series, for estimators that need no drivers.
         history : tuple (X, y), optional
             A long frame and its signal, to continue in place of the rows of `fit` and `update`.
+            A series that `fit` never saw is fitted on its history, with the pooled trees.
         scenarios : list of frames, optional
             In place of `X_future`: equally likely futures, which the paths mix.
 
         Returns
         -------
         Forecasts
-            A dict by series, with `to_frame()`.
+            A dict by series, with `to_frame()` and `sum()`.
         """
         check_is_fitted(self)
         is_listed = isinstance(scenarios, list | tuple) and len(scenarios) > 0
@@ -208,20 +185,39 @@ class ManySeries(Storable, RegressorMixin, BaseEstimator):
             raise ValueError(
                 "Pass either X_future, or scenarios as a list of such frames, or horizon."
             )
-        futures = [self._known(X, None) for X in scenarios or [X_future] if X is not None]
+        futures = [self._split(X, None) for X in scenarios or [X_future] if X is not None]
         if odd := [k for parts in futures for k in parts.keys() ^ futures[0].keys()]:
             raise ValueError(f"Series {odd[0]!r} is in only some of the scenarios. Put it in all.")
-        pasts = {} if history is None else self._known(*split_history(history))
+        pasts = {} if history is None else self._split(*split_history(history))
         asked = futures[0] if futures else pasts or self.estimators_
+        models, errors = (
+            dict(self.estimators_),
+            self.errors_ | self._unseen([k for k in asked if k not in pasts]),
+        )
+        if new := [key for key in pasts if key in asked and key not in models]:
+            tasks = {
+                key: (self.estimator, part, self.estimators_)
+                for key, part in padded(pasts).items()
+                if key in new
+            }
+            fitted, failed = self._each(fit_like, tasks, may_all_fail=True)
+            models, errors = (
+                models | fitted,
+                {k: v for k, v in errors.items() if k not in fitted} | failed,
+            )
         work = partial(_forecast, is_mixed=is_listed, horizon=horizon, is_dated=self._is_dated)
         tasks = {
-            key: (fitted, pasts.get(key), *(parts[key].X for parts in futures))
-            for key, fitted in self.estimators_.items()
+            key: (
+                model,
+                None if key in new else pasts.get(key),
+                *(parts[key].X for parts in futures),
+            )
+            for key, model in models.items()
             if key in asked
         }
-        forecasts, errors = self._each(work, tasks)
+        forecasts, failed = self._each(work, tasks)
         result = Forecasts(forecasts)
-        result.errors, result._by = self.errors_ | errors, self.by
+        result.errors, result._by, result._recent = errors | failed, self.by, self._recent
         result._time = "time" if self.time is None else str(self.time)
         return result
 
@@ -238,26 +234,71 @@ class ManySeries(Storable, RegressorMixin, BaseEstimator):
         ndarray of shape (n,)
             In X's row order; NaN for a series that was skipped.
         """
-        parts, means = self._known(X, None), np.full(len(X), np.nan)
+        parts, means = self._known(X, None)[0], np.full(len(X), np.nan)
         for key, values in self._each(_predict, self._tasks(parts))[0].items():
             means[parts[key].rows] = values
         return means
 
-    def _known(self, X: Data, y: Data) -> dict[Any, Part]:
-        check_is_fitted(self)
-        parts = split_series(X, y, self.by, self.time)
-        if unknown := [k for k in parts if k not in self.estimators_ and k not in self.errors_]:
-            raise ValueError(
-                f"{_listed(unknown)} was not among the training series. Drop its rows, or fit "
-                "again with it."
+    def score(self, X: Data, y: Data, sample_weight: Data = None) -> float:
+        """R² of `predict`, on the rows that have both y and a forecast.
+
+        Parameters
+        ----------
+        X, y : array-like
+            Future rows, as in `fit`.
+        sample_weight : array-like of shape (n,), optional
+            How often each row counts.
+
+        Returns
+        -------
+        float
+        """
+        means = self.predict(X)
+        actual = np.where(np.isnan(means), np.nan, read_signal(X, y, len(means)))
+        weights = read_weights(X, y, sample_weight, len(means))
+        kept = counted_rows(actual, weights)
+        return float(
+            r2_score(
+                actual[kept], means[kept], sample_weight=None if weights is None else weights[kept]
             )
-        return parts
+        )
+
+    def _scored(self, X: Data, y: Data, sample_weight: Data) -> Scored:
+        parts, weights = self._known(X, required(y))[0], read_weights(X, y, sample_weight, len(X))
+        tasks = {
+            k: (*task, None if weights is None else weights[parts[k].rows])
+            for k, task in self._tasks(parts).items()
+        }
+        actual, mean, density, counts = np.hstack(list(self._each(_scored, tasks)[0].values()))
+        counted_rows(actual, counts)
+        return Scored(actual, mean, lambda: density, None if weights is None else counts)
+
+    def _split(self, X: Data, y: Data) -> dict[Any, Part]:
+        check_is_fitted(self)
+        return split_series(X, y, self.by, self.time)
+
+    def _known(self, X: Data, y: Data) -> tuple[dict[Any, Part], dict[Any, str]]:
+        parts = self._split(X, y)
+        return parts, self._unseen(list(parts))
+
+    def _unseen(self, keys: list[Any]) -> dict[Any, str]:
+        """Refuse the series that `fit` never saw, or skip them and give the cause."""
+        cause = "was not among the training series. Drop its rows, fit again with it, or pass its history to forecast."
+        unknown = [k for k in keys if k not in self.estimators_ and k not in self.errors_]
+        if unknown and self.on_error != "skip":
+            raise ValueError(f"{listed(unknown)} {cause}")
+        if unknown:
+            warn(f"{listed(unknown)}: Skipped, because it {cause}")
+        return dict.fromkeys(unknown, f"It {cause}")
 
     def _tasks(self, parts: dict[Any, Part]) -> dict[Any, tuple[Any, ...]]:
         return {k: (model, parts[k]) for k, model in self.estimators_.items() if k in parts}
 
     def _each(
-        self, work: Callable[..., Any], tasks: dict[Any, tuple[Any, ...]]
+        self,
+        work: Callable[..., Any],
+        tasks: dict[Any, tuple[Any, ...]],
+        may_all_fail: bool = False,
     ) -> tuple[dict[Any, Any], dict[Any, str]]:
         """The results and the errors, by series. Workers' warnings come back, grouped."""
         skips = parameters.option("on_error", self.on_error, ("raise", "skip")) == "skip"
@@ -265,43 +306,67 @@ class ManySeries(Storable, RegressorMixin, BaseEstimator):
         outcomes = parallel(
             delayed(_attempt)(work, key, task, skips) for key, task in tasks.items()
         )
-        results, errors, warned = {}, {}, defaultdict(list)
+        results, errors, warned = {}, {}, defaultdict[Any, dict[Any, Any]](dict)
         for key, (result, error, notes) in zip(tasks, outcomes, strict=True):
             if error is None:
                 results[key] = result
             else:
-                errors[key], notes = error, [(f"Skipped, because of {error}", UserWarning)]
-            for note in notes:
-                warned[note].append(key)
-        if not results:
-            cause = next(iter(errors.items()), ("", "they were all skipped in fit"))
+                errors[key], notes = (
+                    error,
+                    [Note(f"Skipped, because of {error}", UserWarning, None)],
+                )
+            for message, category, amount in notes:
+                warned[message, category][key] = amount or 0
+        if not results and not may_all_fail:
+            cause = next(iter(errors.items()), ("", "they were all skipped"))
             raise ValueError(f"No series is left. The first cause: {cause[0]} {cause[1]}")
-        for (message, category), keys in warned.items():
-            warn(f"{_listed(keys)}: {message}", category)
+        for (message, category), amounts in warned.items():
+            warn(f"{listed(list(amounts))}: {message}", category, sum(amounts.values()) or None)
         return results, errors
-
-
-def _listed(keys: list[Any]) -> str:
-    more = f" and {len(keys) - _NAMED} more" if len(keys) > _NAMED else ""
-    return f"Series {', '.join(map(repr, keys[:_NAMED]))}{more}"
 
 
 def _attempt(
     work: Callable[..., Any], key: Any, task: tuple[Any, ...], skips: bool
-) -> tuple[Any, str | None, list[tuple[str, type[Warning]]]]:
-    with warnings.catch_warnings(record=True, action="always") as caught:
+) -> tuple[Any, str | None, list[Note]]:
+    with kept_notes() as notes:
         try:
             result = work(*task)
         except Exception as error:
             if not skips:
                 raise ValueError(f"Series {key!r} failed: {error}") from error
             return None, f"{type(error).__name__}: {error}", []
-    return result, None, list(dict.fromkeys((str(w.message), w.category) for w in caught))
+    return result, None, notes
 
 
-def _fit(estimator: Any, part: Part) -> Any:
+def _fit(estimator: Any, part: Part) -> tuple[Any, Any]:
     # A frozen estimator is its own clone, and each series needs one to update.
-    return deepcopy(clone(estimator)).fit(part.X, part.y)
+    fitted = deepcopy(clone(estimator)).fit(part.X, part.y)
+    return fitted, _recent_errors(fitted, part)
+
+
+def _recent_errors(fitted: Any, part: Part) -> Any:
+    """The last standardised one-step errors, as a pandas column."""
+    y = part.y.iloc[-2 * _RECENT :]
+    with kept_notes():  # the fit has said all that concerns these rows
+        model, (X,) = innermost(fitted, part.X.iloc[-2 * _RECENT :])
+        errors = model.residuals(X, y, standardize=True).clip(-9, 9)
+    return (y * 0 + errors)[~y.index.duplicated()]
+
+
+def _scored(fitted: Any, part: Part, weights: Floats | None) -> Floats:
+    """y, its prediction, its log-density and its weight, in the rows that count."""
+    if part.y.isna().all() or (weights is not None and not weights[part.y.notna()].any()):
+        return np.empty((4, 0))
+    model, (X,) = innermost(fitted, part.X)
+    rows = model._scored(X, part.y, weights)
+    return np.array(
+        [
+            rows.y,
+            rows.mean,
+            rows.log_density(),
+            np.ones(len(rows.y)) if rows.weights is None else rows.weights,
+        ]
+    )
 
 
 def _update(fitted: Any, part: Part) -> Seen:

@@ -3,7 +3,6 @@
 from collections import defaultdict
 from collections.abc import Callable
 from contextlib import suppress
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -15,8 +14,9 @@ from .._forecaster.members.features import Outline
 from .._series import frames
 from .._series.columns import Columns
 from .._series.long_frames import Part
-from .._series.reading import Series, read
+from .._series.reading import Series, read, with_absent_dates
 from .._time.wall_clock import candidate_periods
+from .._warnings import kept_notes
 from . import choices
 from .fitted import commit
 from .forecaster import Draft, DrivenForecaster
@@ -25,23 +25,58 @@ Outcomes = tuple[dict[Any, Any], dict[Any, str]]  # the results and the errors, 
 Each = Callable[[Callable[..., Any], dict[Any, tuple[Any, ...]]], Outcomes]
 
 
-def fit_pooled(estimator: DrivenForecaster, parts: dict[Any, Part], each: Each) -> Outcomes:
-    """Series with the same time step share their trees, if together they have enough rows."""
+def fit_pooled(
+    estimator: DrivenForecaster,
+    parts: dict[Any, Part],
+    each: Each,
+    also: Callable[[Any, Part], Any],
+) -> Outcomes:
+    """Each series' forecaster, and what `also` finds from its regressions.
+
+    Series with the same time step share their trees, if together they have enough rows.
+    """
     columns, groups = _survey(parts)
     shares = {key: share for group in groups for key, share in _shares(estimator, group).items()}
-    drafts, errors = each(
-        _draft, {k: (estimator, part, columns, shares.get(k)) for k, part in parts.items()}
-    )
+    tasks = {key: (estimator, part, columns, shares.get(key), also) for key, part in parts.items()}
+    results, errors = each(_draft, tasks)
+    drafts = {key: draft for key, (draft, _) in results.items()}
     for group in groups:
         if keys := [key for key in group if key in shares and key in drafts]:
             ensembles = pooling.grow_forests([drafts[key].examples for key in keys])
             drafts |= {
                 key: drafts[key].with_trees(own) for key, own in zip(keys, ensembles, strict=True)
             }
-    fitted = {key: clone(estimator) for key in drafts}
-    for key, draft in drafts.items():
-        commit(fitted[key], draft.attributes)
-    return fitted, errors
+    return {
+        key: (_fitted(estimator, drafts[key]), found) for key, (_, found) in results.items()
+    }, errors
+
+
+def fit_like(estimator: Any, part: Part, others: dict[Any, Any]) -> Any:
+    """Fit one more series, with the trees of the others that have its time step if they share any."""
+    pooled = (
+        model
+        for model in others.values()
+        if type(model) is DrivenForecaster and pooling.shared_outline(model._fitted.ensemble)
+    )
+    periods = candidate_periods(frames.dates_of(part.X))
+    donor = next((model for model in pooled if _has_periods(model, periods)), None)
+    if donor is None:
+        return clone(estimator).fit(part.X, part.y)
+    ensemble = donor._fitted.ensemble
+    draft = estimator._draft(
+        part.X, part.y, donor._columns(), pooling.Share(pooling.shared_outline(ensemble), 1)
+    )
+    return _fitted(estimator, draft.with_trees(pooling.borrow_forests(draft.examples, ensemble)))
+
+
+def _has_periods(model: DrivenForecaster, periods: list[float] | None) -> bool:
+    calendar = model._seen.calendar
+    return (calendar and candidate_periods(calendar.following(64))) == periods
+
+
+def _fitted(estimator: DrivenForecaster, draft: Draft) -> DrivenForecaster:
+    commit(fitted := clone(estimator), draft.attributes)
+    return fitted  # type: ignore[no-any-return]
 
 
 def _survey(parts: dict[Any, Part]) -> tuple[Columns | None, list[dict[Any, Series]]]:
@@ -57,8 +92,9 @@ def _survey(parts: dict[Any, Part]) -> tuple[Columns | None, list[dict[Any, Seri
     for key, part in parts.items():
         with suppress(ValueError):
             series = read(part.X, part.y, columns, in_time=False)
-            series = replace(series, index=frames.dates_of(part.X))
-            if part.X.index.is_monotonic_increasing and not np.isnan(series.y).all():
+            with kept_notes():
+                series = with_absent_dates(series, frames.dates_of(part.X), None)
+            if not np.isnan(series.y).all():
                 groups[tuple(candidate_periods(series.index) or ())][key] = series
     return columns, list(groups.values())
 
@@ -72,7 +108,8 @@ def _shares(estimator: DrivenForecaster, group: dict[Any, Series]) -> dict[Any, 
     steps = Timetable.of(longest, None).steps(longest)
     seasons = choices.seasons(estimator.seasons, longest.index, steps)[0]
     is_flag = pooling.find_flags(np.vstack([series.X for series in group.values()]).T)
-    outline = Outline.of(steps, estimator._periods(longest, seasons), is_flag, is_pooled=True)
+    outline = Outline.of(steps, estimator._periods(longest, seasons), is_flag)
+    outline = outline.pooled([series.y for series in group.values()])
     return {
         key: pooling.Share(outline, -(-pooling.POOLED_PAIRS * len(series) // len(y)), seed)
         for seed, (key, series) in enumerate(group.items())
@@ -80,6 +117,11 @@ def _shares(estimator: DrivenForecaster, group: dict[Any, Series]) -> dict[Any, 
 
 
 def _draft(
-    estimator: DrivenForecaster, part: Part, columns: Columns | None, share: pooling.Share | None
-) -> Draft:
-    return estimator._draft(part.X, part.y, columns, share)
+    estimator: DrivenForecaster,
+    part: Part,
+    columns: Columns | None,
+    share: pooling.Share | None,
+    also: Callable[[Any, Part], Any],
+) -> tuple[Draft, Any]:
+    draft = estimator._draft(part.X, part.y, columns, share)
+    return draft, also(_fitted(estimator, draft), part)

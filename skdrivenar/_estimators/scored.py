@@ -7,7 +7,7 @@ import numpy as np
 from sklearn.metrics import r2_score
 
 from .._engines.base import OneStep
-from .._types import Floats
+from .._types import Floats, Mask, Numbers
 
 SCORED_SHARE = 0.05  # of the rows, up to which doubts about them hardly touch a score
 
@@ -22,13 +22,7 @@ class Scored(NamedTuple):
 
     @classmethod
     def of(cls, rows: OneStep, weights: Floats | None, *, skip_first: bool = False) -> "Scored":
-        kept = ~np.isnan(rows.y) if weights is None else ~np.isnan(rows.y) & (weights > 0)
-        kept[0] &= not skip_first
-        if not kept.any():
-            raise ValueError(
-                "There is no row to score: y is missing or has no weight in all of them, and the "
-                "first row of a series with no past never counts. Pass more rows."
-            )
+        kept = counted_rows(rows.y, weights, skip_first=skip_first)
         y, weights = rows.y[kept].astype(float), None if weights is None else weights[kept]
         return cls(y, rows.mean[kept], lambda: rows.log_density()[kept], weights)
 
@@ -42,3 +36,14 @@ class Scored(NamedTuple):
             return float(r2_score(y, self.mean, sample_weight=weights))
         total = np.average((y - np.average(y, weights=weights)) ** 2, weights=weights)
         return float(1 - np.average((y - self.mean) ** 2, weights=weights) / total)
+
+
+def counted_rows(y: Numbers, weights: Floats | None, *, skip_first: bool = False) -> Mask:
+    kept = ~np.isnan(y) if weights is None else ~np.isnan(y) & (weights > 0)
+    kept[:1] &= not skip_first
+    if not kept.any():
+        raise ValueError(
+            "There is no row to score: y is missing or has no weight in all of them, and the "
+            "first row of a series with no past never counts. Pass more rows."
+        )
+    return kept

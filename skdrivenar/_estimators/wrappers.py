@@ -30,19 +30,22 @@ def innermost(estimator: Any, *inputs: Data) -> tuple[Any, list[Data]]:
             return estimator, list(map(frames.on_index_of, inputs, data))
 
 
+def last_step(estimator: Any) -> Any:
+    """The same model, fitted or not."""
+    if isinstance(estimator, Pipeline):
+        return last_step(estimator.steps[-1][1])
+    is_wrapper = isinstance(estimator, FrozenEstimator) or hasattr(estimator, "refit")  # a search
+    return last_step(estimator.estimator) if is_wrapper else estimator
+
+
 def forecaster_in(estimator: Any) -> Any:
-    """The same model, fitted or not, which must be one that can forecast."""
-    while not isinstance(estimator, Predictor):
-        if isinstance(estimator, Pipeline):
-            estimator = estimator.steps[-1][1]
-        elif isinstance(estimator, FrozenEstimator) or hasattr(estimator, "refit"):  # a search
-            estimator = estimator.estimator
-        else:
-            raise TypeError(
-                "Expected an estimator of this package that can forecast, or a Pipeline that ends "
-                f"in one, but got {type(estimator).__name__}."
-            )
-    return estimator
+    """The last step, which must be one that can forecast a series."""
+    if not isinstance(model := last_step(estimator), Predictor):
+        raise TypeError(
+            "Expected an estimator of this package that can forecast, or a Pipeline that ends "
+            f"in one, but got {type(model).__name__}."
+        )
+    return model
 
 
 def splitter(cv: Any) -> Any:

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -151,6 +151,22 @@ def grow_forests(pool: Sequence[Examples]) -> list[Ensemble]:
         )
         for own, held_out in zip(pool, _held_out(pool, np.array(marks), held.scale), strict=True)
     ]
+
+
+def shared_outline(ensemble: Ensemble) -> Any:
+    """The outline of its trees if it shares them with other series, or else None."""
+    outlines = (member.features.outline for member in ensemble.others if isinstance(member, Forest))
+    return next((outline for outline in outlines if outline.is_pooled), None)
+
+
+def borrow_forests(own: Examples, donor: Any) -> Ensemble:
+    """A series' ensemble with another's trees, and that one's held-out marks in its own units."""
+    forests = tuple(
+        replace(f, trees=other.trees) for f, other in zip(own.forests, donor.others, strict=True)
+    )
+    ratio = (forests[0].features.size + 1e-300) / (donor.others[0].features.size or 1.0)
+    weighting = replace(own.weighting, held_out=donor.weighting.held_out * [ratio, 1.0])
+    return replace(own.ensemble, others=forests, weighting=weighting)
 
 
 def _held_out(pool: Sequence[Examples], marks: Floats, scales: Floats) -> Iterator[Floats]:

@@ -12,6 +12,8 @@ from .._time.time_index import as_time, is_integer
 from .._types import Data, Ints
 from . import arrays, frames
 
+_NAMED = 5
+
 
 class Part(NamedTuple):
     """One series, in time order and on its own index."""
@@ -23,7 +25,7 @@ class Part(NamedTuple):
 
 def split_series(X: Data, y: Data, by: Any, time: Any) -> dict[Any, Part]:
     """By the series' names, sorted. With several columns in `by`, a name is a tuple."""
-    frame, keys = _as_pandas(X), _keys(by)
+    frame, keys = as_long_frame(X), key_names(by)
     import pandas as pd
 
     if not keys or not len(frame):
@@ -77,11 +79,21 @@ def padded(parts: dict[Any, Part]) -> dict[Any, Part]:
     return found
 
 
-def _keys(by: Any) -> list[Any]:
+def listed(keys: list[Any]) -> str:
+    """The first few series, for a message."""
+    more = f" and {len(keys) - _NAMED} more" if len(keys) > _NAMED else ""
+    return f"Series {', '.join(map(repr, keys[:_NAMED]))}{more}"
+
+
+def as_index(labels: Any) -> Any:
+    return frames.pandas_frame({}, labels).index
+
+
+def key_names(by: Any) -> list[Any]:
     return list(by) if isinstance(by, list | tuple) else [by]
 
 
-def _as_pandas(X: Data) -> Any:
+def as_long_frame(X: Data) -> Any:
     frame = frames.wrap(X)
     if not isinstance(frame, nw.DataFrame):
         raise TypeError(
@@ -130,7 +142,7 @@ def _own_index(frame: Any, keys: list[Any]) -> Any:
 def long_frame(by: Any, names: list[Any], parts: list[dict[str, Any]]) -> Any:
     """The columns of each series, one under the other, after those that name it."""
     keys, counts = (
-        _keys(by),
+        key_names(by),
         [len(p["mean"]) for p in parts],
     )
     named = frames.pandas_frame([n if len(keys) > 1 else (n,) for n in names], None).set_axis(

@@ -5,7 +5,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from .._evaluation.results import JUDGED, Backtest
+from .._evaluation.results import FORECASTS, JUDGED, Backtest
 from .._series import parameters
 from .._types import Floats
 from ._common import Display
@@ -63,15 +63,17 @@ class BacktestDisplay(Display):
         table, nominal = result.metrics("step")[metric].unstack(), np.linspace(0.05, 0.95, 19)
         levels = result._judged[:, JUDGED.index("level"), ~np.isnan(result["y"])]
         coverages = (np.abs(2 * levels[..., None] - 1) <= nominal).mean(axis=1)
+        coverages[np.isnan(levels).all(axis=1)] = np.nan
+        table = table[list(FORECASTS[: len(levels)])]
         return cls(table.index.to_numpy(), table.to_numpy().T, nominal, coverages, metric).plot(ax)
 
     def plot(self, ax: Any = None) -> Self:
         """Draw again, on two given axes or on a new figure."""
         left, right = self._axes(ax, 1, 2)
         right.plot([0, 1], [0, 1], ":", color="0.3", lw=1, label="calibrated")
-        styles = {"model": "C0", "seasonal naive": "0.6"}
+        styles = {"model": "C0", "seasonal naive": "0.6", "baseline": "C1"}
         for (label, color), errors, coverages in zip(
-            styles.items(), self.errors, self.coverages, strict=True
+            styles.items(), self.errors, self.coverages, strict=False
         ):
             left.plot(self.steps, errors, "o-", ms=3, color=color, label=label)
             right.plot(self.nominal, coverages, color=color, label=label)

@@ -1,7 +1,7 @@
 """The forests' table: what is known at an origin about a later row, free of the series' units."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -28,12 +28,10 @@ class Outline:
     max_lead: int
     has_year: bool  # whether there are enough dates to learn from the place in the year
     is_flag: Mask  # for each input: whether its values mean the same in every series
-    is_pooled: bool
+    usual_spread: float | None = None  # in a pool, of a series as a share of its size
 
     @classmethod
-    def of(
-        cls, steps: Steps, periods: Sequence[float], is_flag: Mask, *, is_pooled: bool
-    ) -> "Outline":
+    def of(cls, steps: Steps, periods: Sequence[float], is_flag: Mask) -> "Outline":
         n, days, step = len(steps.y), 0.0, np.nan
         if steps.dates is not None:
             days = (steps.dates[-1] - steps.dates[0]) / _DAY
@@ -49,7 +47,17 @@ class Outline:
             if step > 0
             else 14 * block
         )
-        return cls(block, seasons, int(max(min(lead, n / 3), 2)), days >= 400, is_flag, is_pooled)
+        return cls(block, seasons, int(max(min(lead, n / 3), 2)), days >= 400, is_flag)
+
+    def pooled(self, signals: Sequence[Floats]) -> "Outline":
+        """For a pool of these series."""
+        longest = sorted(signals, key=len)[-200:]
+        shares = [_spread(y, self.block) / (np.nanmean(np.abs(y)) or 1.0) for y in longest]
+        return replace(self, usual_spread=float(np.median(shares)))
+
+    @property
+    def is_pooled(self) -> bool:
+        return self.usual_spread is not None
 
     @property
     def n_recent(self) -> int:
@@ -88,7 +96,7 @@ class Features:
         scale = scale + 0.05 * np.abs(centre) * outline.is_pooled
         scale[scale <= 1e-6 * np.abs(centre)] = np.inf
         units = np.where(outline.is_flag, 0.0, centre), np.where(outline.is_flag, 1.0, scale)
-        spread = np.nanmedian(np.append(_level_and_spread(y, outline.block)[1], 0))
+        spread = _spread(y, outline.block)
         size = float(np.nanmean(np.abs(y)))
         least = float(0.2 * spread + 0.01 * np.nanstd(y) + 1e-9 * size) or 1e-9
         return cls(outline, least, size, _usual_sale(y, outline), *units)
@@ -96,6 +104,9 @@ class Features:
     def table(self, steps: Steps, origins: Ints, targets: Ints) -> Table:
         b, y = self.outline.block, steps.y
         centres, spreads, zeros = _level_and_spread(y, b)
+        if typical := self.outline.usual_spread:  # a young series does not know its own yet
+            counts = _sums(~np.isnan(y), 10 * b)
+            spreads += (typical * np.abs(centres) - spreads) * (3 / (counts + 2)) ** 2
         scales = spreads + self.least_scale
         if self.usual_sale:
             sold = _sums(np.abs(y) > 0, 20 * b), _sums(np.abs(np.nan_to_num(y)), 20 * b)
@@ -160,6 +171,10 @@ class Features:
             if len(standard) <= _MOST_DETAILED:
                 yield from (now - earlier, now - x[targets - 1])
                 yield from () if is_flag else (now - x[origins], _means(x, b)[targets] - usual)
+
+
+def _spread(y: Floats, block: int) -> float:
+    return float(np.nanmedian(np.append(_level_and_spread(y, block)[1], 0)))
 
 
 def _usual_sale(y: Floats, outline: Outline) -> float:

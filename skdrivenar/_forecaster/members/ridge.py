@@ -15,7 +15,7 @@ from ..._types import Floats, Ints
 from .errors import Errors
 
 _ROUNDS, _EVIDENCE_STEPS = 3, 8
-_ERROR_ROWS = 9000  # the last ones, which are enough to shape the error process
+_ERROR_ROWS = 18_000  # the last ones, which are enough to shape the error process
 _CACHED_CELLS = 2**18  # transformed at once
 _FREE = 1e-8  # the ridge of a coefficient that has none
 _HYPERPRIOR = 1.0  # the coefficients of the expected size that each group is taken to have seen
