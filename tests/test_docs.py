@@ -20,7 +20,7 @@ PRINTED = {
     "classify_trials": r"driven AR coefficients: 9\d%",
     "day_ahead": r"model +[12]\.\d+ .*\nnaive +[3-6]\.",
     "intervals": r"driven σ +(8[7-9]|9[0-2])\.\d% +(8[7-9]|9[0-2])\.\d%.*\nconstant σ +9[3-9]\.",
-    "many_series": r"temp_max +model +[12]\.",
+    "many_series": r"baseline +0\.[23].*\nmodel +0\.[01]",
     "phase_coupling": r"6 Hz and 7[02] Hz: corrected p = 0\.005\n.*phase (0\.9|1\.0)",
     "watch_a_sensor": r"^02 Aug 16:00.*\n06 Aug 00:00.*\n08 Aug 22:00.*\n$",
     "regimes": "Chosen: a delay of 0",
@@ -36,6 +36,7 @@ def scratch(tmp_path, monkeypatch):
     plt.close("all")
 
 
+@pytest.mark.filterwarnings("ignore:Series .* are absent")  # many_series shows that warning
 @pytest.mark.parametrize("path", sorted(ROOT.glob("examples/*.py")), ids=lambda path: path.stem)
 def test_examples(path, capsys):
     runpy.run_path(str(path))

@@ -137,8 +137,10 @@ def test_bad_frames(shops):
         ({"date_format": "%Y-%m-%dT%H:%M:%S"}, {}, None),
         ({"date_format": "%d/%m/%Y"}, {"parse_dates": ["day"], "dayfirst": True}, None),
         ({"sep": ";", "decimal": ","}, {"sep": ";"}, "decimal=','"),
-        ({"date_format": "%d/%m/%Y"}, {}, "to_datetime.*format="),
-        ({"date_format": "%b %d, %Y"}, {}, "to_datetime.*format="),
+        ({"date_format": "%d/%m/%Y"}, {}, None),
+        ({"date_format": "%m/%d/%y"}, {}, None),
+        ({"date_format": "%b-%d"}, {}, "to_datetime.*format="),
+        ({"date_format": "%b %d, %Y"}, {}, None),
         ({"lineterminator": "\n,,,\n"}, {}, "missing in row 0.*blank"),
     ],
 )
@@ -187,6 +189,7 @@ def test_metrics_are_those_of_their_definitions(shops):
         crps = scoringrules.crps_normal(actual, mean, sigma, backend="numpy").mean()
         expected = [errors.mean(), np.sqrt(np.mean(errors**2)), np.mean(errors / scale), crps]
         expected += [np.mean(errors <= half), 2 * half.mean()]
+        expected += [np.mean(mean - actual), errors.sum() / actual.sum()]
         assert_allclose(result.metrics().loc[name], expected, rtol=3e-4)
     by_step = (table.y - table["mean"]).abs().groupby(table.step).mean()
     assert_allclose(result.metrics("step").xs("model", level=1).mae, by_step)
@@ -294,14 +297,14 @@ def test_totals_and_probabilities_equal_dense_conditioning(series):
             call()
 
 
-def test_a_series_with_a_single_date_is_named(rng):
-    days = pd.date_range("2020-01-01", periods=22)
-    X = pd.DataFrame({"shop": ["old"] * 20 + ["new"], "day": days[[*range(20), 19]]})
-    model = ManySeries(DrivenForecaster(), by="shop", time="day").fit(X, rng.normal(size=21))
+def test_a_series_with_a_single_date_takes_the_others_step(rng):
+    days = pd.bdate_range("2020-01-02", periods=24)
+    X = pd.DataFrame({"shop": ["old"] * 22 + ["new"], "day": days[[*range(22), 21]]})
+    model = ManySeries(DrivenForecaster(), by="shop", time="day").fit(X, 50 + rng.normal(size=23))
+    forecasts = model.forecast(horizon=2)
+    assert (
+        list(forecasts["new"].index) == list(days[22:])
+        and (forecasts["new"].std > 2 * forecasts["old"].std).all()
+    )
     with pytest.raises(ValueError, match="Series 'new' failed: It has a single date"):
-        model.forecast(horizon=2)
-    future = pd.DataFrame({"shop": "new", "day": days[20:]})
-    assert list(model.forecast(future).to_frame()["day"]) == list(days[20:])
-    with pytest.warns(UserWarning, match="Series 'new': Skipped"):
-        table = model.set_params(on_error="skip").forecast(horizon=2).to_frame()
-    assert list(table["day"]) == list(days[20:])
+        model.fit(X[-1:], [1.0]).forecast(horizon=2)

@@ -117,7 +117,11 @@ class Forecaster(Engine):
     def forecast(self, state: Any, future: Series) -> tuple[Forecast, list[str]]:
         passage = self.passage(state, future)
         source, steps = self.ensemble.forecast(passage, self.seed), passage.steps.rows(passage.new)
-        notes = self.ensemble.regressions.terms.doubts(steps, self.labels)
+        weighting = (
+            self.ensemble.weighting
+        )  # pooled trees know the inputs that vary in other series
+        is_pooled = ~np.isnan(weighting.constants) if weighting else np.zeros(len(steps.x), bool)
+        notes = self.ensemble.regressions.terms.doubts(steps, self.labels, is_pooled)
         if self.timetable.holidays and steps.dates is not None:
             notes += self.timetable.holidays.doubts(steps.dates)
         return forecast_from(source, future.own(future.index)), notes

@@ -214,7 +214,7 @@ class DrivenForecaster(Predictor):
         return draft.with_trees(*pooling.grow_forests([examples])) if is_alone else draft
 
     def _periods(self, series: Series, seasons: Sequence[float]) -> list[float]:
-        """The seasons that trees may use. They can ignore one, so they get all of the calendar's."""
+        """The seasons that trees may use: all of the calendar's, since they can ignore one."""
         return [*seasons, *(candidate_periods(series.index) or [] if is_auto(self.seasons) else [])]
 
     def _steps(self, X: Data, y: Data) -> Steps:

@@ -8,9 +8,10 @@ from functools import partial
 from typing import Any, ClassVar, Self
 
 import numpy as np
+from joblib import Parallel, delayed
+from sklearn import config_context, get_config
 from sklearn.base import BaseEstimator, RegressorMixin, clone
 from sklearn.metrics import r2_score
-from sklearn.utils.parallel import Parallel, delayed
 from sklearn.utils.validation import check_is_fitted
 
 from .._prediction.forecast import Forecast
@@ -195,12 +196,12 @@ class ManySeries(Storable, RegressorMixin, BaseEstimator):
             self.errors_ | self._unseen([k for k in asked if k not in pasts]),
         )
         if new := [key for key in pasts if key in asked and key not in models]:
-            tasks = {
+            to_fit = {
                 key: (self.estimator, part, self.estimators_)
                 for key, part in padded(pasts).items()
                 if key in new
             }
-            fitted, failed = self._each(fit_like, tasks, may_all_fail=True)
+            fitted, failed = self._each(fit_like, to_fit, may_all_fail=True)
             models, errors = (
                 models | fitted,
                 {k: v for k, v in errors.items() if k not in fitted} | failed,
@@ -283,7 +284,10 @@ class ManySeries(Storable, RegressorMixin, BaseEstimator):
 
     def _unseen(self, keys: list[Any]) -> dict[Any, str]:
         """Refuse the series that `fit` never saw, or skip them and give the cause."""
-        cause = "was not among the training series. Drop its rows, fit again with it, or pass its history to forecast."
+        cause = (
+            "was not among the training series. Drop its rows, fit again with it, or pass its "
+            "history to forecast."
+        )
         unknown = [k for k in keys if k not in self.estimators_ and k not in self.errors_]
         if unknown and self.on_error != "skip":
             raise ValueError(f"{listed(unknown)} {cause}")
@@ -304,7 +308,7 @@ class ManySeries(Storable, RegressorMixin, BaseEstimator):
         skips = parameters.option("on_error", self.on_error, ("raise", "skip")) == "skip"
         parallel = Parallel(self.n_jobs, verbose=parameters.integer("verbose", int(self.verbose)))
         outcomes = parallel(
-            delayed(_attempt)(work, key, task, skips) for key, task in tasks.items()
+            delayed(_attempt)(work, key, task, skips, get_config()) for key, task in tasks.items()
         )
         results, errors, warned = {}, {}, defaultdict[Any, dict[Any, Any]](dict)
         for key, (result, error, notes) in zip(tasks, outcomes, strict=True):
@@ -326,9 +330,10 @@ class ManySeries(Storable, RegressorMixin, BaseEstimator):
 
 
 def _attempt(
-    work: Callable[..., Any], key: Any, task: tuple[Any, ...], skips: bool
+    work: Callable[..., Any], key: Any, task: tuple[Any, ...], skips: bool, config: dict[str, Any]
 ) -> tuple[Any, str | None, list[Note]]:
-    with kept_notes() as notes:
+    # scikit-learn's own Parallel would pass the config on, but resets the warning filters too.
+    with config_context(**config), kept_notes() as notes:
         try:
             result = work(*task)
         except Exception as error:

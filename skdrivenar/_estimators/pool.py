@@ -52,7 +52,7 @@ def fit_pooled(
 
 
 def fit_like(estimator: Any, part: Part, others: dict[Any, Any]) -> Any:
-    """Fit one more series, with the trees of the others that have its time step if they share any."""
+    """Fit one more series, with any trees that the others of its time step share."""
     pooled = (
         model
         for model in others.values()
@@ -107,9 +107,9 @@ def _shares(estimator: DrivenForecaster, group: dict[Any, Series]) -> dict[Any, 
     longest = max(group.values(), key=len)
     steps = Timetable.of(longest, None).steps(longest)
     seasons = choices.seasons(estimator.seasons, longest.index, steps)[0]
-    is_flag = pooling.find_flags(np.vstack([series.X for series in group.values()]).T)
-    outline = Outline.of(steps, estimator._periods(longest, seasons), is_flag)
-    outline = outline.pooled([series.y for series in group.values()])
+    x = np.vstack([series.X for series in group.values()]).T
+    outline = Outline.of(steps, estimator._periods(longest, seasons), pooling.find_flags(x))
+    outline = outline.pooled([series.y for series in group.values()], x)
     return {
         key: pooling.Share(outline, -(-pooling.POOLED_PAIRS * len(series) // len(y)), seed)
         for seed, (key, series) in enumerate(group.items())

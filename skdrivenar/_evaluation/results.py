@@ -39,7 +39,8 @@ class Backtest(Storable, dict[str, Any]):
 
     Its keys are `origin` (the position of the last training row), `step`, `y` (at position
     origin + step), `mean`, `lower`, `upper` and `naive`; `date` and `origin_date` where the rows
-    have labels; `series` for `ManySeries`; `baseline` if one was given; and one such as `q0.9` for each of `quantiles`.
+    have labels; `series` for `ManySeries`; `baseline` if one was given;
+    and one such as `q0.9` for each of `quantiles`.
 
     Attributes
     ----------
@@ -78,8 +79,8 @@ class Backtest(Storable, dict[str, Any]):
         pandas.DataFrame
             Rows `model`, `naive` and any `baseline`, for each value of `by`. The columns are the
             mean forecast's `mae`, `rmse` and `mase`, the distribution's `crps`, the interval's
-            `coverage` and `width`, the mean of forecast minus truth `bias`, and the absolute errors'
-            share of the total `wape`. Rows whose y is missing are left out.
+            `coverage` and `width`, the mean of forecast minus truth `bias`, and the absolute
+            errors' share of the total `wape`. Rows whose y is missing are left out.
         """
         allowed = {"step", "origin", "series"} & {*self}
         keys, count = (

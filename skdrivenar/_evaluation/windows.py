@@ -98,7 +98,7 @@ class _Track:
 
 
 class Windows:
-    """Those of one series."""
+    """The windows of one series."""
 
     def __init__(self, X: Data, y: Data, cv: Any) -> None:
         self.signal = read_signal(X, y, len(required(y) if X is None else X)).astype(float)
@@ -147,8 +147,8 @@ class Windows:
         model, seen = innermost(fitted)[0], splits[0].origin + 1
         if model._fitted.is_table:
             raise ValueError(
-                "backtest takes a series, and X was read as a lag table, whose rows hold the y to be "
-                "forecast. Pass X without make_lagged; for several drivers, set n_drivers."
+                "backtest takes a series, and X was read as a lag table, whose rows hold the y to "
+                "be forecast. Pass X without make_lagged; for several drivers, set n_drivers."
             )
         # The forecaster would run through each history from its start, so it is updated instead.
         is_growing = all(s.first == splits[0].first and not len(s.skipped) for s in splits)
@@ -178,7 +178,7 @@ class Windows:
 
 
 class ManyWindows(Windows):
-    """Those of a long frame, cut by date. A series takes part where it has training and test rows."""
+    """The windows of a long frame, cut by date."""
 
     def __init__(self, many: ManySeries, X: Data, y: Data, cv: Any) -> None:
         parts = split_series(X, required(y), many.by, many.time)
@@ -241,7 +241,8 @@ class ManyWindows(Windows):
             raise ValueError("No series has rows in both a training and a test window. Change cv.")
         if lost := [key for key in pieces if not pieces[key] and errors[key] in _OUTSIDE]:
             warn(
-                f"{listed(lost)}: no window has both training and test rows of it, so it is left out. See the result's errors."
+                f"{listed(lost)}: no window has both training and test rows of it, so it is "
+                "left out. See the result's errors."
             )
         ordered = [
             (key, piece)

@@ -18,7 +18,9 @@ from .weights import Weighting
 PAIRS, POOLED_PAIRS = 40_000, 60_000  # in the trees' table
 _DRAWS, _LAST_ROWS = 8, 24_000  # pairs for each target, and the targets of one series
 _FEWEST_ROWS, _FEWEST_SPARSE = 300, 20  # from which trees help; the second where zeros are common
-_EVIDENCE = 2.0  # standard errors by which small leaves must win; a target's pairs count as one
+_EVIDENCE, _SPARSE_EVIDENCE = 0.5, 2.0  # standard errors by which small leaves must win
+_MIX_RIDGE = 50.0  # in targets
+_YOUNG, _YOUNG_PAIRS = 0.1, 60  # the share of a pool's pairs from excerpts, and those of one
 _FEWEST_PAIRS = 30
 _MOST_LEAVES = 8000  # over the table, which keeps a stored model under 5 MB
 _LEANING = 100  # pairs, as many as the marks of all series count for in those of one
@@ -66,38 +68,71 @@ def draw_examples(ensemble: Ensemble, steps: Steps, share: Share) -> Examples:
     """Pairs of an origin and a target, more of them recent or at short leads."""
     passage = ensemble.advance(ensemble.at_rest(0), steps)
     rows, outline, rng = passage.steps, share.outline, np.random.default_rng(share.seed)
-    last = rows.origins
-    usable = np.flatnonzero(~np.isnan(rows.y) & (last >= 0))[-_LAST_ROWS:]
-    targets = origins = usable
-    if len(usable):
-        odds = 0.3 + np.exp(-3 * np.linspace(1, 0, len(usable)))
-        targets = np.sort(
-            rng.choice(usable, min(share.n_pairs, _DRAWS * len(usable)), p=odds / odds.sum())
-        )
-        leads = np.exp(rng.random(len(targets)) * np.log(outline.max_lead + 1)).astype(np.intp)
-        origins = last[(targets - leads + 1).clip(0)]
-        targets, origins = targets[origins >= 0], origins[origins >= 0]
-
     features, knots = Features.of(outline, rows), ensemble.noise.quantile(LEVELS)
     forests = tuple(Forest(features, corrects, LEVELS, knots, {}) for corrects in (False, True))
-    weighting = _weighting(ensemble, rows, features)
-    is_held = targets >= len(rows.y) - _HELD_OUT * min(len(rows.y), _LAST_ROWS)
-    first, y = ensemble.regressions.predict(rows, origins, targets), rows.y[targets]
+    weighting, parts = _weighting(ensemble, rows, features), []
+    first_held = len(rows.y) - int(_HELD_OUT * min(len(rows.y), _LAST_ROWS))
+    n_targets = min(int(np.count_nonzero(~np.isnan(rows.y))), _LAST_ROWS)
+    n_pairs, young = min(share.n_pairs, _DRAWS * n_targets), 3 * outline.block + 2
+    # In a pool, short excerpts stand for new series, of which the table would hold too few.
+    n_excerpts = (
+        rng.poisson(_YOUNG * n_pairs / _YOUNG_PAIRS)
+        if outline.is_pooled and first_held > young
+        else 0
+    )
+    excerpts = (
+        [
+            rows.rows(slice(at, at + young))
+            for at in rng.integers(first_held - young + 1, size=n_excerpts)
+        ]
+        if n_excerpts
+        else []
+    )
+    for own in (rows, *excerpts):
+        origins, targets = _draw_pairs(
+            own, n_pairs if own is rows else _YOUNG_PAIRS, outline.max_lead, rng
+        )
+        first, table = (
+            ensemble.regressions.predict(own, origins, targets),
+            features.table(own, origins, targets),
+        )
+        parts.append((own.y[targets], *(forest.pairs(table, first) for forest in forests)))
+        if own is rows:
+            is_held = targets >= first_held
+            places = np.abs(np.log((targets - origins)[is_held, None] / weighting.leads)).argmin(
+                axis=1
+            )
+            marks = weighting.marks(first, own.y[targets])[:, is_held]
+    signals, *pairs = zip(*parts, strict=True)
+    y = np.concatenate(signals)
+    recent = replace(ensemble, others=forests, weighting=weighting).recent_rows(rows)
+    end, is_held = replace(passage.end, recent=recent), np.pad(is_held, (0, len(y) - len(is_held)))
     return Examples(
         ensemble,
         forests,
         weighting,
-        replace(
-            passage.end,
-            recent=replace(ensemble, others=forests, weighting=weighting).recent_rows(rows),
-        ),
-        tuple(forest.pairs(rows, origins, targets, first) for forest in forests),
+        end,
+        tuple(map(Pairs.joined, pairs)),
         y,
         is_held,
-        np.abs(np.log((targets - origins)[is_held, None] / weighting.leads)).argmin(axis=1),
-        weighting.marks(first, y)[:, is_held],
-        len(usable),
+        places,
+        marks,
+        n_targets,
     )
+
+
+def _draw_pairs(
+    rows: Steps, count: int, max_lead: int, rng: np.random.Generator
+) -> tuple[Ints, Ints]:
+    last = rows.origins
+    usable = np.flatnonzero(~np.isnan(rows.y) & (last >= 0))[-_LAST_ROWS:]
+    if not len(usable):
+        return usable, usable
+    odds = 0.3 + np.exp(-3 * np.linspace(1, 0, len(usable)))
+    targets = np.sort(rng.choice(usable, count, p=odds / odds.sum()))
+    leads = np.exp(rng.random(count) * np.log(max_lead + 1)).astype(np.intp)
+    origins = last[(targets - leads + 1).clip(0)]
+    return origins[origins >= 0], targets[origins >= 0]
 
 
 def _weighting(ensemble: Ensemble, rows: Steps, features: Features) -> Weighting:
@@ -105,17 +140,16 @@ def _weighting(ensemble: Ensemble, rows: Steps, features: Features) -> Weighting
     outline, is_sparse = features.outline, bool(features.usual_sale)
     leads = np.unique(np.geomspace(1, 0.6 * outline.max_lead, 4).round().astype(np.intp))
     x, n = np.ma.masked_invalid(rows.x), np.count_nonzero(~np.isnan(rows.y))
-    is_constant = (x.max(axis=1) == x.min(axis=1)).filled(False) & outline.is_pooled
+    is_constant = (x.max(axis=1) == x.min(axis=1)).filled(False) & outline.varies
     # The regressions have seen the held-out rows, which flatters them on a short series.
-    trust = n**2 / (n**2 + 100.0**2) if outline.is_pooled else 1.0
+    trust = n**2 / (n**2 + 70.0**2) if outline.is_pooled else 1.0
     return Weighting(
         leads=leads,
         held_out=np.empty(0),
-        priors=np.array(
-            [[(0.15 + 1 / lead) * trust * (not is_sparse), 1.0, trust] for lead in leads]
-        ),
+        priors=np.array([[(0.03 + 0.8 / lead) * (not is_sparse), 1.0, 0.5] for lead in leads]),
         needs_inputs=np.array([True, False, True]),
         constants=np.where(is_constant, x.max(axis=1).filled(np.nan), np.nan),
+        trust=trust,
         max_lead=MAX_FORECASTER_ROWS if is_sparse else outline.max_lead,
         first_tick=int(rows.ticks[-1]) + 1,
         memory=1 - 1 / max(10 * outline.block, 100),
@@ -134,23 +168,36 @@ def grow_forests(pool: Sequence[Examples]) -> list[Ensemble]:
         return [own.ensemble for own in pool]
     draws = len(y) / sum(own.n_targets for own in pool)
     leaf = max(round(LEAF * draws / max(np.mean(y != 0), 0.1)), len(y) // _MOST_LEAVES, 5)
+    # Zeros at random leave so little to learn that small leaves must win clearly.
+    is_sparse = np.concatenate(
+        [np.full(len(own.y), bool(own.forests[0].features.usual_sale)) for own in pool]
+    )
+    evidence = (_EVIDENCE + _SPARSE_EVIDENCE * is_sparse.mean()) * np.sqrt(draws)
     grown, marks = [], [np.hstack([own.marks for own in pool])]
     for forest, *parts in zip(pool[0].forests, *(own.pairs for own in pool), strict=True):
-        pairs = Pairs(*map(np.concatenate, zip(*parts, strict=True)))
-        found, z = trees.grow(
-            pairs.table, pairs.encode(y), is_held, leaf, _EVIDENCE * np.sqrt(draws), LEVELS
-        )
-        held = Pairs(*(values[is_held] for values in pairs))
+        pairs, mix, known = Pairs.joined(parts), None, ~is_held & ~is_sparse
+        if not forest.corrects and known.any():
+            mix = pairs.rows(known).best_mix(y[known], _MIX_RIDGE * draws)
+            pairs = pairs._replace(base=np.where(is_sparse, pairs.base, pairs.mixed(mix).base))
+        found, z = trees.grow(pairs.table, pairs.encode(y), is_held, leaf, evidence, LEVELS)
+        held = pairs.rows(is_held)
         marks.append(pool[0].weighting.marks(Quantiles(forest.knots, held.decode(z)), y[is_held]))
-        grown.append(found)
+        grown.append(replace(forest, trees=found, mix=mix))
     return [
         replace(
             own.ensemble,
-            others=tuple(replace(f, trees=t) for f, t in zip(own.forests, grown, strict=True)),
+            others=_with_trees(own.forests, grown),
             weighting=replace(own.weighting, held_out=held_out),
         )
         for own, held_out in zip(pool, _held_out(pool, np.array(marks), held.scale), strict=True)
     ]
+
+
+def _with_trees(forests: Sequence[Forest], grown: Sequence[Forest]) -> tuple[Forest, ...]:
+    return tuple(
+        replace(own, trees=other.trees, mix=other.mix)
+        for own, other in zip(forests, grown, strict=True)
+    )
 
 
 def shared_outline(ensemble: Ensemble) -> Any:
@@ -161,9 +208,7 @@ def shared_outline(ensemble: Ensemble) -> Any:
 
 def borrow_forests(own: Examples, donor: Any) -> Ensemble:
     """A series' ensemble with another's trees, and that one's held-out marks in its own units."""
-    forests = tuple(
-        replace(f, trees=other.trees) for f, other in zip(own.forests, donor.others, strict=True)
-    )
+    forests = _with_trees(own.forests, donor.others)
     ratio = (forests[0].features.size + 1e-300) / (donor.others[0].features.size or 1.0)
     weighting = replace(own.weighting, held_out=donor.weighting.held_out * [ratio, 1.0])
     return replace(own.ensemble, others=forests, weighting=weighting)

@@ -28,6 +28,7 @@ class Weighting:
     memory: float  # what is left of a mark's weight after one row
     levels: Floats  # of the quantiles that are judged, symmetric about the median
     shocks: Floats
+    trust: float = 1.0  # a factor on the members that know only this series, which may be short
     sharpness: float = 6.0  # a weight goes as the loss to minus this power
     response: float = 1.2  # of the log of the spread to an excess of coverage
     lasting: float = 0.25  # the share of `held_out` that is never forgotten
@@ -42,7 +43,7 @@ class Weighting:
         return np.array([losses, (covers - 1 + 2 * self.levels[:half]).mean(axis=1) * (y != 0)])
 
     def follow(self, start: Floats | None, predict: Predict, steps: Steps, first: int) -> Floats:
-        """(leads, members, 2, rows + 1): the recent marks before each row from `first`, and after."""
+        """(leads, members, 2, rows + 1): the marks before each row from `first`, and after."""
         rows, is_seen = np.arange(first, len(steps.y) + 1), ~np.isnan(steps.y)
         recent = (self.held_out if start is None else start)[..., None].repeat(len(rows), axis=-1)
         new = first + np.flatnonzero((is_seen & (steps.ticks >= self.first_tick))[first:])
@@ -73,7 +74,7 @@ class Weighting:
         weights[1:] *= (self.fading[0] * self.max_lead / leads).clip(max=1) ** 2
         is_new = (np.abs(x - self.constants[:, None]) > 1e-6 * np.abs(x)).any(axis=0)
         weights /= weights.sum(axis=0)
-        weights[self.needs_inputs] *= np.where(is_new, self.fading[1], 1.0)
+        weights[self.needs_inputs] *= np.where(is_new, self.fading[1], 1.0) * self.trust
         weights *= (1 - self.least) / weights.sum(axis=0)
         weights[0] += self.least
         return weights, np.exp(-self.response * (weights * excess).sum(axis=0))

@@ -81,7 +81,7 @@ def total(forecasts: Sequence[Forecast], steps: Sequence[Ints], errors: Floats) 
 
 
 def _loadings(errors: Floats) -> Floats:
-    """(series, factors): the main directions of the correlations. A missing error shares nothing."""
+    """(series, factors): the main directions of the correlations."""
     known = np.nan_to_num(errors)
     known /= np.linalg.norm(known, axis=1, keepdims=True) + 1e-300
     directions = np.linalg.eigh(known.T @ known)[1][:, -_FACTORS:]

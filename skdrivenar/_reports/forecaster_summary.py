@@ -162,7 +162,8 @@ def _effects(columns: Columns, x: Floats, effects: Floats, target: str) -> Itera
             yield f"{name} does not vary."
         else:
             (least, low), (most, high) = means[0], means[-1]
-            yield f"{target} is {_amount(most - least)} higher where {name} is {high} than where it is {low}."
+            size = _amount(most - least)
+            yield f"{target} is {size} higher where {name} is {high} than where it is {low}."
 
 
 def _weights(ensemble: Ensemble, state: EnsembleState) -> str:
@@ -186,8 +187,9 @@ def _accuracy(one_step: OneStep, season: int) -> list[str]:
     errors = errors[:, ~np.isnan(errors.sum(axis=0))][:, -max(10 * season, 30) :]
     if not errors[1].any():
         return []
+    ratio = errors[0].sum() / errors[1].sum()
     return [
-        f"On the last {errors.shape[1]} rows, the one-step error is {errors[0].sum() / errors[1].sum():.2f} times that of "
+        f"On the last {errors.shape[1]} rows, the one-step error is {ratio:.2f} times that of "
         f"the naive forecast, which repeats the value {season} row(s) before."
     ]
 

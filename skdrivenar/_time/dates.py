@@ -86,7 +86,7 @@ def filled(index: Any, calendar: "Calendar | None", most: int) -> tuple[Any, Int
         calendar is None and index.dtype.kind in "mM" and index.freq is not None
     ):
         return None
-    ticks, grid = _ticks(index), calendar and calendar.grid_for(index)
+    ticks, grid = _ticks(index), calendar.grid_for(index) if calendar else None
     steps = grid.steps(ticks) if grid else np.array([np.nan])
     if not steps.min() >= 1 or (len(steps) > 7 and steps.min() == steps.max()):
         grid, steps = _best(index)

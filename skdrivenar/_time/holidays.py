@@ -44,7 +44,8 @@ class Holidays:
         if dates[-1] <= self.days[-1] + 366 * DAY:
             return []
         return [
-            f"The last of the holidays is on {self.days[-1]}, so the forecast has none. List the later ones too."
+            f"The last of the holidays is on {self.days[-1]}, so the forecast has none. "
+            "List the later ones too."
         ]
 
     def around(self, dates: Ticks) -> Ints:

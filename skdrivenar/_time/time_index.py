@@ -20,7 +20,13 @@ _PARTS = {
     "second": r"sec|seconds?",
 }
 _MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
-_SPELLED = rf"(?i)(\d\d?([-/.])\d\d?\2(19|20)?\d\d|\d{{4}}([-/.])\d\d?\4\d\d?|\d\d?[-/]\d{{4}}|(\w+,?\W){{0,2}}({'|'.join(_MONTHS)})[a-z]*\W+\d[\d\W]*\d)( .*)?"
+_SPELLINGS = (
+    r"\d\d?[-/.]\d\d?[-/.](19|20)?\d\d",
+    r"\d{4}[-/.]\d\d?[-/.]\d\d?",
+    r"\d\d?[-/]\d{4}",
+    rf"(\w+,?\W){{0,2}}({'|'.join(_MONTHS)})[a-z]*\W+\d[\d\W]*\d",
+)
+_SPELLED = rf"(?i)({'|'.join(_SPELLINGS)})( .*)?"
 
 
 def as_time(index: Any) -> Any:
@@ -92,7 +98,7 @@ def _from_text(text: Any, known: Any) -> Any:
 
 
 def _from_spelling(text: Any) -> Any:
-    """Dates in other spellings than ISO's. Where day and month may swap, a day past 12 must tell."""
+    """Dates in other spellings than ISO's. Only a day past 12 tells days from months."""
     import pandas as pd
 
     fields = text.str.extract(r"^\s*(\d\d?)[-/. ](\d\d?)[-/. ]\d\d").astype(float).max()

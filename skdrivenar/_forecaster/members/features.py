@@ -12,16 +12,16 @@ from ..._types import Floats, Ints, Mask, Numbers
 from .base import Steps
 
 _LONGEST_CYCLES = 1400  # rows, over which a season's past is averaged
-_MOST_DETAILED = 12  # inputs; with more, each gets fewer columns
-O = {}
-_ANALOGUES = 200
 _DAY = np.timedelta64(1, "D")
 
 
 @stored("outline")
 @dataclass(frozen=True)
 class Outline:
-    """Which columns there are. Series that share their trees share this."""
+    """Which columns there are. Series that share their trees share this.
+
+    Stored trees depend on each column's formula, so a new formula needs a field to turn it on.
+    """
 
     block: int  # a day's rows for finer data, a week's for days, and otherwise 4
     seasons: tuple[tuple[int, int], ...]  # each one's period in whole rows, and the cycles to read
@@ -29,6 +29,9 @@ class Outline:
     has_year: bool  # whether there are enough dates to learn from the place in the year
     is_flag: Mask  # for each input: whether its values mean the same in every series
     usual_spread: float | None = None  # in a pool, of a series as a share of its size
+    varies: Mask | bool = False  # for each input: whether it does in the pool
+    n_analogues: int = 200  # the most rows among which like inputs are sought
+    most_detailed: int = 12  # inputs; with more, each gets fewer columns
 
     @classmethod
     def of(cls, steps: Steps, periods: Sequence[float], is_flag: Mask) -> "Outline":
@@ -40,20 +43,15 @@ class Outline:
         lags = sorted(lag for lag in whole if lag <= min(0.8 * n, _LONGEST_CYCLES))
         block = lags[0] if lags and lags[0] not in (12, 52) else 4
         seasons = tuple((lag, min(4, _LONGEST_CYCLES // lag)) for lag in lags[:3])
-        lead = (
-            O.get("days", 14) / step
-            if step < 0.9
-            else max(366 / step, 24)
-            if step > 0
-            else 14 * block
-        )
+        lead = 14 / step if step < 0.9 else max(366 / step, 24) if step > 0 else 14 * block
         return cls(block, seasons, int(max(min(lead, n / 3), 2)), days >= 400, is_flag)
 
-    def pooled(self, signals: Sequence[Floats]) -> "Outline":
-        """For a pool of these series."""
+    def pooled(self, signals: Sequence[Floats], x: Floats) -> "Outline":
+        """For a pool of these series, with all their inputs."""
         longest = sorted(signals, key=len)[-200:]
         shares = [_spread(y, self.block) / (np.nanmean(np.abs(y)) or 1.0) for y in longest]
-        return replace(self, usual_spread=float(np.median(shares)))
+        varies = np.fmin.reduce(x, axis=1) < np.fmax.reduce(x, axis=1)
+        return replace(self, usual_spread=float(np.median(shares)), varies=varies)
 
     @property
     def is_pooled(self) -> bool:
@@ -63,14 +61,14 @@ class Outline:
     def n_recent(self) -> int:
         """The rows up to an origin that the columns read. A clock change adds a few."""
         return (
-            max([6 * self.block, *(lag * cycles for lag, cycles in self.seasons)]) + 15 * self.block
+            max([6 * self.block, *(lag * cycles for lag, cycles in self.seasons)]) + 21 * self.block
         )
 
 
 class Table(NamedTuple):
     """For pairs of an origin and a target."""
 
-    values: Floats  # (columns, pairs): guesses at the target, in y's units
+    guesses: Floats  # (columns, pairs): at the target, in y's units
     others: Floats  # (columns, pairs), free of units
     centre: Floats  # y's level at the origin
     scale: Floats  # and its spread
@@ -103,63 +101,68 @@ class Features:
 
     def table(self, steps: Steps, origins: Ints, targets: Ints) -> Table:
         b, y = self.outline.block, steps.y
-        centres, spreads, zeros = _level_and_spread(y, b)
-        if typical := self.outline.usual_spread:  # a young series does not know its own yet
-            counts = _sums(~np.isnan(y), 10 * b)
-            spreads += (typical * np.abs(centres) - spreads) * (3 / (counts + 2)) ** 2
-        scales = spreads + self.least_scale
-        if self.usual_sale:
-            sold = _sums(np.abs(y) > 0, 20 * b), _sums(np.abs(np.nan_to_num(y)), 20 * b)
-            scales = (sold[1] + 3 * self.usual_sale) / (sold[0] + 3)
-        centre, scale = centres[origins], scales[origins]
-        values = [_means(y, size)[origins] for size in (1, b // 3 + 1, b, 4 * b, 20 * b)]
-        relative = (y - centres) / scales
+        centres, scales, zeros = self._level_and_scale(y)
+        centre, scale, relative = centres[origins], scales[origins], (y - centres) / scales
+        x = ((steps.x - self.x_centre[:, None]) / self.x_scale[:, None]).clip(-5, 5)
+        guesses = [_means(y, size)[origins] for size in (1, b // 3 + 1, b, 4 * b, 20 * b)]
         others = [
-            np.log(targets - origins),
+            np.log((targets - origins).clip(1, self.outline.max_lead)),
             zeros[origins],
             np.arcsinh(centre / scale),
             np.log(_means(np.abs(relative), b)[origins] + 0.1),
             np.log(_means(np.abs(np.diff(y, prepend=np.nan)), b)[origins] / scale + 0.03),
             *_calendar(steps, targets, self.outline),
+            *self._inputs(x, steps.ticks, origins, targets),
         ]
         for lag, cycles in self.outline.seasons:
             ahead = _same_phase(steps.ticks, origins, targets, lag, cycles)
             behind = _same_phase(steps.ticks, origins - 1, origins, lag, cycles)
             past, shape = _take(y, ahead), _take(np.arcsinh(relative), ahead)
             usual, anomaly = _mean(past), y[origins] - _mean(_take(y, behind))
-            values += [past[0], usual, usual + anomaly, centre + scale * np.sinh(_mean(shape))]
-            others += [
-                shape[0],
-                np.arcsinh(anomaly / scale),
-                np.arcsinh(_mean(np.abs(past - usual)) / scale),
+            guesses += [past[0], usual, usual + anomaly, centre + scale * np.sinh(_mean(shape))]
+            guesses += [
+                _median(past),
+                _median(_moved(past, _means(y, b), ahead, origins, targets, lag, scale)),
             ]
+            guesses.append(_mean(past, self._likeness(x, steps.holidays, ahead, targets)))
+            others += [shape[0], *np.arcsinh([anomaly, _mean(np.abs(past - usual))] / scale)]
+        if 0 < len(x) <= self.outline.most_detailed:
+            known, is_lacking = np.nan_to_num(x), np.isnan(x[:, targets]).any(axis=0)
+            local = _local_regression(known, y, origins, targets, 14 * b)
+            local.append(
+                _analogues(known, y, origins, targets, min(14 * b, self.outline.n_analogues))
+            )
+            guesses += [np.where(is_lacking, np.nan, own) for own in local]
         if self.outline.is_pooled:
             others += [
-                np.full(len(targets), np.log(self.size + 1e-9)),
-                np.full(len(targets), bool(self.usual_sale)),
-                np.log(_sums(~np.isnan(y), 20 * b)[origins] + 1),
+                np.full(len(targets), v) for v in (np.log(self.size + 1e-9), bool(self.usual_sale))
             ]
-        x = ((steps.x - self.x_centre[:, None]) / self.x_scale[:, None]).clip(-5, 5)
-        others += self._inputs(x, steps.ticks, origins, targets)
-        if 0 < len(x) <= _MOST_DETAILED:
-            known = np.nan_to_num(x)
-            guesses = (
-                _local_regression(known, y, origins, targets, 14 * b) if O.get("lin", 1) else []
-            )
-            guesses += (
-                [_analogues(known, y, origins, targets, min(14 * b, _ANALOGUES))]
-                if O.get("ana", 1)
-                else []
-            )
-            values += [
-                np.where(np.isnan(x[:, targets]).any(axis=0), centre, own) for own in guesses
-            ]
-        return Table(np.array(values), np.array(others), centre, scale)
+            others.append(np.log(_sums(~np.isnan(y), 20 * b)[origins] + 1))
+        return Table(np.where(np.isnan(guesses), centre, guesses), np.array(others), centre, scale)
+
+    def _level_and_scale(self, y: Floats) -> tuple[Floats, Floats, Floats]:
+        b = self.outline.block
+        centres, spreads, zeros = _level_and_spread(y, b)
+        if self.usual_sale:
+            count, total = _sums(np.abs(y) > 0, 20 * b), _sums(np.abs(np.nan_to_num(y)), 20 * b)
+            return centres, (total + 3 * self.usual_sale) / (count + 3), zeros
+        if typical := self.outline.usual_spread:  # a young series does not know its own yet
+            spreads += (typical * np.abs(centres) - spreads) * (
+                3 / (_sums(~np.isnan(y), 10 * b) + 2)
+            ) ** 2
+        return centres, spreads + self.least_scale, zeros
+
+    def _likeness(self, x: Floats, holidays: Ints | None, rows: Ints, targets: Ints) -> Floats:
+        """A weight for each of these earlier cycles: the more like the target and the later."""
+        kinds = np.nan_to_num(x * (1 + self.outline.is_flag[:, None]))[: self.outline.most_detailed]
+        kinds = kinds if holidays is None else np.vstack([kinds, 2.0 * (holidays[1] > 0)])
+        distances = ((kinds[:, rows] - kinds[:, None, targets]) ** 2).sum(axis=0)
+        return 0.7 ** np.arange(len(rows))[:, None] / (0.3 + distances) ** 2
 
     def _inputs(
         self, standard: Floats, ticks: Ints, origins: Ints, targets: Ints
     ) -> Iterator[Floats]:
-        """An unknown input takes its value at the same phase before the origin, or else its mean."""
+        """Each input and its changes. An unknown one takes its recent values at that phase."""
         b, seasons = self.outline.block, self.outline.seasons
         before = _same_phase(ticks, origins, targets, seasons[0][0], 1)[0] if seasons else origins
         for x, is_flag in zip(standard, self.outline.is_flag, strict=True):
@@ -168,13 +171,23 @@ class Features:
                 np.isnan(x[targets]), usual if is_flag else (earlier + usual) / 2, x[targets]
             )
             yield from (now, now - usual)
-            if len(standard) <= _MOST_DETAILED:
+            if len(standard) <= self.outline.most_detailed:
                 yield from (now - earlier, now - x[targets - 1])
                 yield from () if is_flag else (now - x[origins], _means(x, b)[targets] - usual)
 
 
 def _spread(y: Floats, block: int) -> float:
     return float(np.nanmedian(np.append(_level_and_spread(y, block)[1], 0)))
+
+
+def _moved(
+    past: Floats, level: Floats, rows: Ints, origins: Ints, targets: Ints, lag: int, scale: Floats
+) -> Floats:
+    """Earlier cycles' values, brought from the level that they had a lead before to today's."""
+    leads = targets - origins
+    then, now = _take(level, np.where(leads <= lag, rows - leads, rows)), level[origins]
+    ratio = ((now + 0.3 * scale) / (np.abs(then) + 0.3 * scale)).clip(0.2, 5)
+    return np.where((then >= 0) & (now >= 0), past * ratio, past + now - then)
 
 
 def _usual_sale(y: Floats, outline: Outline) -> float:
@@ -267,6 +280,13 @@ def _means(values: Floats, size: int) -> Floats:
     return _sums(np.where(is_known, values, 0.0), size) / np.where(counts > 0, counts, np.nan)
 
 
-def _mean(values: Floats) -> Floats:
-    counts = (~np.isnan(values)).sum(axis=0)
-    return np.nansum(values, axis=0) / np.where(counts > 0, counts, np.nan)
+def _mean(values: Floats, weights: Floats | float = 1.0) -> Floats:
+    total = (weights * ~np.isnan(values)).sum(axis=0)
+    return np.nansum(weights * values, axis=0) / np.where(total > 0, total, np.nan)
+
+
+def _median(values: Floats) -> Floats:
+    ordered, counts = np.sort(values, axis=0), (~np.isnan(values)).sum(axis=0)
+    return np.take_along_axis(ordered, np.array([(counts - 1) // 2, counts // 2]).clip(0), 0).mean(
+        axis=0
+    )

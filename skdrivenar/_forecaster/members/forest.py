@@ -1,15 +1,16 @@
 """The forest member: trees that learn each lead directly, from pairs of an origin and a target."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
 from ..._storage import stored
-from ..._types import Floats, Ints, Numbers
+from ..._types import Floats, Ints, Mask, Numbers
 from . import trees
 from .base import Member, Prediction, Steps
-from .features import Features, O
+from .features import Features, Table
 
 LEVELS = np.array([0.01, 0.03, 0.06, 0.1, 0.2, 0.35, 0.5, 0.65, 0.8, 0.9, 0.94, 0.97, 0.99])
 
@@ -37,9 +38,21 @@ class Quantiles(Prediction):
 class Pairs(NamedTuple):
     """The trees' columns, and the units in which they see y."""
 
-    table: Numbers
+    guesses: Numbers  # (pairs, columns), less the base and over the scale
+    others: Numbers  # the first is the log of the lead
     base: Floats
     scale: Floats
+
+    @classmethod
+    def joined(cls, parts: Iterable["Pairs"]) -> "Pairs":
+        return cls(*map(np.concatenate, zip(*parts, strict=True)))
+
+    def rows(self, where: Mask) -> "Pairs":
+        return Pairs(*(values[where] for values in self))
+
+    @property
+    def table(self) -> Numbers:
+        return np.hstack([np.arcsinh(self.guesses).clip(-7, 7), self.others])
 
     def encode(self, y: Floats) -> Floats:
         return np.arcsinh((y - self.base) / self.scale).clip(-7, 7)
@@ -47,17 +60,41 @@ class Pairs(NamedTuple):
     def decode(self, z: Floats) -> Floats:
         return self.base[:, None] + self.scale[:, None] * np.sinh(z)
 
+    def mixed(self, mix: Floats | None) -> "Pairs":
+        """With a linear mix of the guesses added to the base, which trees could not form."""
+        return (
+            self
+            if mix is None
+            else self._replace(base=self.base + self.scale * (self._design() @ mix))
+        )
+
+    def best_mix(self, y: Floats, ridge: float) -> Floats:
+        """The one with the least absolute error, by reweighted least squares."""
+        design, errors = self._design(), ((y - self.base) / self.scale).clip(-20, 20)
+        mix = np.zeros(design.shape[1])
+        for _ in range(6):
+            weights = 1 / (np.abs(errors - design @ mix) + 0.1)
+            gram = design.T * weights @ design + ridge * weights.mean() * np.eye(len(mix))
+            mix = np.linalg.solve(gram, design.T @ (weights * errors))
+        return mix
+
+    def _design(self) -> Floats:
+        """Each guess's weight may change with the lead."""
+        guesses, log_lead = self.guesses.clip(-10, 10).astype(float), self.others[:, :1]
+        return np.hstack([guesses, guesses * np.exp(-log_lead / 2), guesses * log_lead / 4])
+
 
 @stored("forest")
 @dataclass(frozen=True)
 class Forest(Member):
-    """It learns the error of the table's median guess or, if it `corrects`, of the regressions."""
+    """It learns the error of a mix of simple guesses or, if it `corrects`, of the regressions."""
 
     features: Features
     corrects: bool
     levels: Floats
     knots: Floats  # the shock at each level
     trees: trees.Trees
+    mix: Floats | None = None
 
     @property
     def name(self) -> str:  # type: ignore[override]
@@ -68,21 +105,23 @@ class Forest(Member):
         return self.features.outline.n_recent
 
     def predict(self, steps: Steps, origins: Ints, targets: Ints, first: Prediction) -> Prediction:
-        pairs = self.pairs(steps, origins, targets, first)
+        pairs = self.pairs(self.features.table(steps, origins, targets), first)
+        z = trees.quantiles(self.trees, pairs.table, self.levels)
         return Quantiles(
-            self.knots, pairs.decode(trees.quantiles(self.trees, pairs.table, self.levels))
+            self.knots, pairs.mixed(None if self.features.usual_sale else self.mix).decode(z)
         )
 
-    def pairs(self, steps: Steps, origins: Ints, targets: Ints, first: Prediction) -> Pairs:
-        values, others, centre, scale = self.features.table(steps, origins, targets)
-        values = np.vstack([np.where(np.isnan(values), centre, values), centre])
-        base = np.median(values[2:], axis=0)
+    def pairs(self, table: Table, first: Prediction) -> Pairs:
+        guesses, others, centre, scale = table
+        guesses = np.vstack([guesses, centre])
+        base = np.median(guesses[2:], axis=0)
         if self.corrects:
             low, base, high = first.values(np.array([[-1.0, 0.0, 1.0]])).T
             others = np.vstack([others, np.log((high - low) / scale + 0.02)])
         if self.features.usual_sale:  # measured from 0, a zero stays exactly that
-            values[-1], base = base, np.zeros(len(base))
-        elif self.corrects and O.get("spread", 1):
+            guesses[-1], base = base, np.zeros(len(base))
+        elif self.corrects:
             scale = np.minimum((high - low) / 2, 5 * scale) + 0.05 * scale
-        table = np.vstack([np.arcsinh((values - base) / scale).clip(-7, 7), others])
-        return Pairs(np.nan_to_num(table.T.astype(np.float32)), base, scale)
+        columns = ((guesses - base) / scale).clip(-1e3, 1e3), others
+        relative, others = (np.nan_to_num(own.T.astype(np.float32)) for own in columns)
+        return Pairs(relative, others, base, scale)

@@ -10,7 +10,7 @@ from scipy.signal import lfilter
 
 from ..._limits import check_coefficient_count
 from ..._storage import stored
-from ..._types import Floats, Ints, Numbers
+from ..._types import Floats, Ints, Mask, Numbers
 from .base import Steps
 from .inputs import InputModel, InputState
 from .recurring import RecurringDays
@@ -115,10 +115,18 @@ class Terms:
         taken = (*seasons, *dated, "rest")
         return seasons + [f"{name} (column)" if name in taken else name for name in labels] + dated
 
-    def doubts(self, future: Steps, labels: Sequence[str]) -> list[str]:
-        """Reasons not to trust a forecast for these inputs."""
-        found = self.inputs.limits.doubts(future)
-        return [f"Column {labels[self.owners[place]]!r} {doubt}" for place, doubt in found]
+    def doubts(self, future: Steps, labels: Sequence[str], is_covered: Mask) -> list[str]:
+        """Reasons not to trust a forecast for these inputs, but for those that others cover."""
+        found = (
+            (self.owners[place], doubt)
+            for place, doubt in self.inputs.limits.doubts(future)
+            if not is_covered[place]
+        )
+        unseen = "has a category that this series' training rows lack, so it has no effect."
+        return [
+            f"Column {labels[owner]!r} {doubt if (self.owners == owner).sum() == 1 else unseen}"
+            for owner, doubt in found
+        ]
 
     def each_column(self, values: Sequence[object]) -> np.ndarray:
         """From a value for each group to one for each column."""

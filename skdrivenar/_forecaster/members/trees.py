@@ -17,7 +17,6 @@ Trees: TypeAlias = dict[str, Any]
 N_TREES, N_CHECKED = 32, 10  # the first few are grown without the held-out rows
 SHARE, MAX_FEATURES = 0.5, 0.4
 _LEAF_VALUES, _LEAF_STEP = 6, 5
-SIZE = 1.0
 _AT_ONCE = 4096  # rows
 
 
@@ -76,9 +75,7 @@ def _tree(
     is_held = is_held & (number < N_CHECKED)
     weights = (np.random.default_rng(number).random(len(z)) < SHARE) & ~is_held
     tree = ExtraTreeRegressor(max_features=MAX_FEATURES, min_samples_leaf=leaf, random_state=number)
-    # With the size of z as a second target, splits also part the quiet rows from the noisy.
-    targets = np.column_stack([z, SIZE * np.abs(z - z[len(z) // 2])]) if SIZE else z[:, None]
-    nodes = tree.fit(columns, targets, weights * 1.0, check_input=False).tree_
+    nodes = tree.fit(columns, z[:, None], weights * 1.0, check_input=False).tree_
     is_split = nodes.children_left >= 0
     numbers = np.where(is_split, np.cumsum(is_split) - 1, -np.cumsum(~is_split))
     children = numbers[np.column_stack([nodes.children_left, nodes.children_right])[is_split]]
