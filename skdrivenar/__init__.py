@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING as _TYPE_CHECKING
 if _TYPE_CHECKING:
     from ._public import *  # noqa: F403
 
-__version__ = "0.1.0"
+__version__ = "0.3.0"
 _PACKAGES = ("coupling", "datasets", "plotting")
 
 # Format 1 pickled a few results under these modules, and HypothesisTest as Test.
