@@ -58,7 +58,7 @@ class SelfExcitingAR(Autoregressor):
     locations_, slopes_ : ndarray of shape (M,)
         Of the transitions. A threshold lies halfway between two observed values.
     regimes_ : RegimeTable
-        Each regime's range, share, constant, coefficients and σ.
+        Each regime's range, share, constant, coefficients and σ. `summary` adds their errors.
     ar_coef_, mean_coef_, exog_coef_, log_sigma_coef_, offset_, log_likelihood_, aic_, bic_
         As in `DrivenARRegressor`.
 
@@ -124,7 +124,7 @@ class SelfExcitingAR(Autoregressor):
             "slopes_": np.empty(0),
             **fitted_attributes(result, spec, training, kind=kind),
             "delay_": delay,
-            "regimes_": regime_table(result.model, driver, spec.basis == "exponential"),
+            "regimes_": regime_table(result.model, driver),
             "_profiles": threshold_profiles(sample, spec, result.model)
             if spec.order and has_thresholds
             else (),

@@ -19,6 +19,7 @@ from .._prediction.equations import exact_log_likelihood
 from .._prediction.one_step import one_step
 from .._statespace.stationary import is_stable
 from .._types import Floats
+from .regime_table import has_transitions, with_errors
 from .summary import HypothesisTest, Summary
 
 _TESTED_ROWS = 100_000
@@ -31,7 +32,11 @@ def summarise(title: str, fitted: Autoregression, rows: Rows, robust: bool) -> S
     data = Names(fitted.names[:n_drivers], fitted.names[n_drivers:], fitted.target)
     names, values = zip(*estimates(model, data), strict=True)
     slopes = derivative(lambda moved: np.array([v for _, v in estimates(moved, data)]), model)
-    matrix = slopes.T @ parameter_covariance(fitted, sample, robust) @ slopes
+    of_parameters = parameter_covariance(fitted, sample, robust)
+    matrix, regimes = slopes.T @ of_parameters @ slopes, None
+    if has_transitions(model):
+        driver = sample.gather(partial(rows.driver, 0))[0][0]
+        regimes = with_errors(model, driver, data.drivers[0], of_parameters)
 
     mean, std = one_step(model, rows)
     used = sample.chosen if fitted.init is None else ~np.isnan(rows.y)
@@ -63,6 +68,7 @@ def summarise(title: str, fitted: Autoregression, rows: Rows, robust: bool) -> S
         level_test=_level_test(fitted, sample, residuals / std, std)
         if fitted.lacks_level
         else None,
+        regimes=regimes,
     )
 
 

@@ -10,6 +10,7 @@ from .._series import frames
 from .._storage import Public
 from .._types import Floats
 from .formats import Report
+from .regime_table import RegimeTable
 
 _Verdict = NamedTuple("_Verdict", [("statistic", float), ("pvalue", float), ("df", Any)])  # noqa: UP014
 
@@ -46,10 +47,13 @@ class Summary(Report):
         `statistic`, `pvalue` and `df` of the tests for correlation that is left in the
         standardised residuals, and in their squares.
     unstable_share : float
-        The share of rows at whose driver the frozen model is unstable.
+        The share of rows at whose driver the frozen model is unstable. A model that is stable as a
+        whole often has such rows.
     level_test : HypothesisTest or None
         With `M_mean=0`, the test for an effect of the drivers on the level. Such an effect, left
         out, shows up as false driven dynamics.
+    regimes : RegimeTable or None
+        With transitions, each regime's constant, coefficients and σ, and their standard errors.
 
     Examples
     --------
@@ -74,6 +78,13 @@ class Summary(Report):
     mcleod_li: HypothesisTest
     unstable_share: float
     level_test: HypothesisTest | None = None
+    regimes: RegimeTable | None = None
+
+    def __repr__(self) -> str:
+        return super().__repr__() + (f"\n\n{self.regimes!r}" if self.regimes else "")
+
+    def _repr_html_(self) -> str:
+        return super()._repr_html_() + (self.regimes._repr_html_() if self.regimes else "")
 
     @property
     def std_errors(self) -> Floats:
@@ -111,7 +122,13 @@ class Summary(Report):
             ),
         ]
         has_lags = self.names[0].startswith("ar[")
-        if has_lags:
+        if has_lags and 0 < self.unstable_share < 1:
+            lines += [
+                f"If the driver stood still, the model would be unstable on "
+                f"{self.unstable_share:.1%} of the rows.",
+                "That is ordinary: it can be stable as a whole, if the driver moves on from there.",
+            ]
+        elif has_lags:
             lines.append(f"The frozen model is unstable on {self.unstable_share:.1%} of the rows.")
         if (level := self.level_test) is not None:
             line = f"A level effect of the drivers, which the model lacks: p = {level.pvalue:.3f}."
