@@ -18,8 +18,7 @@ model = SelfExcitingAR(M_var=1).fit(None, y)
 print(f"p = {model.p_}, delay = {model.delay_}\n{model.regimes_}")
 print("95% interval for the threshold:", model.threshold_interval().round(2))
 
-driver = y.shift(model.delay_).to_frame("delayed")
-test = linearity_test(driver, y, model.p_, method="sup", random_state=0)
+test = linearity_test(None, y, model.p_, delay=model.delay_, method="sup", random_state=0)
 print(f"Two regimes of the mean against one: sup-F = {test.statistic:.1f}, p = {test.pvalue:.3f}")
 print(f"\n{model.forecast(horizon=4).to_frame(coverage=0.9).round(2)}")
 
