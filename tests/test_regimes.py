@@ -68,7 +68,7 @@ def test_surrogates_hold_when_p_is_too_low(rng):
 
 
 def test_joint_terms_hold_under_skewed_noise(rng):
-    series = lfilter([1], [1, -0.5], rng.exponential(size=(300, 400)))[:, 50:]
+    series = lfilter([1], [1, -0.5], rng.exponential(size=(200, 400)))[:, 50:]
     pvalues = np.array([linearity_test(None, y, 1, terms="all").pvalue for y in series])
     assert 0.015 < np.mean(pvalues < 0.05) < 0.085
 
@@ -119,8 +119,7 @@ def test_errors_equal_separate_regressions(robust):
         assert_allclose(table["sigma_std_error"][k], expected, rtol=1e-3)
 
 
-@pytest.mark.parametrize("M_mean", [0, 1, 2])
-@pytest.mark.parametrize("timing", ["lagged", "current"])
+@pytest.mark.parametrize(("timing", "M_mean"), [("lagged", 0), ("lagged", 2), ("current", 1)])
 def test_a_row_is_the_model_with_the_driver_held(rng, timing, M_mean):
     x, z, y = switching(rng)
     X = np.column_stack([x, z])

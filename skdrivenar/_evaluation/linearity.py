@@ -248,6 +248,7 @@ class _Null:
     ar_terms: list[Floats]  # the driven functions that multiply each of those
     scale_terms: Floats | None
     squares: Floats  # of the residuals, centred: what the scale terms might explain
+    skew: float  # the size of what was taken out of the squares, relative to what is left
 
     @classmethod
     def of(cls, sample: Sample, spec: Spec, terms: set[str], delay: int | None) -> "_Null":
@@ -270,12 +271,14 @@ class _Null:
             terms = terms - {"level"}
         past = np.vstack([signal[1 : 1 + len(lags)], np.ones((int("level" in terms), len(where)))])
         ar_terms = [driven[lag * spec.lagged] for lag in lags] + [driven[0]] * ("level" in terms)
-        squares = residuals**2 - np.mean(residuals**2)
+        squares, skew = residuals**2 - np.mean(residuals**2), 0.0
         if delay and ar_terms:
             # The mean's terms resemble σ's, so skewed noise would correlate the two statistics.
-            squares -= residuals * (squares @ residuals) / (residuals @ residuals)
+            shared = residuals * (squares @ residuals) / (residuals @ residuals)
+            squares -= shared
+            skew = float(np.linalg.norm(shared) / (np.linalg.norm(squares) or 1.0))
         scale_terms = driven[0] if "sigma" in terms else None
-        return cls(directions, residuals, past, ar_terms, scale_terms, squares)
+        return cls(directions, residuals, past, ar_terms, scale_terms, squares, skew)
 
     def statistic(self, shift: int = 0, *, is_classical: bool = False) -> tuple[float, int, int]:
         """A χ² statistic, its degrees of freedom, and those that the residuals have left."""
@@ -291,6 +294,8 @@ class _Null:
             found.append(_explained(scores, target, len(self.directions), is_classical))
         if self.scale_terms is not None:
             added = np.roll(self.scale_terms, shift, axis=1)
+            if self.skew:  # along the plain AR's regressors nothing was taken, so variance remains
+                added = np.hstack([added, self.skew * added @ self.directions.T])
             found.append(_explained(added, self.squares, 1, is_classical))
         statistics, dfs, left = zip(*found, strict=True) if found else ([], [], [n])
         return float(sum(statistics)), sum(dfs), min(left)
@@ -299,8 +304,12 @@ class _Null:
 def _explained(
     added: Floats, target: Floats, n_fitted: int, is_classical: bool
 ) -> tuple[float, int, int]:
-    """n R², or the F statistic times its first degrees of freedom."""
-    _, df, left = solve(triangle(lambda: [np.vstack([added, target])]))
+    """n R², or the F statistic times its first degrees of freedom.
+
+    Columns of `added` past the target's end only add to the scores' variance.
+    """
+    padded = np.append(target, np.zeros(added.shape[1] - len(target)))
+    _, df, left = solve(triangle(lambda: [np.vstack([added, padded])]))
     total, df_left = float(target @ target), len(target) - n_fitted - df
     variance = left / max(df_left, 1) if is_classical else total / len(target)
     return max(total - left, 0.0) / max(variance, 1e-300), df, df_left
