@@ -11,12 +11,15 @@ permissions:
 jobs:
   ci:
     runs-on: ubuntu-latest
-    timeout-minutes: 45
+    timeout-minutes: 60
     steps:
       - uses: actions/checkout@v4
         with:
           fetch-depth: 0 # pip cannot install from a shallow clone's git URL
       - uses: actions/setup-python@v5
         with:
-          python-version: "3.11" # the oldest dependencies have wheels for it
+          # The last is the default, since the oldest dependencies have wheels for it.
+          python-version: |
+            3.14
+            3.11
       - run: bash .ci/run
