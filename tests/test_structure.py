@@ -47,7 +47,10 @@ def test_libraries_stay_in_their_layers():
     def users(library):
         return {a for a, b, ours in imports() if b == library and not ours}
 
-    assert min(LEVEL[part] for part in users("sklearn") - {"_series"}) >= LEVEL["_estimators"]
+    assert (
+        min(LEVEL[part] for part in users("sklearn") - {"_series", "_forecaster"})
+        >= LEVEL["_estimators"]
+    )
     assert users("pandas") | users("narwhals") == {"_series", "_time"}
     assert (users("numba"), users("matplotlib")) == ({"_compiled"}, {"plotting"})
     assert not users("skdrivenar")

@@ -20,6 +20,6 @@ jobs:
         with:
           # The last is the default, since the oldest dependencies have wheels for it.
           python-version: |
-            3.14
+            3.15
             3.11
       - run: bash .ci/run

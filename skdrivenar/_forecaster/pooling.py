@@ -9,10 +9,9 @@ import numpy as np
 from .._limits import MAX_FORECASTER_ROWS
 from .._types import Floats, Ints, Mask
 from .ensemble import Ensemble, EnsembleState
-from .members import trees
 from .members.base import Steps
 from .members.features import Features, Outline
-from .members.forest import LEVELS, Forest, Pairs, Quantiles
+from .members.forest import LEVELS, Forest, Lesson, Network, Pairs, Quantiles
 from .weights import Weighting
 
 PAIRS, POOLED_PAIRS = 40_000, 60_000  # in the trees' table
@@ -26,7 +25,8 @@ _MOST_LEAVES = 8000  # over the table, which keeps a stored model under 5 MB
 _LEANING = 100  # pairs, as many as the marks of all series count for in those of one
 _HELD_OUT = 0.15  # the share of the last rows on which the members are first compared
 _JUDGED = np.array([0.1, 0.3, 0.5, 0.7, 0.9])
-LEAF = 1.5
+_LEAF = 1.5  # targets in the smallest leaves
+_MEMBERS = (Forest, False), (Forest, True), (Network, False), (Network, True)
 
 
 class Examples(NamedTuple):
@@ -36,7 +36,7 @@ class Examples(NamedTuple):
     forests: tuple[Forest, ...]  # without their trees
     weighting: Weighting  # without its held-out marks
     end: EnsembleState  # after the training rows
-    pairs: tuple[Pairs, ...]  # for each forest
+    pairs: tuple[Pairs, ...]  # of the members that learn y, and of those that correct
     y: Floats
     is_held: Mask
     places: Ints  # each held-out pair's nearest among the weighting's leads
@@ -69,7 +69,7 @@ def draw_examples(ensemble: Ensemble, steps: Steps, share: Share) -> Examples:
     passage = ensemble.advance(ensemble.at_rest(0), steps)
     rows, outline, rng = passage.steps, share.outline, np.random.default_rng(share.seed)
     features, knots = Features.of(outline, rows), ensemble.noise.quantile(LEVELS)
-    forests = tuple(Forest(features, corrects, LEVELS, knots, {}) for corrects in (False, True))
+    forests = tuple(kind(features, corrects, LEVELS, knots, {}) for kind, corrects in _MEMBERS)
     weighting, parts = _weighting(ensemble, rows, features), []
     first_held = len(rows.y) - int(_HELD_OUT * min(len(rows.y), _LAST_ROWS))
     n_targets = min(int(np.count_nonzero(~np.isnan(rows.y))), _LAST_ROWS)
@@ -96,7 +96,7 @@ def draw_examples(ensemble: Ensemble, steps: Steps, share: Share) -> Examples:
             ensemble.regressions.predict(own, origins, targets),
             features.table(own, origins, targets),
         )
-        parts.append((own.y[targets], *(forest.pairs(table, first) for forest in forests)))
+        parts.append((own.y[targets], *(forest.pairs(table, first) for forest in forests[:2])))
         if own is rows:
             is_held = targets >= first_held
             places = np.abs(np.log((targets - origins)[is_held, None] / weighting.leads)).argmin(
@@ -143,18 +143,21 @@ def _weighting(ensemble: Ensemble, rows: Steps, features: Features) -> Weighting
     is_constant = (x.max(axis=1) == x.min(axis=1)).filled(False) & outline.varies
     # The regressions have seen the held-out rows, which flatters them on a short series.
     trust = n**2 / (n**2 + 70.0**2) if outline.is_pooled else 1.0
+    smooth = float(not is_sparse)  # only trees can give a chance of exactly 0
     return Weighting(
         leads=leads,
         held_out=np.empty(0),
-        priors=np.array([[(0.03 + 0.8 / lead) * (not is_sparse), 1.0, 0.5] for lead in leads]),
-        needs_inputs=np.array([True, False, True]),
+        priors=np.array(
+            [[(0.03 + 0.8 / lead) * smooth, 1.0, 0.5, smooth / 2, smooth / 2] for lead in leads]
+        ),
+        needs_inputs=np.array([True, *(corrects for _, corrects in _MEMBERS)]),
         constants=np.where(is_constant, x.max(axis=1).filled(np.nan), np.nan),
         trust=trust,
         max_lead=MAX_FORECASTER_ROWS if is_sparse else outline.max_lead,
         first_tick=int(rows.ticks[-1]) + 1,
         memory=1 - 1 / max(10 * outline.block, 100),
         levels=_JUDGED,
-        response=Weighting.response * (not is_sparse),
+        response=Weighting.response * smooth,
         shocks=ensemble.noise.quantile(_JUDGED),
     )
 
@@ -167,22 +170,24 @@ def grow_forests(pool: Sequence[Examples]) -> list[Ensemble]:
     if not is_held.any() or (~is_held).sum() < _FEWEST_PAIRS:
         return [own.ensemble for own in pool]
     draws = len(y) / sum(own.n_targets for own in pool)
-    leaf = max(round(LEAF * draws / max(np.mean(y != 0), 0.1)), len(y) // _MOST_LEAVES, 5)
+    leaf = max(round(_LEAF * draws / max(np.mean(y != 0), 0.1)), len(y) // _MOST_LEAVES, 5)
     # Zeros at random leave so little to learn that small leaves must win clearly.
     is_sparse = np.concatenate(
         [np.full(len(own.y), bool(own.forests[0].features.usual_sale)) for own in pool]
     )
     evidence = (_EVIDENCE + _SPARSE_EVIDENCE * is_sparse.mean()) * np.sqrt(draws)
+    plain, corrected = map(Pairs.joined, zip(*(own.pairs for own in pool), strict=True))
+    mix, known = None, ~is_held & ~is_sparse
+    if known.any():
+        mix = plain.rows(known).best_mix(y[known], _MIX_RIDGE * draws)
+        plain = plain._replace(base=np.where(is_sparse, plain.base, plain.mixed(mix).base))
     grown, marks = [], [np.hstack([own.marks for own in pool])]
-    for forest, *parts in zip(pool[0].forests, *(own.pairs for own in pool), strict=True):
-        pairs, mix, known = Pairs.joined(parts), None, ~is_held & ~is_sparse
-        if not forest.corrects and known.any():
-            mix = pairs.rows(known).best_mix(y[known], _MIX_RIDGE * draws)
-            pairs = pairs._replace(base=np.where(is_sparse, pairs.base, pairs.mixed(mix).base))
-        found, z = trees.grow(pairs.table, pairs.encode(y), is_held, leaf, evidence, LEVELS)
+    for forest in pool[0].forests:
+        pairs = corrected if forest.corrects else plain
+        found, z = forest.trained(Lesson(pairs.table, pairs.encode(y), is_held, leaf, evidence))
         held = pairs.rows(is_held)
         marks.append(pool[0].weighting.marks(Quantiles(forest.knots, held.decode(z)), y[is_held]))
-        grown.append(replace(forest, trees=found, mix=mix))
+        grown.append(replace(found, mix=None if forest.corrects else mix))
     return [
         replace(
             own.ensemble,
@@ -195,7 +200,7 @@ def grow_forests(pool: Sequence[Examples]) -> list[Ensemble]:
 
 def _with_trees(forests: Sequence[Forest], grown: Sequence[Forest]) -> tuple[Forest, ...]:
     return tuple(
-        replace(own, trees=other.trees, mix=other.mix)
+        replace(own, arrays=other.arrays, mix=other.mix)
         for own, other in zip(forests, grown, strict=True)
     )
 

@@ -29,7 +29,7 @@ class Weighting:
     levels: Floats  # of the quantiles that are judged, symmetric about the median
     shocks: Floats
     trust: float = 1.0  # a factor on the members that know only this series, which may be short
-    sharpness: float = 6.0  # a weight goes as the loss to minus this power
+    sharpness: float = 8.0  # a weight goes as the loss to minus this power
     response: float = 1.2  # of the log of the spread to an excess of coverage
     lasting: float = 0.25  # the share of `held_out` that is never forgotten
     least: float = 0.02  # of the first member's weight, which keeps the density smooth

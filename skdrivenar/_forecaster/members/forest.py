@@ -1,14 +1,14 @@
-"""The forest member: trees that learn each lead directly, from pairs of an origin and a target."""
+"""The members that learn each lead directly, from pairs of an origin and a target."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass
-from typing import NamedTuple
+from dataclasses import dataclass, replace
+from typing import Any, ClassVar, NamedTuple, Self
 
 import numpy as np
 
 from ..._storage import stored
 from ..._types import Floats, Ints, Mask, Numbers
-from . import trees
+from . import network, trees
 from .base import Member, Prediction, Steps
 from .features import Features, Table
 
@@ -84,6 +84,16 @@ class Pairs(NamedTuple):
         return np.hstack([guesses, guesses * np.exp(-log_lead / 2), guesses * log_lead / 4])
 
 
+class Lesson(NamedTuple):
+    """A table to learn from."""
+
+    table: Numbers
+    z: Floats
+    is_held: Mask
+    leaf: int  # the fewest rows in a tree's leaf
+    evidence: float  # standard errors by which small leaves must win
+
+
 @stored("forest")
 @dataclass(frozen=True)
 class Forest(Member):
@@ -93,12 +103,13 @@ class Forest(Member):
     corrects: bool
     levels: Floats
     knots: Floats  # the shock at each level
-    trees: trees.Trees
+    arrays: dict[str, Any]  # what was learned, which a pickle holds once for all that share it
     mix: Floats | None = None
+    learner: ClassVar[str] = "trees"
 
     @property
     def name(self) -> str:  # type: ignore[override]
-        return "trees on their errors" if self.corrects else "trees on y"
+        return f"{self.learner} on {'their errors' if self.corrects else 'y'}"
 
     @property
     def n_recent(self) -> int:  # type: ignore[override]
@@ -106,10 +117,16 @@ class Forest(Member):
 
     def predict(self, steps: Steps, origins: Ints, targets: Ints, first: Prediction) -> Prediction:
         pairs = self.pairs(self.features.table(steps, origins, targets), first)
-        z = trees.quantiles(self.trees, pairs.table, self.levels)
-        return Quantiles(
-            self.knots, pairs.mixed(None if self.features.usual_sale else self.mix).decode(z)
-        )
+        base = pairs.mixed(None if self.features.usual_sale else self.mix)
+        return Quantiles(self.knots, base.decode(self._quantiles(pairs.table)))
+
+    def trained(self, lesson: Lesson) -> tuple[Self, Floats]:
+        """Also the held-out rows' quantiles, as learned without them."""
+        arrays, checked = trees.grow(*lesson, self.levels)
+        return replace(self, arrays=arrays), checked
+
+    def _quantiles(self, table: Numbers) -> Floats:
+        return trees.quantiles(self.arrays, table, self.levels)
 
     def pairs(self, table: Table, first: Prediction) -> Pairs:
         guesses, others, centre, scale = table
@@ -125,3 +142,18 @@ class Forest(Member):
         columns = ((guesses - base) / scale).clip(-1e3, 1e3), others
         relative, others = (np.nan_to_num(own.T.astype(np.float32)) for own in columns)
         return Pairs(relative, others, base, scale)
+
+
+@stored("network")
+@dataclass(frozen=True)
+class Network(Forest):
+    """The same table learned by a neural network, whose errors differ from those of trees."""
+
+    learner: ClassVar[str] = "a network"
+
+    def trained(self, lesson: Lesson) -> tuple[Self, Floats]:
+        arrays, checked = network.train(lesson.table, lesson.z, lesson.is_held, self.levels)
+        return replace(self, arrays=arrays), checked
+
+    def _quantiles(self, table: Numbers) -> Floats:
+        return network.quantiles(self.arrays, table)

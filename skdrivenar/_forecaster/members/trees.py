@@ -14,7 +14,7 @@ from ..._types import Floats, Ints, Mask, Numbers
 
 Trees: TypeAlias = dict[str, Any]
 
-N_TREES, N_CHECKED = 32, 10  # the first few are grown without the held-out rows
+N_TREES, N_CHECKED = 24, 8  # the first few are grown without the held-out rows
 SHARE, MAX_FEATURES = 0.5, 0.4
 _LEAF_VALUES, _LEAF_STEP = 6, 5
 _AT_ONCE = 4096  # rows
