@@ -32,9 +32,9 @@ from .keywords import is_auto
 class DrivenForecaster(Predictor):
     """A forecast over a horizon, with seasons, drivers and a transformation chosen for you.
 
-    It blends regressions with seasonal ARIMA errors and two forests that learn each lead directly,
-    weighted by their recent errors. With g a Box-Cox transformation, drivers x and other
-    regressors z, each regression is::
+    It blends regressions with seasonal ARIMA errors with forests and small networks that learn
+    each lead directly, weighted by their recent errors. With g a Box-Cox transformation, drivers x
+    and other regressors z, each regression is::
 
         g(y[t]) = seasons[t] + Σ c_l(x[t-l]) + β·z[t] + u[t]
 
@@ -55,7 +55,7 @@ class DrivenForecaster(Predictor):
         than two values. Other numeric columns are linear. Text and categorical columns get one
         effect for each category.
     members : {"auto", "regression"}, default="auto"
-        "auto" is the most accurate blend; it has trees from 300 rows, or fewer of rare sales.
+        "auto" is the most accurate: it adds trees and networks from 300 rows, or 20 of rare sales.
         "regression" is the regressions alone: the quickest, and the smallest to store.
     holidays : dates, or mapping from date to name, optional
         Such as a calendar of the `holidays` package. The days before and after count too. It must
