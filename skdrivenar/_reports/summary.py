@@ -88,6 +88,7 @@ class Summary(Report):
 
     @property
     def std_errors(self) -> Floats:
+        """The standard error of each estimate."""
         variances = self.covariance.diagonal()
         return np.sqrt(np.where(variances >= 0, variances, np.nan))
 
