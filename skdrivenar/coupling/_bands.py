@@ -14,8 +14,6 @@ from ._score import Scores
 _SMOOTHING = 0.75
 # Stretches with less than this share of the usual power, such as gaps, are not raised to it.
 _QUIET = 0.1
-# From a Fourier coefficient of log power to decibels between its peak and its trough.
-_DECIBELS = 4 * 10 / np.log(10)
 
 
 class Source(NamedTuple):
@@ -75,13 +73,8 @@ class Bands(NamedTuple):
 
     def statistic(self) -> Complexes:
         """S, of shape (slow, fast)."""
-        return self._against(self.flat)
-
-    def depth(self) -> Floats:
-        """The regression of log power on the driver, at the driver's RMS amplitude, in dB."""
-        energy = _overlap(self.driver, self.scores.weight).sum(axis=(0, 2)).real
-        size = np.sqrt(energy * self.scores.weight[:, 0].real.sum())
-        return _DECIBELS * np.abs(self._against(self.driver)) / size[:, None]
+        sums = np.einsum("esb,esib->si", self.flat.conj(), self.series)
+        return sums @ self.scores.to_log_power
 
     def largest_shifted(self, shifts: Ints) -> Floats:
         """The largest |S| for each column of `shifts`, which is (epochs, n) in nths of an epoch."""
@@ -111,10 +104,6 @@ class Bands(NamedTuple):
         is_summit = at > max(before, after)
         vertex = (after - before) / (2 * at - before - after) / 2 if is_summit else 0.0
         return float(lags[best] + vertex * duration / n)
-
-    def _against(self, driver: Complexes) -> Complexes:
-        sums = np.einsum("esb,esib->si", driver.conj(), self.series)
-        return sums @ self.scores.to_log_power
 
 
 def _overlap(driver: Complexes, weight: Complexes) -> Complexes:

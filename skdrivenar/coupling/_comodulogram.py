@@ -6,25 +6,18 @@ from typing import Self
 import numpy as np
 from sklearn.base import BaseEstimator
 from sklearn.utils import Tags
+from sklearn.utils.validation import check_is_fitted
 
-from .._data.rows import spans
-from .._estimators.fitted import commit, warn_of
+from .._estimators.fitted import commit
 from .._limits import check_cells
 from .._series import parameters
 from .._storage import Storable
 from .._types import Data, Floats, Ints, Seed
-from ._bands import Bands, Source
+from ._bands import Bands
+from ._depth import Depth, interval
 from ._fourier import REACH
-from ._recording import frequencies, positive, read_channels
-from ._score import Scores
-
-MAX_ORDER, MAX_SHIFTS = 100, 100_000
-_BLOCK_CELLS = 2**16
-_NOISELESS = (
-    "The fast band has almost no noise: it is nearly all steady tones, or nearly empty over part "
-    "of its range. The peak may be misplaced and the depth too low. Remove strong hum, keep "
-    "max(fast) well below any low-pass filter, or add noise to a simulation."
-)
+from ._grid import MAX_SURROGATES, Grid, corrected_pvalues
+from ._recording import read_channels
 
 
 @dataclass(eq=False, repr=False)
@@ -59,7 +52,8 @@ class Comodulogram(Storable, BaseEstimator):
         The evidence for coupling, free of units. It grows with the root of the duration.
     depth_ : ndarray of shape (n_slow, n_fast)
         The size of the effect: fast power at the preferred phase over that at the opposite phase,
-        in dB, when the slow rhythm has its root-mean-square amplitude.
+        in dB, when the slow rhythm has its root-mean-square amplitude. The noise's share is
+        taken off, so an estimate can be negative. `depth_interval` gives its uncertainty.
     phase_ : ndarray of shape (n_slow, n_fast)
         The phase at which fast power is highest, in radians from -π to π: 0 at the slow rhythm's
         peak, rising with time.
@@ -110,6 +104,7 @@ class Comodulogram(Storable, BaseEstimator):
         ----------
         signal : array-like of shape (times,), (epochs, times) or (epochs, 1, times)
             One raw channel, in any units. NaN and masked samples are left out as artefacts.
+            Rows are epochs, and a 2D array whose rows look like channels gets a warning.
         source : array-like of the same shape, optional
             The channel from which the slow rhythm is read; `signal` by default. An artefact in
             either channel is left out of both.
@@ -118,29 +113,23 @@ class Comodulogram(Storable, BaseEstimator):
         -------
         self
         """
-        fs, width = positive("fs", self.fs), positive("width", self.width)
-        slow, fast = frequencies("slow", self.slow, fs), frequencies("fast", self.fast, fs)
-        edge = _edge(slow, fast, fs, width)
-        p = parameters.integer("p", self.p, 1, MAX_ORDER)
-        n_shifts = parameters.integer("n_shifts", self.n_shifts, 0, MAX_SHIFTS)
+        grid = Grid.of(self)
+        slow, fast = grid.slow, grid.fast
+        n_shifts = parameters.integer("n_shifts", self.n_shifts, 0, MAX_SURROGATES)
         rng = parameters.generator(self.random_state)
-        check_cells("The results", 4 * len(slow) * len(fast), "Use a coarser grid")
-        recording, slow_recording = read_channels(signal, source, fs, slow.min(), width)
+        recording, slow_recording = read_channels(signal, source, grid.fs, slow.min(), grid.width)
         n_epochs = len(recording.values)
-        shifted_cells = n_shifts * max(n_epochs * (p + 1), len(fast))
+        shifted_cells = n_shifts * max(n_epochs * (grid.p + 1), len(fast))
         check_cells("The shifted sums", 8 * shifted_cells, "Lower n_shifts")
 
-        scores = Scores.of(recording, fs, edge, slow.min(), fast, p)
-        rhythms = Source.of(slow_recording, fs, slow.min(), width, scores.weight.shape[1])
+        rhythms, scores = grid.transform(recording, slow_recording)
         shifts = _shifts(n_epochs, n_shifts, rng)
-        statistic = np.empty((len(slow), len(fast)), dtype=complex)
-        depth, largest = np.empty(statistic.shape), np.zeros(n_shifts)
-        cells = max(shifted_cells, n_epochs * (p + 1) * rhythms.bins_per_band)
-        for rows in spans(0, len(slow), max(1, _BLOCK_CELLS // cells)):
-            bands = Bands.of(rhythms, scores, slow[rows])
-            statistic[rows], depth[rows] = bands.statistic(), bands.depth()
+        statistics, largest = [], np.zeros(n_shifts)
+        for bands in grid.bands(rhythms, scores, shifted_cells):
+            statistics.append(bands.statistic())
             if n_shifts:
                 largest = np.maximum(largest, bands.largest_shifted(shifts))
+        statistic, depth = np.concatenate(statistics), Depth.of(grid, rhythms, scores)
 
         strength = np.abs(statistic)
         row, column = divmod(int(strength.argmax()), len(fast))
@@ -149,33 +138,50 @@ class Comodulogram(Storable, BaseEstimator):
             "slow_": slow,
             "fast_": fast,
             "strength_": strength,
-            "depth_": depth,
+            "depth_": depth.estimate,
+            "_depth_error_": (depth.raw, depth.std_error, depth.df),
             "phase_": -np.angle(statistic),
-            "pvalues_": _pvalues(strength, largest[1:]) if n_shifts else None,
+            "pvalues_": corrected_pvalues(strength, largest[1:]) if n_shifts else None,
             "peak_": (float(slow[row]), float(fast[column])),
             "peak_index_": (row, column),
-            "delay_": at_peak.delay(column, rhythms.duration, REACH / width),
+            "delay_": at_peak.delay(column, rhythms.duration, REACH / grid.width),
         }
-        warn_of([_NOISELESS] if scores.is_noiseless else [])
         commit(self, results)
         return self
 
+    def depth_interval(self, coverage: float = 0.95) -> Floats:
+        """A confidence interval for the depth of each cell, in dB.
 
-def _edge(slow: Floats, fast: Floats, fs: float, width: float) -> float:
-    """The frequency at which the slow bands end and the modelled band begins."""
-    edge = float(slow.max() + REACH * width)
-    if fast.min() < edge:
-        raise ValueError(
-            f"The fast frequencies start at {fast.min():g} Hz and overlap the slow bands, which "
-            f"reach max(slow) + 2 * width = {edge:g} Hz. Start fast there or higher, or lower "
-            "slow or width."
-        )
-    if fs / 2 - edge < slow.max():
-        raise ValueError(
-            f"Between the slow bands and the Nyquist frequency lie {fs / 2 - edge:g} Hz, too few "
-            f"to carry a modulation at {slow.max():g} Hz. Lower slow or width, or check fs."
-        )
-    return edge
+        It holds for a cell that was chosen beforehand: it is not corrected over the grid. It does
+        not depend on `n_shifts`. It contains `depth_`, and goes below 0 only to do so.
+
+        Parameters
+        ----------
+        coverage : float, default=0.95
+            The probability that an interval holds the true depth.
+
+        Returns
+        -------
+        ndarray of shape (n_slow, n_fast, 2)
+            The lower and the upper bound.
+
+        Examples
+        --------
+        >>> from skdrivenar.coupling import Comodulogram
+        >>> from skdrivenar.datasets import make_coupled_signal
+        >>> result = Comodulogram(400, [6, 10], [70, 120]).fit(make_coupled_signal(random_state=0))
+        >>> (result.depth_interval()[..., 0] > 2).tolist()
+        [[True, False], [False, False]]
+        """
+        check_is_fitted(self)
+        fitted = vars(self)
+        if "_depth_error_" not in fitted:
+            raise ValueError(
+                "This Comodulogram was stored by an earlier release, which kept no errors for "
+                "depth_ and left the noise's share in it. Refit it to get depth_interval."
+            )
+        raw, std_error, df = fitted["_depth_error_"]
+        return interval(fitted["depth_"], raw, std_error, df, coverage)
 
 
 def _shifts(n_epochs: int, n_shifts: int, rng: np.random.Generator) -> Ints:
@@ -183,9 +189,3 @@ def _shifts(n_epochs: int, n_shifts: int, rng: np.random.Generator) -> Ints:
     shifts = np.tile(np.arange(n_shifts), (n_epochs, 1))
     shifts[1:, 1:] = rng.permuted(shifts[1:, 1:], axis=1)
     return shifts
-
-
-def _pvalues(strength: Floats, shifted: Floats) -> Floats:
-    """The unshifted signal always counts, and so does a shift that ties but for rounding."""
-    below = np.searchsorted(np.sort(shifted), strength * (1 - 1e-9))
-    return (len(shifted) + 1 - below) / (len(shifted) + 1)

@@ -3,16 +3,22 @@
 from typing import Any, NamedTuple
 
 import numpy as np
+from scipy import fft
 
 from .._limits import MAX_RESULT_CELLS
 from .._series import arrays, parameters
 from .._statespace.system import interpolated
 from .._types import Data, Floats, Mask, Numbers
+from .._warnings import warn
 
 # Cycles of the slowest rhythm: in each epoch, and in all that was observed.
 CYCLES_PER_EPOCH, CYCLES_IN_ALL = 2, 3
 # A fit holds a few dozen working values for each sample.
 MAX_SAMPLES = MAX_RESULT_CELLS // 10
+# Rows that are more alike than this are taken for channels.
+_ALIKE = 0.4
+# It is judged on this many rows at most, and this many frequencies at least.
+_ROWS_COMPARED, _LOUDEST = 32, 40
 
 
 class Recording(NamedTuple):
@@ -43,10 +49,10 @@ class Recording(NamedTuple):
 
 
 def read_channels(
-    signal: Data, source: Data, fs: float, slowest: float, width: float
+    signal: Data, source: Data, fs: float, slowest: float, width: float, name: str = "signal"
 ) -> tuple[Recording, Recording]:
     """The signal and the source, each without the samples that either one misses."""
-    epochs = _as_epochs(signal, "signal")
+    epochs = _as_epochs(signal, name)
     other = epochs if source is None else _as_epochs(source, "source")
     if other.shape != epochs.shape:
         raise ValueError(
@@ -55,7 +61,14 @@ def read_channels(
         )
     missing = np.isnan(epochs) | np.isnan(other)
     _require_length(missing, fs, slowest, width)
-    recording = Recording.of(epochs, missing, "signal")
+    recording = Recording.of(epochs, missing, name)
+    if len(epochs) > 1 and np.ndim(signal) == 2 and (found := _likeness(recording)) > _ALIKE:
+        warn(
+            f"The {len(epochs):,} rows of {name} are read as epochs of one channel, but they are "
+            f"correlated at the same instants ({found:.2f}), as channels are. Pooled channels "
+            "count the same evidence many times, so pass one channel at a time. If the rows are "
+            f"epochs, subtract their evoked response, or pass {name}[:, None] to keep it."
+        )
     return recording, recording if source is None else Recording.of(other, missing, "source")
 
 
@@ -77,6 +90,27 @@ def _as_epochs(data: Data, name: str) -> Numbers:
             f"and its shape is {values.shape}. Pick a channel, and fit several one at a time."
         )
     return values.reshape(1, -1) if values.shape[1:] in ((), (1,)) else values
+
+
+def _likeness(recording: Recording) -> float:
+    """The mean size of the correlation between each row and the next.
+
+    The loudest frequencies are first lowered to one level. Otherwise a rhythm, hum or an evoked
+    response, which hold only a few of them, would make independent epochs look alike.
+    """
+    rows = np.flatnonzero((~recording.missing).sum(axis=1) > 2)[:_ROWS_COMPARED]
+    if len(rows) < 2:
+        return 0.0
+    n_times = recording.values.shape[1]
+    # Fading the ends keeps a strong rhythm from leaking into all the other frequencies.
+    fade = (3 * np.hanning(n_times + 2)[1:-1]).clip(max=1)
+    cosines = fft.dct(recording.values[rows] * fade)
+    cosines /= np.linalg.norm(cosines, axis=1, keepdims=True)
+    power = (cosines**2).mean(axis=0)
+    level = np.sort(power)[-min(_LOUDEST, len(power))]
+    cosines /= np.sqrt(power.clip(max(level, 1e-12)))
+    cosines /= np.linalg.norm(cosines, axis=1, keepdims=True)
+    return float(np.abs((cosines[1:] * cosines[:-1]).sum(axis=1)).mean())
 
 
 def _require_length(missing: Mask, fs: float, slowest: float, width: float) -> None:

@@ -26,6 +26,9 @@ class Scores(NamedTuple):
     """Fourier coefficients at multiples of 1 / duration, with time 0 at the first sample."""
 
     series: Complexes  # (epochs, p + 1, bins): the scores of log variance and of each lag
+    excess: (
+        Floats  # (epochs, p + 1): each epoch's mean score over the pooled one, taken off `series`
+    )
     weight: Complexes  # (epochs, bins): 1 where the scores were observed, and 0 in gaps
     energy: Complexes  # (epochs, bins): the square of the slow changes in log power
     to_log_power: Floats  # (p + 1, fast): from the scores to the change at each fast frequency
@@ -54,13 +57,17 @@ class Scores(NamedTuple):
             coefficients(one, n_times, n_bins) for one in _series(y, is_row, polynomial, variance)
         )
         series = np.stack(scores, axis=1)
+        means, shares = series[:, :, 0].real.copy(), weight[:, :1].real
+        # Centred epoch by epoch, or a difference between epochs would take the shape of their gaps.
+        series -= (means / shares.clip(1 / m))[:, :, None] * weight[:, None]
+        excess = means - shares * means.sum(axis=0) / shares.sum()
 
         omega = np.pi * (2 * duration * fast - first) / m
         waves = np.exp(-1j * np.outer(np.arange(p + 1), omega))
         lags = np.linalg.solve(covariance, 2 * (waves[1:] / (polynomial @ waves)).real)
         to_log_power = np.vstack([np.ones(len(fast)), lags])
         energy = _energy(series, to_log_power)
-        return cls(series, weight, energy, to_log_power, int(is_row.sum()), is_noiseless)
+        return cls(series, excess, weight, energy, to_log_power, int(is_row.sum()), is_noiseless)
 
 
 def _clean(missing: Mask, m: int) -> Mask:
@@ -123,7 +130,7 @@ def _energy(series: Complexes, to_log_power: Floats) -> Complexes:
 
 
 def _series(y: Floats, is_row: Mask, polynomial: Floats, variance: float) -> Iterator[Floats]:
-    """The weight, then e² / s² and each e[t] y[t - i], centred and zero in gaps.
+    """The weight, then e² / s² and each e[t] y[t - i], all zero in gaps.
 
     Each is averaged over both directions of time. A model that only looks back notices a change
     late, which would bias the phase.
@@ -139,12 +146,7 @@ def _series(y: Floats, is_row: Mask, polynomial: Floats, variance: float) -> Ite
         total[:, :size] += first
         return total / 2
 
-    def centred(score: Floats) -> Floats:
-        # Epoch by epoch, or a difference between epochs would take the shape of their gaps.
-        return score - weight * (score.sum(axis=1) / totals)[:, None]
-
-    yield (weight := averaged(is_row * 1.0, is_row * 1.0))
-    totals = weight.sum(axis=1).clip(1)
-    yield centred(averaged(forward**2, backward**2) / variance)
+    yield averaged(is_row * 1.0, is_row * 1.0)
+    yield averaged(forward**2, backward**2) / variance
     for i in range(1, p + 1):
-        yield centred(averaged(forward * at[p - i], backward * at[i]))
+        yield averaged(forward * at[p - i], backward * at[i])

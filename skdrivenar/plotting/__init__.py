@@ -7,6 +7,7 @@ Each `from_…` method computes, draws on `ax` or on a new figure, and returns t
 from ._backtest import BacktestDisplay
 from ._coefficients import CoefficientDisplay
 from ._comodulogram import ComodulogramDisplay
+from ._comparison import ComparisonDisplay
 from ._components import ComponentsDisplay
 from ._forecast import ForecastDisplay
 from ._regimes import RegimeDisplay
@@ -18,6 +19,7 @@ __all__ = [
     "BacktestDisplay",
     "CoefficientDisplay",
     "ComodulogramDisplay",
+    "ComparisonDisplay",
     "ComponentsDisplay",
     "ForecastDisplay",
     "RegimeDisplay",

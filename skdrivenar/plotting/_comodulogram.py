@@ -75,9 +75,7 @@ class ComodulogramDisplay(Display):
         kind = parameters.option("kind", kind, _LABELS)
         alpha = parameters.number("alpha", alpha, 0.0, 1.0)
         fitted = vars(estimator)
-        slow, rows = np.unique(fitted["slow_"], return_index=True)
-        fast, columns = np.unique(fitted["fast_"], return_index=True)
-        cells = np.ix_(rows, columns)
+        slow, fast, cells = in_rising_order(fitted["slow_"], fitted["fast_"])
         significant = None if fitted["pvalues_"] is None else fitted["pvalues_"][cells] <= alpha
         values = fitted[f"{kind}_"][cells]
         return cls(slow, fast, values, significant, fitted["peak_"], kind, alpha).plot(ax)
@@ -85,25 +83,45 @@ class ComodulogramDisplay(Display):
     def plot(self, ax: Any = None) -> Self:
         """Draw again, on given axes or on a new figure."""
         (axis,) = self._axes(ax)
-        from matplotlib.collections import LineCollection
-
-        x, y = _edges(self.slow), _edges(self.fast)
         circular = {"cmap": "twilight", "vmin": -np.pi, "vmax": np.pi}
         colours = circular if self.kind == "phase" else {"vmin": 0}
-        self.mesh_ = axis.pcolormesh(x, y, self.values.T, rasterized=True, **colours)
-        self.figure_.colorbar(self.mesh_, ax=axis, label=_LABELS[self.kind])
+        self.mesh_ = draw_cells(
+            axis, self.slow, self.fast, self.values, _LABELS[self.kind], colours
+        )
         axis.plot(*self.peak, "+", color="black", markersize=10)
-        axis.set(xlabel="slow frequency (Hz)", ylabel="fast frequency (Hz)")
         self.outline_ = None
         if self.significant is not None:
-            sides = _outline(self.significant, x, y)
-            # White on black shows against any colour.
-            for colour, weight in (("black", 2.5), ("white", 1.2)):
-                lines = LineCollection(sides, colors=colour, linewidths=weight, capstyle="round")
-                self.outline_ = axis.add_collection(lines)
-            found = "outlined:" if self.significant.any() else "no cell has"
-            axis.set_title(f"{found} corrected p ≤ {self.alpha:g}")
+            self.outline_ = draw_outline(axis, self.slow, self.fast, self.significant, self.alpha)
         return self
+
+
+def in_rising_order(slow: Floats, fast: Floats) -> tuple[Floats, Floats, Any]:
+    """The distinct frequencies, and the index that puts a result in their order."""
+    slow, rows = np.unique(slow, return_index=True)
+    fast, columns = np.unique(fast, return_index=True)
+    return slow, fast, np.ix_(rows, columns)
+
+
+def draw_cells(
+    axis: Any, slow: Floats, fast: Floats, values: Floats, label: str, colours: dict[str, Any]
+) -> Any:
+    mesh = axis.pcolormesh(_edges(slow), _edges(fast), values.T, rasterized=True, **colours)
+    axis.figure.colorbar(mesh, ax=axis, label=label)
+    axis.set(xlabel="slow frequency (Hz)", ylabel="fast frequency (Hz)")
+    return mesh
+
+
+def draw_outline(axis: Any, slow: Floats, fast: Floats, significant: Mask, alpha: float) -> Any:
+    from matplotlib.collections import LineCollection
+
+    sides = _outline(significant, _edges(slow), _edges(fast))
+    # White on black shows against any colour.
+    for colour, weight in (("black", 2.5), ("white", 1.2)):
+        lines = LineCollection(sides, colors=colour, linewidths=weight, capstyle="round")
+        axis.add_collection(lines)
+    found = "outlined:" if significant.any() else "no cell has"
+    axis.set_title(f"{found} corrected p ≤ {alpha:g}")
+    return lines
 
 
 def _edges(centres: Floats) -> Floats:
