@@ -1,17 +1,20 @@
 import pickle
+from pathlib import Path
 
 import matplotlib.pyplot as plt
 import numpy as np
 import pytest
 from scipy.ndimage import gaussian_filter1d
 from scipy.signal import lfilter
+from scipy.stats import rice
 from sklearn.base import clone
 from sklearn.exceptions import NotFittedError
 
 from skdrivenar import DrivenARRegressor, linearity_test
-from skdrivenar.coupling import Comodulogram, extract_driver
+from skdrivenar.coupling import Comodulogram, Comparison, compare, extract_driver
+from skdrivenar.coupling._depth import interval
 from skdrivenar.datasets import make_coupled_signal
-from skdrivenar.plotting import ComodulogramDisplay
+from skdrivenar.plotting import ComodulogramDisplay, ComparisonDisplay
 
 FS, SLOW, FAST = 400, np.arange(2.0, 15), np.arange(30.0, 151, 10)
 SIGNAL = make_coupled_signal(24_000, phase=1.0, random_state=0)
@@ -65,6 +68,109 @@ def test_the_depth_of_a_known_modulation_whatever_is_missing(rng, count, length)
     assert degrees_apart(result.phase_[0], -2).max() < 6
 
 
+def modulated(rng, shape, depth, slow_size=3.0, phase=0.0):
+    """White noise whose power swings by `depth` dB with a 6 Hz wave, at a random phase per row."""
+    angle = 2 * np.pi * 6.03 * np.arange(shape[1]) / FS + rng.uniform(0, 7, (shape[0], 1))
+    noise = rng.normal(size=shape) * 10 ** (np.cos(angle - phase) * depth / 40)
+    return slow_size * np.cos(angle) + noise
+
+
+@pytest.mark.parametrize("shape", [(1, 800), (1, 6000), (6, 800)])
+@pytest.mark.parametrize("depth", [0, 3])
+def test_short_recordings_give_the_true_depth_and_cover_it(rng, shape, depth):
+    grid = {"slow": [6], "fast": [40, 70, 100, 130, 160], "n_shifts": 0}
+    results = [fit(modulated(rng, shape, depth), **grid) for _ in range(150)]
+    estimates = np.array([result.depth_ for result in results])
+    low, high = np.moveaxis([result.depth_interval() for result in results], -1, 0)
+    assert estimates.mean() == pytest.approx(depth, abs=0.5)
+    assert 0.92 <= ((low <= depth) & (depth <= high)).mean() <= 0.98
+    assert (low <= estimates).all() and (estimates <= high).all()
+
+
+@pytest.mark.parametrize("coverage", [0.5, 0.95, 0.999])
+def test_the_interval_is_exact_for_a_rice_distribution(coverage):
+    depths = np.array([0, 0.5, 1.5, 4, 30])
+    raw = rice.ppf((np.arange(1000)[:, None] + 0.5) / 1000, depths)
+    low, high = np.moveaxis(interval(raw, raw, 1.0, 1e9, coverage), -1, 0)
+    np.testing.assert_allclose(((low <= depths) & (depths <= high)).mean(0), coverage, atol=0.004)
+
+
+def test_the_interval_needs_a_fit_of_this_release_but_no_shifts():
+    assert fit().depth_interval().shape == (len(SLOW), len(FAST), 2)
+    restored = pickle.loads(pickle.dumps(fit(n_shifts=0)))
+    np.testing.assert_array_equal(restored.depth_interval(), fit().depth_interval())
+    with pytest.raises(ValueError, match="coverage"):
+        restored.depth_interval(95)
+    with pytest.raises(NotFittedError):
+        clone(restored).depth_interval()
+    old = pickle.loads((Path(__file__).parent / "stored/format-2/comodulogram.pkl").read_bytes())
+    with pytest.raises(ValueError, match="Refit"):
+        old.depth_interval()
+    assert old.fit(SIGNAL).depth_interval().shape == (2, 2, 2)
+
+
+def test_a_comparison_is_the_difference_of_two_fits(rng):
+    first, second = modulated(rng, (20, 800), 1), modulated(rng, (12, 800), 6)
+    first[3], second[0, 100:300] = np.nan, np.nan
+    estimator = Comodulogram(FS, SLOW[::-1], FAST)
+    before = pickle.dumps(estimator)
+    result = compare(estimator, first, second[:, None], random_state=0)
+    assert pickle.dumps(estimator) == before
+    np.testing.assert_allclose(result.difference[::-1], fit(first).depth_ - fit(second).depth_)
+    assert result.difference[8].mean() == pytest.approx(-5, abs=1)
+    assert result.pvalues[8].min() == 0.001 and result.pvalues[0].min() > 0.05
+
+    stored = pickle.dumps(result)
+    assert b"coupling._" not in stored and type(pickle.loads(stored)) is Comparison
+    again = compare(estimator, first, second, random_state=0)
+    np.testing.assert_array_equal(pickle.loads(stored).pvalues, again.pvalues)
+
+    display = ComparisonDisplay.from_comparison(result)
+    np.testing.assert_array_equal(display.difference, result.difference[::-1])
+    np.testing.assert_array_equal(display.significant, result.pvalues[::-1] <= 0.05)
+    assert sum(display.mesh_.get_clim()) == 0
+    plt.close("all")
+
+
+@pytest.mark.parametrize("depth", [0, 4])
+def test_equal_depths_give_uniform_pvalues_with_unequal_sets(rng, depth):
+    estimator, least = Comodulogram(FS, [6], [50, 90, 130]), []
+    for _ in range(150):
+        sets = modulated(rng, (6, 400), depth, slow_size=10), modulated(rng, (18, 400), depth)
+        least.append(compare(estimator, *sets, n_permutations=99, random_state=rng).pvalues.min())
+    assert 0.01 <= np.mean(np.less_equal(least, 0.05)) <= 0.1
+    assert 0.4 < np.mean(least) < 0.6
+
+
+@pytest.mark.parametrize(
+    "second, message",
+    [
+        (SIGNAL, "second is a single recording.*Cut"),
+        (SIGNAL.reshape(10, -1)[:3], "second has too few epochs.*Add"),
+        (np.r_[SIGNAL.reshape(10, -1)[:3], np.full((3, 2400), np.nan)], "too few epochs"),
+        (SIGNAL.reshape(5, -1), "one length"),
+        (SIGNAL.reshape(4, 3, -1), "second must hold one channel"),
+    ],
+)
+def test_a_comparison_needs_epochs(second, message):
+    with pytest.raises(ValueError, match=message):
+        compare(Comodulogram(FS, SLOW, FAST), SIGNAL.reshape(10, -1), second)
+
+
+def test_channels_get_a_warning_and_epochs_do_not(rng):
+    channels = [[1], [-1e-3], [2]] * (SIGNAL[:4000] + rng.normal(size=(3, 4000)))
+    with pytest.warns(UserWarning, match="one channel at a time") as caught:
+        fit(channels)
+    assert caught[0].filename == __file__
+    fit(channels[:, None])
+
+    times, epochs = np.arange(FS) / FS, SIGNAL.reshape(-1, FS)[:10]
+    evoked = 8 * np.exp(-(((times - 0.3) / 0.06) ** 2)) * np.sin(2 * np.pi * 5 * times)
+    for added in (evoked, 20 * np.cos(2 * np.pi * 6.3 * times + rng.uniform(0, 7, (10, 1)))):
+        assert np.abs(np.corrcoef(epochs + added)).mean() > 0.4
+        fit(epochs + added)
+
+
 def test_cells_agree_with_a_full_fit_of_the_driven_model():
     signal = make_coupled_signal(80_000, modulation=0.3, phase=1.0, mains=None, random_state=0)
     fast = [64, 70, 76, 130]
@@ -76,8 +182,10 @@ def test_cells_agree_with_a_full_fit_of_the_driven_model():
         circle = np.sqrt(2) * X.std() * np.column_stack([np.cos(angles), np.sin(angles)])
         decibels = 10 * np.log10(model.process_.spectrum(circle, fast, fs=FS))
         wave = np.exp(1j * angles) @ decibels * 4 / len(angles)
-        np.testing.assert_allclose(result.depth_[row], np.abs(wave), rtol=0.15, atol=0.3)
+        low, high = result.depth_interval()[row].T
+        assert (low <= 1.15 * np.abs(wave)).all() and (0.85 * np.abs(wave) <= high).all()
         if slow == 6:
+            np.testing.assert_allclose(result.depth_[0, :3], np.abs(wave[:3]), rtol=0.15, atol=0.3)
             assert result.depth_[row, 1] > 3
             # The full model only looks back, so its phase is late.
             assert degrees_apart(result.phase_[row, :3], np.angle(wave[:3])).max() < 20

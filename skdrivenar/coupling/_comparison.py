@@ -70,7 +70,7 @@ def compare(
     estimator : Comodulogram
         Gives the frequencies, `width` and `p`. It need not be fitted, and is not changed.
     first, second : array-like of shape (epochs, times) or (epochs, 1, times)
-        Independent epochs of one channel, at least four in each set. NaN marks artefacts.
+        Independent epochs of one length, at least four in each set. NaN marks artefacts.
     n_permutations : int, default=999
         The least p-value is 1 / (n_permutations + 1).
     random_state : int, Generator or RandomState, optional
@@ -101,6 +101,12 @@ def compare(
     n_permutations = parameters.integer("n_permutations", n_permutations, 1, MAX_SURROGATES)
     rng = parameters.generator(random_state)
     sets = {"first": _read(first, "first", grid), "second": _read(second, "second", grid)}
+    lengths = [recording.values.shape[1] for recording in sets.values()]
+    if lengths[0] != lengths[1]:
+        raise ValueError(
+            f"The epochs of first have {lengths[0]:,} samples and those of second {lengths[1]:,}, "
+            "so they cannot be exchanged. Cut both sets into epochs of one length."
+        )
     n_epochs = sum(len(recording.values) for recording in sets.values())
     cells = n_epochs * max(n_permutations, 8 * len(grid.slow) * len(grid.fast))
     check_cells("The permuted sums", cells, "Lower n_permutations, or use a coarser grid")

@@ -85,7 +85,10 @@ class Depth(NamedTuple):
             df = (n_terms / unevenness - 1).clip(1)
             scale = 1 / (df * unevenness * total**2)
             blocks.append((raw, *np.sqrt(scale * squares), df))
-        return cls(*map(np.concatenate, zip(*blocks, strict=True)))
+        raw, noise, error, df = map(np.concatenate, zip(*blocks, strict=True))
+        # The influence is of first order. In simulations of deep modulation its error is a tenth
+        # too small, and the noise up to a third too large. For weak modulation the two agree.
+        return cls(raw, noise, (2 * error + noise) / 3, df)
 
     @property
     def estimate(self) -> Floats:
