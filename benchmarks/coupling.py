@@ -16,7 +16,7 @@ from speed import peak_megabytes
 from threadpoolctl import threadpool_limits
 
 from skdrivenar import linearity_test
-from skdrivenar.coupling import Comodulogram, extract_driver
+from skdrivenar.coupling import Comodulogram, compare, extract_driver
 from skdrivenar.datasets import make_coupled_signal
 
 FS, SLOW, FAST = 400, np.arange(2, 14.1, 0.5), np.arange(30, 151, 3)
@@ -143,6 +143,62 @@ def phases():
     print(f"  Other units and an offset change the strength by at most {change:.0e}")
 
 
+def depths(count=400):
+    print(f"At 6 Hz and 70 Hz, {count} signals (8 times that at 2 s): bias, scatter, coverage")
+    estimator = Comodulogram(FS, [3, 6, 14], [70, 150], n_shifts=0)
+    rng = np.random.default_rng(0)
+    for modulation in (0, 0.2, 0.8):
+        simulate = partial(make_coupled_signal, modulation=modulation, random_state=rng)
+        truth = modulation and np.mean([estimator.fit(simulate(2**21)).depth_[1, 0] for _ in "abc"])
+        print(f"  true depth {truth:.1f} dB")
+        for n_epochs, seconds in ((1, 2), (1, 5), (1, 15), (1, 75), (20, 2)):
+            found = []
+            for _ in range(count * (8 if seconds * n_epochs == 2 else 1)):
+                estimator.fit(simulate(n_epochs * seconds * FS).reshape(n_epochs, -1))
+                found.append([estimator.depth_[1, 0], *estimator.depth_interval()[1, 0]])
+            errors, low, high = np.transpose(found) - truth
+            covered = np.mean((low <= 0) & (high >= 0))
+            print(
+                f"    {n_epochs} of {seconds} s: "
+                f"{errors.mean():.2f}, {errors.std():.1f}, {covered:.0%}"
+            )
+
+
+def trials(rng, count, modulation, slow_gain=1.0):
+    """Independent epochs of 2 s, in which all below 14 Hz is multiplied by `slow_gain`."""
+    signal = make_coupled_signal(count * 3 * FS, modulation=modulation, random_state=rng)
+    gains = np.where(np.fft.rfftfreq(len(signal), 1 / FS) < 14, slow_gain, 1)
+    return np.fft.irfft(np.fft.rfft(signal) * gains).reshape(count, -1)[:, : 2 * FS]
+
+
+def comparisons(count=400):
+    print(
+        f"Rejections by compare at the 5% level, of {count} pairs (epochs, modulation, slow gain)"
+    )
+    estimator, rng = Comodulogram(FS, SLOW[::4], FAST[::4]), np.random.default_rng(0)
+    for pair in (
+        [(15, 0.5), (15, 0.5)],
+        [(6, 0), (24, 0, 3)],
+        [(6, 0.5, 3), (24, 0.5)],
+        [(20, 0.5), (20, 0.2)],
+    ):
+        sets = ([trials(rng, *one) for one in pair] for _ in range(count))
+        least = [
+            compare(estimator, *two, n_permutations=199, random_state=rng).pvalues.min()
+            for two in sets
+        ]
+        print(f"  {pair}: {np.mean(np.less_equal(least, 0.05)):.1%}")
+
+
+def comparison_cost():
+    print("The time of 999 permutations over that of one fit to all the epochs (at most 5)")
+    estimator, rng = Comodulogram(FS, SLOW, FAST), np.random.default_rng(0)
+    for count in (5, 20, 100):
+        sets = trials(rng, count, 0.5), trials(rng, count, 0.5)
+        fit = best_time(partial(estimator.fit, np.concatenate(sets)))
+        print(f"  {count} epochs each: {best_time(partial(compare, estimator, *sets)) / fit:.1f}")
+
+
 def band_depths(signal, fs, slow, centres):
     """Without any model: the power within 12 Hz of each centre, regressed on the driver, in dB."""
     driver = extract_driver(signal, fs, slow)[0] @ [1, 1j]
@@ -169,7 +225,7 @@ def hippocampus(path, fs=1000):
 
 if __name__ == "__main__":
     with threadpool_limits(1):
-        for part in (speed, peaks, false_alarms, phases):
+        for part in (speed, peaks, false_alarms, phases, depths, comparisons, comparison_cost):
             part()
         for path in sys.argv[1:]:
             hippocampus(path)
