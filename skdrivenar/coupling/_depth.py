@@ -60,7 +60,7 @@ class Depth(NamedTuple):
 
     @classmethod
     def of(cls, grid: Grid, source: Source, scores: Scores) -> "Depth":
-        n_epochs = max(1, np.count_nonzero(scores.weight[:, 0]))
+        n_epochs = int(np.count_nonzero(scores.weight[:, 0]))
         n_side = min(_TERMS // (2 * n_epochs), max(1, int(_NEAR * grid.width * source.duration)))
         n_terms = 2 * n_side + 1
         levels = _at(scores.series, np.arange(n_side + 1))
