@@ -294,14 +294,14 @@ def test_update_gives_what_history_gives_and_keeps_the_size(fitted):
     model, X, y = fitted
     y = y.mask(np.isin(np.arange(420), [403, 404, 409]))
     expected = model.forecast(X[410:], history=(X[:410], y[:410]))
-    updated, size = pickle.loads(stored := pickle.dumps(model)), len(stored)
+    updated, sizes = pickle.loads(pickle.dumps(model)), []
     for rows in (slice(400, 404), slice(404, 405), slice(405, 410)):
-        updated.update(X[rows], y[rows])
+        sizes.append(len(pickle.dumps(updated.update(X[rows], y[rows]))))
     assert_allclose(
         updated.forecast(X[410:]).quantile(LEVELS), expected.quantile(LEVELS), rtol=1e-9
     )
     assert updated.forecast(X[410:].reset_index(drop=True)).index.equals(X.index[410:])
-    assert len(pickle.dumps(updated)) < size + 500
+    assert sizes[-1] < sizes[0] + 100  # the first update adds the members' recent marks
     with pytest.raises(ValueError, match="already seen"):
         updated.update(X[405:], y[405:])
 

@@ -133,13 +133,10 @@ class DrivenForecaster(Predictor):
             is undone, so the level, the trend and the errors are in the rest.
         """
         state, series = self._placed(self._read(X, required(y)))
-        regressions, passage = (
-            self._fitted.ensemble.regressions,
-            self._fitted.passage(state, replace(series, given=None)),
-        )
-        steps, signal = passage.steps.rows(passage.new), series.y.astype(float)
-        median = regressions.predict(passage.steps, passage.steps.origins[passage.new], passage.new)
-        filled = np.where(np.isnan(steps.y), median.values(np.zeros((1, 1)))[:, 0], steps.y)
+        ensemble, signal = self._fitted.ensemble, series.y.astype(float)
+        passage = self._fitted.passage(state, replace(series, given=None))
+        regressions, steps = ensemble.regressions, passage.steps.rows(passage.new)
+        filled = ensemble.filled(passage)
         effects = regressions.effects(steps, filled)
         names = regressions.terms.component_names(self._columns().labels)
         # What a closed row does not sell is the effect of its flag.

@@ -1,6 +1,6 @@
 """The members' average as a distribution in y's units, for a shock T that follows Student's t."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -61,12 +61,21 @@ class Blend:
             found = np.where(limits.is_whole & (chance > 0), np.log(chance + 1e-300), found)
         return np.where((y == limits.low) & (y == limits.high), 0.0, found)[:, 0]
 
+    def cdf(self, y: Floats) -> Floats:
+        shocks = _invert(self.values, y)
+        return np.where(np.isnan(y), np.nan, stdtr(self.noise.df, shocks * self.noise.std))
+
     def _shocks(self, y: Floats) -> Floats:
-        """The T that gives each y before any limit, by bisection on asinh T."""
-        scaled = np.zeros(y.shape)
-        for step in 128 / 2.0 ** np.arange(52):
-            scaled += step * np.sign(y - self.prediction.values(np.sinh(scaled)))
-        return np.sinh(scaled)
+        """The T that gives each y before any limit."""
+        return _invert(self.prediction.values, y)
+
+
+def _invert(values: Callable[[Floats], Floats], y: Floats) -> Floats:
+    """The largest T whose value is at most y, by bisection on asinh T."""
+    scaled = np.zeros(y.shape)
+    for step in 128 / 2.0 ** np.arange(52):
+        scaled += np.where(values(np.sinh(scaled)) <= y, step, -step)
+    return np.sinh(scaled)
 
 
 @stored("blended paths")
@@ -76,12 +85,16 @@ class BlendedPaths(Source):
     correlation: Correlation
     seed: int
     path_cells: int
+    has_kinks: bool = False  # in its quantiles, which a table of them would round off
 
     def moments(self) -> Floats:
         return self.blend.moments()
 
     def quantiles(self, probabilities: Floats, moments: Floats) -> Floats:
         return self.blend.quantiles(probabilities)
+
+    def cdf(self, values: Floats, moments: Floats) -> Floats:
+        return self.blend.cdf(values) if self.has_kinks else super().cdf(values, moments)
 
     def paths(self, n: int, rng: np.random.Generator) -> Iterator[Floats]:
         own, df = self.correlation, self.blend.noise.df

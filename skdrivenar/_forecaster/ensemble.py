@@ -105,9 +105,22 @@ class Ensemble:
             passage.limits,
         )
 
+    def filled(self, passage: Passage) -> Floats:
+        """y, with the regressions' prediction in gaps, and of what closed rows would have sold."""
+        steps, new = passage.steps, passage.new
+        own = self.regressions.predict(steps, steps.origins[new], new)
+        mean, median = (
+            Blend(own, self.noise, passage.limits).moments()[0],
+            own.values(np.zeros((1, 1))),
+        )
+        guess = np.where(passage.closer < 0, mean, median[:, 0])
+        return np.where(np.isnan(steps.y[new]), guess, steps.y[new])
+
     def forecast(self, passage: Passage, seed: int) -> BlendedPaths:
         """The paths of rows without y. The regressions set their correlation in time."""
         correlation = self.regressions.correlation(
             passage.steps.rows(passage.new), passage.end.regressions
         )
-        return BlendedPaths(self.blend(passage), correlation, seed, self.path_cells)
+        return BlendedPaths(
+            self.blend(passage), correlation, seed, self.path_cells, bool(self.others)
+        )

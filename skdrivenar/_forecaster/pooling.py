@@ -11,7 +11,7 @@ from .._types import Floats, Ints, Mask
 from .ensemble import Ensemble, EnsembleState
 from .members.base import Steps
 from .members.features import Features, Outline
-from .members.forest import LEVELS, Forest, Lesson, Network, Pairs, Quantiles
+from .members.forest import FINE_LEVELS, LEVELS, Forest, Lesson, Network, Pairs, Quantiles
 from .weights import Weighting
 
 PAIRS, POOLED_PAIRS = 40_000, 60_000  # in the trees' table
@@ -68,8 +68,12 @@ def draw_examples(ensemble: Ensemble, steps: Steps, share: Share) -> Examples:
     """Pairs of an origin and a target, more of them recent or at short leads."""
     passage = ensemble.advance(ensemble.at_rest(0), steps)
     rows, outline, rng = passage.steps, share.outline, np.random.default_rng(share.seed)
-    features, knots = Features.of(outline, rows), ensemble.noise.quantile(LEVELS)
-    forests = tuple(kind(features, corrects, LEVELS, knots, {}) for kind, corrects in _MEMBERS)
+    features = Features.of(outline, rows)
+    levels = {Forest: FINE_LEVELS if features.usual_sale else LEVELS, Network: LEVELS}
+    forests = tuple(
+        kind(features, corrects, levels[kind], ensemble.noise.quantile(levels[kind]), {})
+        for kind, corrects in _MEMBERS
+    )
     weighting, parts = _weighting(ensemble, rows, features), []
     first_held = len(rows.y) - int(_HELD_OUT * min(len(rows.y), _LAST_ROWS))
     n_targets = min(int(np.count_nonzero(~np.isnan(rows.y))), _LAST_ROWS)
@@ -148,7 +152,10 @@ def _weighting(ensemble: Ensemble, rows: Steps, features: Features) -> Weighting
         leads=leads,
         held_out=np.empty(0),
         priors=np.array(
-            [[(0.03 + 0.8 / lead) * smooth, 1.0, 0.5, smooth / 2, smooth / 2] for lead in leads]
+            [
+                [(0.03 + 0.8 / lead + 2.5 / lead**3) * smooth, 1.0, 0.5, smooth / 2, smooth / 2]
+                for lead in leads
+            ]
         ),
         needs_inputs=np.array([True, *(corrects for _, corrects in _MEMBERS)]),
         constants=np.where(is_constant, x.max(axis=1).filled(np.nan), np.nan),

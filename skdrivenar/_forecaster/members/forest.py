@@ -13,6 +13,7 @@ from .base import Member, Prediction, Steps
 from .features import Features, Table
 
 LEVELS = np.array([0.01, 0.03, 0.06, 0.1, 0.2, 0.35, 0.5, 0.65, 0.8, 0.9, 0.94, 0.97, 0.99])
+FINE_LEVELS = np.r_[0.01, 0.1:0.55:0.1, 0.52:0.975:0.015, 0.992]  # to find where zeros end
 
 
 @stored("quantile table")
