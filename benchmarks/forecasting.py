@@ -1,6 +1,7 @@
 """DrivenForecaster's accuracy and speed, and ManySeries' speed, beside statsforecast.
 
 python benchmarks/forecasting.py panel FOLDER [--peer]   # real series, from second_panel.py
+python benchmarks/forecasting.py densities FOLDER        # their one-step log-densities
 python benchmarks/forecasting.py scaling                 # time for ten times the rows, and update
 python benchmarks/forecasting.py many [N_PEER]           # monthly series; the peer gets N_PEER
 
@@ -122,6 +123,17 @@ def panel(folder, methods):
     print(overall.round(3))
 
 
+def densities(folder):
+    """The mean one-step log-density on each driven series' last quarter, to compare checkouts."""
+    values, found = pd.read_csv(folder / "values.csv.gz").groupby("name"), {}
+    cases = pd.read_csv(folder / "cases.csv", dtype={"seasons": str}, keep_default_na=False)
+    for case in cases[cases.group == "driven"].itertuples():
+        X, y = np.split(values.get_group(case.name)[["x", "y"]].to_numpy(), 2, axis=1)
+        n, model = int(0.75 * len(y)), DrivenForecaster(list(map(int, case.seasons.split())))
+        found[case.name] = np.nanmean(model.fit(X[:n], y[:n, 0]).log_density(X[n:], y[n:, 0]))
+    print(pd.Series(found).round(3).to_string(), f"\nmean {np.mean([*found.values()]):.3f}")
+
+
 def scaling():
     rng, before = np.random.default_rng(0), None
     for n in (876, 8_766, 87_660):
@@ -189,6 +201,8 @@ if __name__ == "__main__":
     with threadpool_limits(1):
         if sys.argv[1] == "panel":
             panel(Path(sys.argv[2]), [ours, auto_arima] if "--peer" in sys.argv else [ours])
+        elif sys.argv[1] == "densities":
+            densities(Path(sys.argv[2]))
         elif sys.argv[1] == "scaling":
             scaling()
         else:

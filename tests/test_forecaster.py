@@ -359,8 +359,11 @@ def test_mean_quantiles_paths_and_density_agree(power, rng):
         atol=0.005,
     )
     assert_allclose(forecast.cdf(forecast.quantile([0.2, 0.9])), [[0.2, 0.9]] * 6, atol=1e-3)
-    assert 0.5 < stats.spearmanr(paths[:, 0], paths[:, 1])[0] < 0.8
     assert power is None or paths.min() >= 0
+    if power is None:  # untransformed, y's bursts count as outliers; its log is the AR(1)
+        linear = DrivenForecaster([], power=None).fit(None, np.log(y))
+        paths = linear.forecast(horizon=2).sample(50_000, random_state=0)
+    assert 0.5 < stats.spearmanr(paths[:, 0], paths[:, 1])[0] < 0.8  # the truth is 0.61
 
     low, middle, high = forecast.quantile([0.599, 0.6, 0.601])[0]
     assert_allclose(np.exp(model.log_density(None, [middle])), 0.002 / (high - low), rtol=1e-3)

@@ -66,6 +66,8 @@ class Weighting:
         """(members, rows), and each row's factor on the shock, from its marks, lead and inputs."""
         marks = (1 - self.lasting) * recent + self.lasting * self.held_out[..., None]
         marks[:, :, 0] = np.log(marks[:, :, 0] + 1e-300)
+        # One lead's coverage is too noisy alone: it could make a longer lead look surer.
+        marks[:, :, 1] = 0.3 * marks[:, :, 1] + 0.7 * marks[:, :, 1].mean(axis=0)
         shares = [np.interp(np.log(leads), np.log(self.leads), own) for own in np.eye(len(marks))]
         logs, excess = (np.array(shares)[:, None, None] * marks).sum(axis=0).swapaxes(0, 1)
         weights = (self.priors.T @ shares) * np.exp(
