@@ -90,6 +90,7 @@ def test_updates_keep_the_weights_current_across_a_clock_change(interacting):
         densities += list(stream.log_density(X[rows], y[rows]))
         stream.update(X[rows], y[rows])
     assert_allclose(densities, model.log_density(X, y)[950:1090], rtol=1e-6)
+    assert_array_equal(np.isnan(densities), y[950:1090].isna())
     expected = model.forecast(X[1090:], history=(X[:1090], y[:1090]))
     assert_allclose(stream.forecast(X[1090:]).interval(), expected.interval(), rtol=1e-8)
     assert stream.summary(X, y).opening[-2] != model.summary(X, y).opening[-2]

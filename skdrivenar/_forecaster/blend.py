@@ -62,8 +62,7 @@ class Blend:
         return np.where((y == limits.low) & (y == limits.high), 0.0, found)[:, 0]
 
     def cdf(self, y: Floats) -> Floats:
-        shocks = _invert(self.values, y)
-        return np.where(np.isnan(y), np.nan, stdtr(self.noise.df, shocks * self.noise.std))
+        return stdtr(self.noise.df, _invert(self.values, y) * self.noise.std)
 
     def _shocks(self, y: Floats) -> Floats:
         """The T that gives each y before any limit."""
@@ -72,7 +71,7 @@ class Blend:
 
 def _invert(values: Callable[[Floats], Floats], y: Floats) -> Floats:
     """The largest T whose value is at most y, by bisection on asinh T."""
-    scaled = np.zeros(y.shape)
+    scaled = np.where(np.isnan(y), np.nan, 0.0)
     for step in 128 / 2.0 ** np.arange(52):
         scaled += np.where(values(np.sinh(scaled)) <= y, step, -step)
     return np.sinh(scaled)
