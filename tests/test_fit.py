@@ -129,9 +129,12 @@ def test_units_change_nothing(series, gain, shift, x_gain, x_shift, atol):
 def test_clip(series):
     X, y = series
     sigma = {c: DrivenARRegressor(2, clip=c).fit(X, y).process_.sigma for c in (0.0, 0.1, None)}
-    assert sigma[0.0]([9]) == sigma[0.0]([X.max()]) < sigma[None]([9])
+    with pytest.warns(UserWarning, match="clip holds"):
+        outside = sigma[0.0]([9]), sigma[0.1]([-9, 9])
+    assert outside[0] == sigma[0.0]([X.max()]) < sigma[None]([9])
     held = X.clip(*np.quantile(X[2:], [0.1, 0.9]))
-    assert_allclose(sigma[0.1]([-9, 9]), DrivenARRegressor(2).fit(held, y).process_.sigma([-9, 9]))
+    ends = [held.min(), held.max()]
+    assert_allclose(outside[1], DrivenARRegressor(2).fit(held, y).process_.sigma(ends))
 
 
 class TestDegenerateData:

@@ -65,7 +65,7 @@ def test_days_that_recur_are_forecast(rng, freq, n, rule):
     index = pd.date_range("2018-01-08", periods=n + 70, freq=freq)
     truth = 100 + week(index) - 40 * rule(index)
     y = noisy(rng, truth, index)
-    model = fit(None, y[:n])
+    model = fit(None, y[:n], power=None)  # three weekdays cannot show if a Sunday's dip is as deep
     assert rule(index)[n:].any()
     assert_allclose(model.forecast(horizon=70).mean, truth[n:], atol=5)
     assert list(model.components(None, y))[-2:] == ["calendar", "rest"]

@@ -1,7 +1,5 @@
 """Shapes of real series that the regressions once got wrong, each against its known truth."""
 
-from dataclasses import replace
-
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
@@ -84,8 +82,6 @@ def test_the_zeros_before_a_launch_do_not_flatten_the_season(rng):
 @pytest.mark.parametrize("spread", [0.1, 0.5])
 def test_negative_values_are_followed_behind_a_transformation(spread, rng):
     model = fitted(10 * rng.lognormal(0, spread, 150))
-    engine = model._fitted
-    model._fitted = replace(engine, ensemble=replace(engine.ensemble, floor=-np.inf))
     model.update(None, np.append(np.linspace(10, -20, 20), [-20] * 30) + rng.normal(0, 1, 50))
     forecast = model.forecast(horizon=3)
     assert_allclose(forecast.mean, -20, atol=4)

@@ -141,7 +141,7 @@ def test_bad_frames(shops):
         ({"date_format": "%m/%d/%y"}, {}, None),
         ({"date_format": "%b-%d"}, {}, "to_datetime.*format="),
         ({"date_format": "%b %d, %Y"}, {}, None),
-        ({"lineterminator": "\n,,,\n"}, {}, "missing in row 0.*blank"),
+        (None, {}, "missing in row 0.*blank"),
     ],
 )
 def test_files_as_people_save_them(shops, saved, read, message):
@@ -152,7 +152,8 @@ def test_files_as_people_save_them(shops, saved, read, message):
         model = ManySeries(AR, by="shop", time="day").fit(frame.drop(columns="sales"), frame.sales)
         return model.estimators_["west"].mean_coef_
 
-    again = pd.read_csv(io.StringIO(frame.to_csv(index=False, **saved)), **read)
+    text = frame.to_csv(index=False, lineterminator="\n", **saved or {})
+    again = pd.read_csv(io.StringIO(text if saved else text.replace("\n", "\n,,,\n")), **read)
     if message is None:
         assert_allclose(coefficient(again), coefficient(frame))
     else:
@@ -186,7 +187,7 @@ def test_metrics_are_those_of_their_definitions(shops):
         ("naive", repeated, spread),
     ]:
         errors, half = np.abs(actual - mean), stats.norm.ppf(0.9) * sigma
-        crps = scoringrules.crps_normal(actual, mean, sigma, backend="numpy").mean()
+        crps = scoringrules.crps_normal(actual, mean, sigma).mean()
         expected = [errors.mean(), np.sqrt(np.mean(errors**2)), np.mean(errors / scale), crps]
         expected += [np.mean(errors <= half), 2 * half.mean()]
         expected += [np.mean(mean - actual), errors.sum() / actual.sum()]

@@ -174,10 +174,9 @@ def _weights(ensemble: Ensemble, state: EnsembleState) -> str:
         weighting.leads[[0, -1]],
     )
     weights = weighting.weights(marks[..., None], leads, weighting.constants[:, None])[0]
-    names = "regressions", *(member.name for member in ensemble.others)
-    shares = (
-        f"{name} {near:.0%} and {far:.0%}" for name, (near, far) in zip(names, weights, strict=True)
-    )
+    names = np.array(["regressions", *(member.name for member in ensemble.others)])
+    totals = {name: weights[names == name].sum(axis=0) for name in names}
+    shares = (f"{name} {near:.0%} and {far:.0%}" for name, (near, far) in totals.items())
     return f"Weights at {leads[0]} and {leads[1]} steps ahead: {', '.join(shares)}."
 
 

@@ -15,7 +15,7 @@ from .lag_check import IDENTITY, Map, follows, likeliest_map, line, overlap, sna
 
 _FIRST_ROWS, _MOST_ROWS = 2_000, 100_000  # read as if in time order, and in any order
 _MOST_DRIVERS = 12  # that are looked for in an unnamed table
-_CLEAR_GAIN = 0.05  # in the log of the residuals' variance
+_CLEAR_GAIN, _NOISE_FREE = 0.05, -40.0  # in the log of the residuals' variance
 _CERTAIN = 4.5  # standard deviations from chance
 
 Pair = tuple[Numbers, Numbers]  # a column, and the one that should be its past
@@ -342,10 +342,10 @@ def _fits_better_as_series(X: Numbers, y: Numbers, layout: Layout) -> bool:
         )
         return float(np.log(left @ left / (n - design.shape[1]) + 1e-20))
 
-    gain = unexplained(columns[p:, is_read]) - unexplained(
-        np.column_stack([past[:, :-1], columns[p:, ~is_lag]])
-    )
-    return bool(gain > max(_CLEAR_GAIN, _CERTAIN**2 / n))
+    as_series = unexplained(np.column_stack([past[:, :-1], columns[p:, ~is_lag]]))
+    gain = unexplained(columns[p:, is_read]) - as_series
+    # A y without noise, such as labels in turn, follows from earlier rows in any layout.
+    return bool(as_series > _NOISE_FREE and gain > max(_CLEAR_GAIN, _CERTAIN**2 / n))
 
 
 def _lags_of(y: Numbers, drivers: Numbers) -> list[int]:

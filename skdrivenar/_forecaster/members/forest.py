@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
-from typing import Any, ClassVar, NamedTuple, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
@@ -106,11 +106,7 @@ class Forest(Member):
     knots: Floats  # the shock at each level
     arrays: dict[str, Any]  # what was learned, which a pickle holds once for all that share it
     mix: Floats | None = None
-    learner: ClassVar[str] = "trees"
-
-    @property
-    def name(self) -> str:  # type: ignore[override]
-        return f"{self.learner} on {'their errors' if self.corrects else 'y'}"
+    name = "trees"
 
     @property
     def n_recent(self) -> int:  # type: ignore[override]
@@ -150,7 +146,7 @@ class Forest(Member):
 class Network(Forest):
     """The same table learned by a neural network, whose errors differ from those of trees."""
 
-    learner: ClassVar[str] = "a network"
+    name = "networks"
 
     def trained(self, lesson: Lesson) -> tuple[Self, Floats]:
         arrays, checked = network.train(lesson.table, lesson.z, lesson.is_held, self.levels)
