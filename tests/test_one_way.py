@@ -180,8 +180,11 @@ class Walk(Prediction):
 class Naive(Member):
     name = "naive"
 
-    def predict(self, steps, origins, targets, first):
-        return Walk(steps.y[origins])
+    def read(self, steps, origins, targets):
+        return steps.y[origins]
+
+    def predict(self, known, first):
+        return Walk(known)
 
 
 def test_a_naive_member_joins_the_blend():

@@ -81,7 +81,10 @@ class Ensemble:
     def predict(self, steps: Steps, origins: Ints, targets: Ints) -> tuple[Prediction, ...]:
         """Each member's prediction."""
         first = self.regressions.predict(steps, origins, targets)
-        return first, *(member.predict(steps, origins, targets, first) for member in self.others)
+        # Members that inherit one way of reading share its result.
+        readers = {type(member).read: member for member in self.others}
+        known = {way: member.read(steps, origins, targets) for way, member in readers.items()}
+        return first, *(member.predict(known[type(member).read], first) for member in self.others)
 
     def blend(self, passage: Passage) -> Blend:
         """Each new row's distribution, given the observed rows before it."""

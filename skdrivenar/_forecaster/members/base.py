@@ -1,7 +1,7 @@
 """All that the blend knows of a member: it maps each row's shock T to a value of y."""
 
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -52,8 +52,12 @@ class Member:
     name: str
     n_recent = 0  # the rows up to an origin that it reads
 
-    def predict(self, steps: Steps, origins: Ints, targets: Ints, first: Prediction) -> Prediction:
-        """Each target row from y up to its origin, an observed row. `first` is the regressions'."""
+    def read(self, steps: Steps, origins: Ints, targets: Ints) -> Any:
+        """What is known of each target row at its origin, an observed row."""
+        raise NotImplementedError
+
+    def predict(self, known: Any, first: Prediction) -> Prediction:
+        """Each target row from what `read` gave. `first` is the regressions' prediction."""
         raise NotImplementedError
 
 

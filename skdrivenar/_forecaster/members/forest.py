@@ -53,7 +53,9 @@ class Pairs(NamedTuple):
 
     @property
     def table(self) -> Numbers:
-        return np.hstack([np.arcsinh(self.guesses).clip(-7, 7), self.others])
+        # In single precision, arcsinh's last digit depends on the processor.
+        squeezed = np.arcsinh(self.guesses, dtype=float).clip(-7, 7).astype(np.float32)
+        return np.hstack([squeezed, self.others])
 
     def encode(self, y: Floats) -> Floats:
         return np.arcsinh((y - self.base) / self.scale).clip(-7, 7)
@@ -112,8 +114,11 @@ class Forest(Member):
     def n_recent(self) -> int:  # type: ignore[override]
         return self.features.outline.n_recent
 
-    def predict(self, steps: Steps, origins: Ints, targets: Ints, first: Prediction) -> Prediction:
-        pairs = self.pairs(self.features.table(steps, origins, targets), first)
+    def read(self, steps: Steps, origins: Ints, targets: Ints) -> Table:
+        return self.features.table(steps, origins, targets)
+
+    def predict(self, known: Table, first: Prediction) -> Prediction:
+        pairs = self.pairs(known, first)
         base = pairs.mixed(None if self.features.usual_sale else self.mix)
         return Quantiles(self.knots, base.decode(self._quantiles(pairs.table)))
 
