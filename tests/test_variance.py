@@ -132,7 +132,9 @@ def test_text_and_dates_go_to_the_mean_alone(data, rng, library):
     (x, y), shop = data, rng.choice(["a", "b"], 400)
     day = np.arange(400).astype("datetime64[D]").astype("datetime64[ms]")
     X, y = library.DataFrame({"shop": shop, "x": x[:, 0], "day": day}), y + 9 * (shop == "a")
-    encode = make_column_transformer((OneHotEncoder(), ["shop"]), ("passthrough", ["x"]))
+    encode = make_column_transformer(
+        (OneHotEncoder(sparse_output=False), ["shop"]), ("passthrough", ["x"])
+    )
     model = LogVarianceModel(mean=make_pipeline(encode, LinearRegression())).fit(X, y)
     assert_allclose(model.coef_, [0, 1], atol=0.15)
     assert list(model.feature_names_in_) == ["shop", "x", "day"]
