@@ -9,6 +9,7 @@ import numpy as np
 import pytest
 import stored_forecasters
 import stored_models
+import stored_results
 from numpy.testing import assert_allclose, assert_array_equal
 from sklearn.preprocessing import SplineTransformer
 
@@ -18,6 +19,7 @@ from skdrivenar.datasets import make_driven_ar
 
 FILES = sorted(stored_models.FOLDER.glob("*/*.pkl"))
 FORECASTERS = sorted(stored_models.FOLDER.glob("*-forecasters.pkl"))
+RESULTS = sorted(stored_models.FOLDER.glob("*-results-and-wrappers.pkl"))
 
 
 @pytest.fixture(scope="module")
@@ -127,3 +129,12 @@ def test_retuning_the_forecasters_constants_leaves_stored_answers_alone(monkeypa
             if constant.isupper() and type(value) in (int, float) and "BLOCK" not in constant:
                 monkeypatch.setattr(module, constant, value * 2)
     test_stored_forecasters_keep_their_answers(FORECASTERS[0])
+
+
+@pytest.mark.filterwarnings("ignore::sklearn.exceptions.InconsistentVersionWarning")
+@pytest.mark.parametrize("path", RESULTS, ids=lambda path: path.stem)
+def test_stored_results_and_wrappers_keep_their_answers(path):
+    values, found = pickle.loads(path.read_bytes())
+    for name, (stored, expected) in found.items():
+        answers = stored_results.answers(name, pickle.loads(stored), values)
+        assert_allclose(answers, expected, rtol=1e-7, atol=1e-9, err_msg=name)
