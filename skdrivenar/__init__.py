@@ -1,35 +1,59 @@
 """scikit-learn estimators for autoregressions driven by an outside signal."""
 
-import sys as _sys
-from importlib import import_module as _import_module
-from typing import TYPE_CHECKING as _TYPE_CHECKING
-
-if _TYPE_CHECKING:
-    from ._public import *  # noqa: F403
+from . import coupling as coupling
+from . import datasets as datasets
+from . import plotting as plotting
+from ._autoregression.arma import DrivenARMARegressor
+from ._autoregression.auto import AutoDrivenAR
+from ._autoregression.features import DrivenARFeatures
+from ._autoregression.linearity import linearity_test
+from ._autoregression.process import DrivenARMA, StateSpace
+from ._autoregression.regressor import DrivenARRegressor
+from ._autoregression.self_exciting import SelfExcitingAR
+from ._autoregression.trials import TrialCoefficients
+from ._base.forecast import Forecast
+from ._base.reports.regime_table import RegimeTable
+from ._base.reports.summary import HypothesisTest, Summary
+from ._base.scorers import log_density_scorer, one_step_scorer
+from ._core.prediction.one_step import Moments
+from ._forecasting.backtesting.backtest import backtest
+from ._forecasting.backtesting.results import Backtest
+from ._forecasting.forecaster import DrivenForecaster
+from ._forecasting.many.estimator import ManySeries
+from ._forecasting.many.forecasts import Forecasts
+from ._forecasting.summary import ForecasterSummary
+from ._inputs.tables import make_lagged
+from ._storage.aliases import register_format_1_names as _register_format_1_names
+from ._variance.estimator import LogVarianceModel
 
 __version__ = "0.3.0"
-_PACKAGES = ("coupling", "datasets", "plotting")
+__all__ = [
+    "AutoDrivenAR",
+    "Backtest",
+    "DrivenARFeatures",
+    "DrivenARMA",
+    "DrivenARMARegressor",
+    "DrivenARRegressor",
+    "DrivenForecaster",
+    "Forecast",
+    "ForecasterSummary",
+    "Forecasts",
+    "HypothesisTest",
+    "LogVarianceModel",
+    "ManySeries",
+    "Moments",
+    "RegimeTable",
+    "SelfExcitingAR",
+    "StateSpace",
+    "Summary",
+    "TrialCoefficients",
+    "backtest",
+    "linearity_test",
+    "log_density_scorer",
+    "make_lagged",
+    "one_step_scorer",
+]
 
-# Format 1 pickled a few results under these modules, and HypothesisTest as Test.
-_format_1 = type(_sys)("format 1")
-_format_1.__getattr__ = lambda name: __getattr__("HypothesisTest" if name == "Test" else name)  # type: ignore[method-assign]
-for _name in ("_process", "_process.one_step", "_process.driven_arma", "_estimators.report"):
-    _sys.modules[f"{__name__}.{_name}"] = _format_1
-
-
-def __getattr__(name: str) -> object:
-    """Names load on first use, because importing scikit-learn imports pandas if it is installed."""
-    if name in _PACKAGES:
-        return _import_module(f"{__name__}.{name}")
-    if name == "__all__" or not name.startswith("_"):
-        found = {
-            k: v for k, v in vars(_import_module(f"{__name__}._public")).items() if k[0] != "_"
-        }
-        globals().update(found, __all__=sorted(found))
-    if name not in globals():
-        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    return globals()[name]
-
-
-def __dir__() -> list[str]:
-    return [*_sys.modules[__name__].__all__, *_PACKAGES, "__version__"]
+_register_format_1_names(
+    Moments=Moments, StateSpace=StateSpace, Summary=Summary, Test=HypothesisTest
+)

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import fft
 
-from .._types import Floats, Ints
+from .._core.types import Floats, Ints
 from ._fourier import LEVELLING, REACH, Complexes, coefficients, gain, smoothed
 from ._recording import Recording
 from ._score import Scores
@@ -16,7 +16,7 @@ _SMOOTHING = 0.75
 _QUIET = 0.1
 
 
-class Source(NamedTuple):
+class SlowChannel(NamedTuple):
     """The channel that holds the slow rhythm, on the scores' bins."""
 
     spectrum: Complexes  # (epochs, bins)
@@ -27,7 +27,7 @@ class Source(NamedTuple):
     @classmethod
     def of(
         cls, recording: Recording, fs: float, slowest: float, width: float, n_bins: int
-    ) -> "Source":
+    ) -> "SlowChannel":
         n_times = recording.values.shape[1]
         duration, m = n_times / fs, min(fft.next_fast_len(2 * n_bins, True), n_times)
         cosines = fft.dct(recording.values)[:, :m]
@@ -60,7 +60,7 @@ class Bands(NamedTuple):
     scores: Scores
 
     @classmethod
-    def of(cls, source: Source, scores: Scores, slow: Floats) -> "Bands":
+    def of(cls, source: SlowChannel, scores: Scores, slow: Floats) -> "Bands":
         size = source.bins_per_band
         start = ((slow - REACH * source.width) * source.duration).astype(int)
         bins = start.clip(1, source.spectrum.shape[1] - size)[:, None] + np.arange(size)

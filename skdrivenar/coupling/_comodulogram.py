@@ -8,15 +8,15 @@ from sklearn.base import BaseEstimator
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
-from .._estimators.fitted import commit
-from .._limits import check_cells
-from .._series import parameters
+from .._base.fitted import commit
+from .._core.limits import check_cells
+from .._core.types import Data, Floats, Ints, Seed
+from .._inputs import parameters
 from .._storage import Storable
-from .._types import Data, Floats, Ints, Seed
 from ._bands import Bands
 from ._depth import Depth, interval
 from ._fourier import REACH
-from ._grid import MAX_SURROGATES, Grid, corrected_pvalues
+from ._grid import MAX_SURROGATES, FrequencyGrid, corrected_pvalues
 from ._recording import read_channels
 
 
@@ -113,7 +113,7 @@ class Comodulogram(Storable, BaseEstimator):
         -------
         self
         """
-        grid = Grid.of(self)
+        grid = FrequencyGrid.of(self)
         slow, fast = grid.slow, grid.fast
         n_shifts = parameters.integer("n_shifts", self.n_shifts, 0, MAX_SURROGATES)
         rng = parameters.generator(self.random_state)

@@ -4,14 +4,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._data.rows import spans
-from .._limits import check_cells
-from .._series import parameters
+from .._core.limits import check_cells
+from .._core.rows import spans
+from .._core.types import Data, Floats, Seed
+from .._inputs import parameters
 from .._storage import Storable, public
-from .._types import Data, Floats, Seed
 from ._comodulogram import Comodulogram
 from ._depth import Depth, Sums
-from ._grid import BLOCK_CELLS, MAX_SURROGATES, Grid, corrected_pvalues
+from ._grid import BLOCK_CELLS, MAX_SURROGATES, FrequencyGrid, corrected_pvalues
 from ._recording import Recording, read_channels
 
 # Two sets of four can be split in 35 ways. With three there are 10, and no p-value is below 0.1.
@@ -97,7 +97,7 @@ def compare(
             f"estimator must be a Comodulogram, got {type(estimator).__name__}. Call "
             "compare(Comodulogram(fs, slow, fast), first, second)."
         )
-    grid = Grid.of(estimator)
+    grid = FrequencyGrid.of(estimator)
     n_permutations = parameters.integer("n_permutations", n_permutations, 1, MAX_SURROGATES)
     rng = parameters.generator(random_state)
     sets = {"first": _read(first, "first", grid), "second": _read(second, "second", grid)}
@@ -126,7 +126,7 @@ def compare(
     return Comparison(depths[0] - depths[1], pvalues, grid.slow, grid.fast)
 
 
-def _read(epochs: Data, name: str, grid: Grid) -> Recording:
+def _read(epochs: Data, name: str, grid: FrequencyGrid) -> Recording:
     recording = read_channels(epochs, None, grid.fs, grid.slow.min(), grid.width, name)[0]
     if len(recording.values) == 1:
         raise ValueError(
@@ -136,7 +136,7 @@ def _read(epochs: Data, name: str, grid: Grid) -> Recording:
     return recording
 
 
-def _measure(recording: Recording, name: str, grid: Grid) -> tuple[Floats, Floats]:
+def _measure(recording: Recording, name: str, grid: FrequencyGrid) -> tuple[Floats, Floats]:
     """The set's depth, and what adds up over its epochs, as (slow, epochs, columns).
 
     The columns are the weight, the driver's energy, and then for every fast frequency the real

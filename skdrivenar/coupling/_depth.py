@@ -12,11 +12,11 @@ import numpy as np
 from scipy import fft
 from scipy.special import chndtr, chndtrix, ndtri, stdtrit
 
-from .._series import parameters
-from .._types import Floats, Ints
-from ._bands import Bands, Source
+from .._core.types import Floats, Ints
+from .._inputs import parameters
+from ._bands import Bands, SlowChannel
 from ._fourier import Complexes
-from ._grid import Grid
+from ._grid import FrequencyGrid
 from ._score import Scores
 
 # From a Fourier coefficient of log power to decibels between its peak and its trough.
@@ -59,7 +59,7 @@ class Depth(NamedTuple):
     df: Floats  # (slow, 1): the errors' degrees of freedom
 
     @classmethod
-    def of(cls, grid: Grid, source: Source, scores: Scores) -> "Depth":
+    def of(cls, grid: FrequencyGrid, source: SlowChannel, scores: Scores) -> "Depth":
         n_epochs = int(np.count_nonzero(scores.weight[:, 0]))
         n_side = min(_TERMS // (2 * n_epochs), max(1, int(_NEAR * grid.width * source.duration)))
         n_terms = 2 * n_side + 1

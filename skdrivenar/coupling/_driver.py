@@ -3,9 +3,9 @@
 import numpy as np
 from scipy import fft
 
-from .._series import parameters
+from .._core.types import Data, Floats, Seed
+from .._inputs import parameters
 from .._storage import public
-from .._types import Data, Floats, Seed
 from ._fourier import REACH, gain
 from ._recording import positive, read_channels, require_below_nyquist
 

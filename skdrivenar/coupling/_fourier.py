@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import fft
 
-from .._types import Floats
+from .._core.types import Floats
 
 Complexes: TypeAlias = NDArray[np.complex128]
 

@@ -5,12 +5,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._data.rows import spans
-from .._limits import check_cells
-from .._series import parameters
-from .._types import Floats
-from .._warnings import warn
-from ._bands import Bands, Source
+from .._core.limits import check_cells
+from .._core.rows import spans
+from .._core.types import Floats
+from .._inputs import parameters
+from .._inputs.warnings import warn
+from ._bands import Bands, SlowChannel
 from ._fourier import REACH
 from ._recording import Recording, frequencies, positive
 from ._score import Scores
@@ -24,7 +24,7 @@ _NOISELESS = (
 )
 
 
-class Grid(NamedTuple):
+class FrequencyGrid(NamedTuple):
     fs: float
     slow: Floats
     fast: Floats
@@ -33,7 +33,7 @@ class Grid(NamedTuple):
     edge: float
 
     @classmethod
-    def of(cls, estimator: Any) -> "Grid":
+    def of(cls, estimator: Any) -> "FrequencyGrid":
         """Check a comodulogram's keywords."""
         fs, width = positive("fs", estimator.fs), positive("width", estimator.width)
         slow = frequencies("slow", estimator.slow, fs)
@@ -43,15 +43,15 @@ class Grid(NamedTuple):
         check_cells("The results", 6 * len(slow) * len(fast), "Use a coarser grid")
         return cls(fs, slow, fast, width, p, edge)
 
-    def transform(self, recording: Recording, source: Recording) -> tuple[Source, Scores]:
+    def transform(self, recording: Recording, source: Recording) -> tuple[SlowChannel, Scores]:
         """The slow rhythms of the source, and the scores of the recording's fast band."""
         slowest = self.slow.min()
         scores = Scores.of(recording, self.fs, self.edge, slowest, self.fast, self.p)
         if scores.is_noiseless:
             warn(_NOISELESS)
-        return Source.of(source, self.fs, slowest, self.width, scores.weight.shape[1]), scores
+        return SlowChannel.of(source, self.fs, slowest, self.width, scores.weight.shape[1]), scores
 
-    def bands(self, source: Source, scores: Scores, cells: int = 0) -> Iterator[Bands]:
+    def bands(self, source: SlowChannel, scores: Scores, cells: int = 0) -> Iterator[Bands]:
         """The slow bands in blocks that fit the cache, if the caller needs `cells` for each."""
         per_epoch = max((self.p + 1) * source.bins_per_band, len(self.fast))
         size = max(1, BLOCK_CELLS // max(cells, len(scores.series) * per_epoch))

@@ -5,11 +5,11 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import fft
 
-from .._limits import MAX_RESULT_CELLS
-from .._series import arrays, parameters
-from .._statespace.system import interpolated
-from .._types import Data, Floats, Mask, Numbers
-from .._warnings import warn
+from .._core.limits import MAX_RESULT_CELLS
+from .._core.statespace.system import interpolated
+from .._core.types import Data, Floats, Mask, Numbers
+from .._inputs import arrays, parameters
+from .._inputs.warnings import warn
 
 # Cycles of the slowest rhythm: in each epoch, and in all that was observed.
 CYCLES_PER_EPOCH, CYCLES_IN_ALL = 2, 3

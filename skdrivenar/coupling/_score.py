@@ -11,7 +11,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy import fft
 
-from .._types import Floats, Mask
+from .._core.types import Floats, Mask
 from ._fourier import LEVELLING, Complexes, coefficients, smoothed
 from ._recording import Recording
 

@@ -3,10 +3,10 @@
 import numpy as np
 from scipy import fft
 
-from .._limits import MAX_RESULT_CELLS
-from .._series import parameters
+from .._core.limits import MAX_RESULT_CELLS
+from .._core.types import Floats, Seed
+from .._inputs import parameters
 from .._storage import public
-from .._types import Floats, Seed
 
 # The full widths of the rhythms at half power, in Hz, and their standard deviations.
 _SLOW_WIDTH, _FAST_WIDTH = 1.0, 15.0

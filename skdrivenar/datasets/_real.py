@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from sklearn.utils import Bunch
 
-from .._series import frames, parameters
+from .._inputs import frames, parameters
 
 _SEATTLE = """Daily weather in Seattle, 2012 to 2015 (1,461 days).
 

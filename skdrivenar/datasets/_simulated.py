@@ -4,10 +4,10 @@ import numpy as np
 from scipy.signal import lfilter
 from scipy.special import erf
 
-from .._estimators.process import DrivenARMA
-from .._limits import MAX_RESULT_CELLS
-from .._series import parameters
-from .._types import Data, Floats, Seed
+from .._autoregression.process import DrivenARMA
+from .._core.limits import MAX_RESULT_CELLS
+from .._core.types import Data, Floats, Seed
+from .._inputs import parameters
 
 
 def make_driven_ar(

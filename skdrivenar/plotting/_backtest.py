@@ -5,9 +5,9 @@ from typing import Any, Self
 
 import numpy as np
 
-from .._evaluation.results import FORECASTS, JUDGED, Backtest
-from .._series import parameters
-from .._types import Floats
+from .._core.types import Floats
+from .._forecasting.backtesting.results import FORECASTS, JUDGED, Backtest
+from .._inputs import parameters
 from ._common import Display
 
 

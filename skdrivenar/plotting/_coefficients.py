@@ -7,12 +7,12 @@ from typing import Any, Self
 import numpy as np
 from scipy.special import ndtri
 
-from .._estimators.process import process_of
-from .._fitting.covariance import derivative
-from .._model.model import Model
-from .._reports.inference import fitted_sample, parameter_covariance
-from .._series import parameters
-from .._types import Data, Floats
+from .._autoregression.process import process_of
+from .._base.reports.inference import fitted_sample, parameter_covariance
+from .._core.fitting.covariance import derivative
+from .._core.model.model import Model
+from .._core.types import Data, Floats
+from .._inputs import parameters
 from ._common import Display, Subject, at_most, legend_above
 
 _LAGS_SHOWN = 6

@@ -5,11 +5,11 @@ from typing import Any, NamedTuple
 import numpy as np
 from sklearn.utils.validation import check_is_fitted
 
-from .._estimators.autoregressor import Autoregressor
-from .._estimators.wrappers import innermost
-from .._series import arrays, frames, parameters
+from .._autoregression.autoregressor import Autoregressor
+from .._base.wrappers import innermost
+from .._core.types import Data, Floats
+from .._inputs import arrays, frames, parameters
 from .._storage import Public
-from .._types import Data, Floats
 
 GRID_SIZE = 200
 

@@ -6,8 +6,8 @@ from typing import Any, Self
 import numpy as np
 from sklearn.utils.validation import check_is_fitted
 
-from .._series import parameters
-from .._types import Floats, Mask
+from .._core.types import Floats, Mask
+from .._inputs import parameters
 from ..coupling import Comodulogram
 from ._common import Display
 

@@ -5,8 +5,8 @@ from typing import Any, Self
 
 import numpy as np
 
-from .._series import parameters
-from .._types import Floats, Mask
+from .._core.types import Floats, Mask
+from .._inputs import parameters
 from ..coupling import Comparison
 from ._common import Display
 from ._comodulogram import draw_cells, draw_outline, in_rising_order

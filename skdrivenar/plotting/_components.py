@@ -5,11 +5,11 @@ from typing import Any, Self
 
 import numpy as np
 
-from .._estimators.forecaster import DrivenForecaster
-from .._estimators.wrappers import innermost
-from .._series.columns import split
-from .._series.objects import is_missing
-from .._types import Data, Floats
+from .._base.wrappers import innermost
+from .._core.types import Data, Floats
+from .._forecasting.forecaster import DrivenForecaster
+from .._inputs.columns import split
+from .._inputs.objects import is_missing
 from ._common import Display, at_most
 
 _MOST_BINS, _MOST_COLUMNS = 20, 3

@@ -6,10 +6,10 @@ from typing import Any, Self
 
 import numpy as np
 
-from .._prediction.forecast import Forecast
-from .._series import arrays, frames, parameters
-from .._time import dates
-from .._types import Data, Floats
+from .._base.forecast import Forecast
+from .._core.types import Data, Floats
+from .._inputs import arrays, frames, parameters
+from .._inputs.time import dates
 from ._common import Display, label_time, time_axis
 
 

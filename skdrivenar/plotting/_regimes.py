@@ -5,11 +5,11 @@ from typing import Any, Self
 
 import numpy as np
 
-from .._estimators.self_exciting import SelfExcitingAR
-from .._estimators.wrappers import innermost
-from .._reports.regime_table import regime_of
-from .._series import frames
-from .._types import Data, Floats, Ints
+from .._autoregression.self_exciting import SelfExcitingAR
+from .._base.reports.regime_table import regime_of
+from .._base.wrappers import innermost
+from .._core.types import Data, Floats, Ints
+from .._inputs import frames
 from ._common import Display, at_most, label_time, time_axis
 
 

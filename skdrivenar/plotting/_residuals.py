@@ -5,10 +5,10 @@ from typing import Any, Self
 
 import numpy as np
 
-from .._reports.inference import autocorrelations
-from .._series import frames, parameters
-from .._time import dates
-from .._types import Data, Floats
+from .._base.reports.inference import autocorrelations
+from .._core.types import Data, Floats
+from .._inputs import frames, parameters
+from .._inputs.time import dates
 from ._common import Display, Subject, at_most, label_time, time_axis
 
 

@@ -6,7 +6,7 @@ from typing import Any, Self
 import numpy as np
 from sklearn.utils.validation import check_is_fitted
 
-from .._types import Floats
+from .._core.types import Floats
 from ._common import Display, legend_above
 
 

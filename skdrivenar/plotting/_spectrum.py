@@ -5,7 +5,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from .._types import Data, Floats
+from .._core.types import Data, Floats
 from ._common import GRID_SIZE, Display, Subject
 
 

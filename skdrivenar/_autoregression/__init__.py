@@ -1,0 +1,1 @@
+"""The autoregressions: their estimators, their features and their tests of linearity."""

@@ -1,0 +1,65 @@
+"""A fitted driven ARMA model along a series, or on the rows of a lag table."""
+
+from dataclasses import dataclass, replace
+
+from .._base.forecast import Forecast, forecast_from
+from .._base.series_model import OneStep, SeriesModel
+from .._core.fitted import FittedModel
+from .._core.prediction.continuation import Continuation
+from .._core.prediction.history import History
+from .._core.prediction.one_step import one_step
+from .._core.prediction.warnings import forecast_warnings
+from .._core.rows import Rows
+from .._inputs.placing import SeriesState
+from .._inputs.reading import Series
+from .._inputs.self_driven import leak_notes, own_delay
+from .._inputs.time.dates import Calendar
+from .._storage import stored
+
+_LONGEST_GAP = 100_000  # rows, which the Kalman filter crosses in a few seconds
+
+
+@stored("fitted")
+@dataclass(frozen=True)
+class Autoregression(FittedModel, SeriesModel):
+    own_delay: int | None = None  # if a training driver is only y, delayed by this many rows
+
+    @property
+    def reads_columns(self) -> bool:
+        """False if a forecast needs no future X, although the training X had columns."""
+        return bool(len(self.model.design.basis.kept) > 1 or self.layout.n_exog)
+
+    def rows(self, series: Series) -> Rows:
+        """After a table fit, rows without the table's further columns are a series."""
+        is_table = series.X.shape[1] > self.layout.n_present
+        return series.rows(self.layout if is_table else self.layout.as_series())
+
+    def one_step(self, state: History | None, series: Series) -> OneStep:
+        mean, std = one_step(self.model, self.rows(series), state)
+        return OneStep.of(self.model.noise, series.y, mean, std)
+
+    def advance(self, state: History | None, series: Series) -> History | None:
+        rows = self.rows(series)
+        if state is not None:
+            return state.extended(self.model, rows)
+        return History.of(self.model, rows, own_delay(rows) if self.spec.order else None)
+
+    def skip(
+        self, state: History | None, start: int, n_rows: int, n_columns: int
+    ) -> History | None:
+        if n_rows > _LONGEST_GAP:
+            return None
+        return self.advance(state, Series.missing(start, n_rows, n_columns))
+
+    def forecast(self, state: History | None, future: Series) -> tuple[Forecast, list[str]]:
+        model, rows = self.model, self.rows(future)
+        past = state or History.unknown(model, rows)
+        forecast = forecast_from(Continuation(model, past, rows.X.astype(float)), future.index)
+        whole, place = past.joined(replace(rows, y=forecast.mean))
+        warnings = leak_notes(self.own_delay or past.own_delay, len(rows))
+        warnings += forecast_warnings(model, whole, place, forecast.std)
+        return forecast, warnings
+
+    def on_its_own(self, series: Series) -> SeriesState:
+        """Return the state after a series that has nothing before it."""
+        return SeriesState(len(series), Calendar.of(series.index), self.advance(None, series))

@@ -1,0 +1,183 @@
+"""The driven autoregression, by conditional maximum likelihood."""
+
+from collections.abc import Sequence
+from dataclasses import KW_ONLY, dataclass
+from typing import Any, Self
+
+from .._base.fitted import commit, warn_of
+from .._base.keywords import is_auto, spec_from, suited_to
+from .._core.fitting.fit import fit
+from .._core.fitting.orders import DEFAULT_MAX_P, choose_order, with_order
+from .._core.fitting.result import Fit
+from .._core.types import Data
+from .._inputs.training import Training, read_training
+from .autoregressor import Autoregressor, fitted_attributes
+
+
+@dataclass(eq=False, repr=False)
+class DrivenARRegressor(Autoregressor):
+    """An autoregression whose coefficients and noise level depend on a driver.
+
+    With u = y - `offset_`, drivers x, other regressors z and white e of unit variance::
+
+        u[t] + Σ a_i(x[t-i]) u[t-i] = Σ c_l(x[t-l]) + β·z[t] + σ[t] e[t]
+
+    The functions a_i, c_l and log σ are sums over one basis. X is a series (x[t], then z[t]) or
+    a lag table from `make_lagged`. Rows with anything missing are left out of the fit.
+
+    Parameters
+    ----------
+    p : int, list of int or "auto", default="auto"
+        The order, or the lags. "auto" chooses by BIC on common rows, with at least five rows for
+        each coefficient, up to 20 for a series and up to a table's lags.
+    M : int, default=1
+        The order of the a_i: a degree, or a number of transitions. 0 is a plain AR.
+    K : int, optional
+        The number of slices of the sorted driver from which log σ gets its starting point. By
+        default it is chosen for you. A converged fit does not depend on it.
+    M_var : int, optional
+        The order of log σ; M by default.
+    M_mean : int, default=0
+        The order of the level c.
+    mean_lags : int, default=0
+        The level also reads the driver at lags 1 to `mean_lags`.
+    variance_memory : int, default=0
+        Log σ also follows how much y moved in this many recent steps. It reads one lag more.
+    variance_level : bool, default=False
+        Log σ also follows y[t-1].
+    basis : str or transformer, default="polynomial"
+        "polynomial"; "threshold", "logistic", "exponential" or "normal", whose transitions are
+        fitted (a part of order k uses the first k); or a scikit-learn transformer of the
+        drivers, all of whose columns enter each part whose order is above 0.
+    timing : {"lagged", "current"}, default="lagged"
+        Whether a_i reads the driver at t - i, as in the paper, or at t, as in STAR models.
+    n_drivers : int, "auto" or "all", default="auto"
+        "auto" reads the column names. Without them it means one driver and its lag table, unless
+        nothing confirms the lags and a series of drivers fits clearly better. "all" is a series
+        of any width.
+    n_exog : int, default=0
+        The columns after the drivers that enter the level only, linearly and never clipped.
+    fit_intercept : bool, default=True
+        False leaves the paper's model, with no offset and no constant.
+    clip : float or None, default=0.0
+        Hold the drivers inside the training range (0.0), or inside these tail quantiles, in
+        fitting too (0.01). None extrapolates.
+    extrapolate_level : bool, default=False
+        Where `clip` holds the drivers, a polynomial level carries on along its tangent.
+    alpha, alpha_var : float, default=0.0
+        A ridge, free of units, on the driven terms of the mean and of log σ. Each is about the
+        number of rows' worth of evidence for a plain AR.
+    distribution : {"normal", "t", "skew-t"}, default="normal"
+        "t" fits the degrees of freedom, and "skew-t" Hansen's λ too. σ is the standard deviation.
+    max_df : float, default=200.0
+        The most degrees of freedom of "t" and "skew-t". The fewest are 2.05.
+    widen : bool, default=False
+        Multiply σ by √((n + k) / (n - k)), for the error in k effective parameters.
+    max_iter : int, default=100
+        The most rounds of the solver.
+    tol : float, default=1e-8
+        Stop when a round gains less than this in mean log-likelihood per row.
+
+    Attributes
+    ----------
+    ar_coef_ : ndarray of shape (n_lags, n_functions)
+        The a_i, on powers of the drivers in your units (in the order of
+        `PolynomialFeatures`), or on 1 and the basis's functions. statsmodels' φ is -a.
+    mean_coef_ : ndarray of shape (mean_lags + 1, n_functions)
+        The c_l. The constant is in row 0.
+    exog_coef_ : ndarray of shape (n_exog,)
+        β.
+    log_sigma_coef_ : ndarray of shape (n_functions,)
+        Log σ.
+    memory_coef_ : float
+        The weight in log σ of the standardised recent movement; 0 without `variance_memory`.
+    variance_level_coef_ : float
+        The weight in log σ of the standardised y[t-1]. Only with `variance_level`.
+    offset_ : float
+        The mean of the first lag over the fitted rows.
+    p_ : int
+        The longest lag.
+    lags_ : ndarray
+        The lags.
+    layout_ : {"series", "table"}
+        How X was read.
+    n_drivers_ : int
+        The columns that were read as drivers.
+    locations_, slopes_ : ndarray
+        Of the transitions, for those bases. A threshold's slope is infinite.
+    df_, skew_ : float
+        The degrees of freedom of "t" and "skew-t", and λ, positive for a long right tail.
+    log_likelihood_, aic_, bic_ : float
+        Conditional on the first rows, and summed over the fitted ones. A ridge lowers the count
+        of parameters to the effective one.
+    n_iter_ : int
+        The solver's rounds.
+    converged_ : bool
+        Whether they reached `tol`.
+    process_ : DrivenARMA
+        The fitted model, to simulate, smooth or take spectra.
+
+    Examples
+    --------
+    >>> from skdrivenar import DrivenARRegressor
+    >>> from skdrivenar.datasets import make_driven_ar
+    >>> X, y = make_driven_ar(20_000, ar=[[-0.5, 0.2]], log_sigma=[0.0, 0.3], random_state=0)
+    >>> model = DrivenARRegressor(M=1).fit(X, y)
+    >>> model.p_, model.ar_coef_.round(1)
+    (1, array([[-0.5,  0.2]]))
+    """
+
+    p: int | Sequence[int] | str = "auto"
+    M: int = 1
+    K: int | None = None
+    _: KW_ONLY
+    M_var: int | None = None
+    M_mean: int = 0
+    mean_lags: int = 0
+    variance_memory: int = 0
+    variance_level: bool = False
+    basis: Any = "polynomial"
+    timing: str = "lagged"
+    n_drivers: int | str = "auto"
+    n_exog: int = 0
+    fit_intercept: bool = True
+    clip: float | None = 0.0
+    extrapolate_level: bool = False
+    alpha: float = 0.0
+    alpha_var: float = 0.0
+    distribution: str = "normal"
+    max_df: float = 200.0
+    widen: bool = False
+    max_iter: int = 100
+    tol: float = 1e-8
+
+    def fit(self, X: Data, y: Data, sample_weight: Data = None) -> Self:
+        """Maximise the conditional likelihood.
+
+        Parameters
+        ----------
+        X : array-like of shape (n, n_features)
+            A series or a lag table. NaN marks what is missing.
+        y : array-like of shape (n,)
+            The signal.
+        sample_weight : array-like of shape (n,), optional
+            How often each row counts. A row of weight 0 still serves as the past of others.
+
+        Returns
+        -------
+        self
+        """
+        training = read_training(X, y, sample_weight, self.n_drivers, self.n_exog)
+        result, attributes = self._solve(training)
+        warn_of(training.notes, result)
+        commit(self, attributes)
+        return self
+
+    def _solve(self, training: Training) -> tuple[Fit, dict[str, Any]]:
+        rows, weights = training.rows, training.weights
+        spec, notes = suited_to(spec_from(vars(self)), training)
+        if is_auto(self.p):
+            max_p = DEFAULT_MAX_P if rows.layout.n_lags is None else rows.layout.n_lags
+            spec = with_order(spec, choose_order(rows, weights, spec, max_p))
+        result = fit(spec.sample(rows, weights), spec)
+        return result.noting(*notes), fitted_attributes(result, spec, training)

@@ -1,0 +1,140 @@
+"""An autoregression's summary, and the result of a test."""
+
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy.special import ndtr, ndtri
+
+from ..._core.types import Floats
+from ..._inputs import frames
+from ..._storage import Public
+from .formats import Report
+from .regime_table import RegimeTable
+
+_Verdict = NamedTuple("_Verdict", [("statistic", float), ("pvalue", float), ("df", Any)])  # noqa: UP014
+
+
+class HypothesisTest(_Verdict, metaclass=Public):
+    """A named tuple of a test's `statistic`, its `pvalue` and its degrees of freedom `df`.
+
+    Examples
+    --------
+    >>> from skdrivenar import linearity_test
+    >>> from skdrivenar.datasets import make_driven_ar
+    >>> linearity_test(*make_driven_ar(random_state=0), p=2).df
+    6
+    """
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Summary(Report):
+    """What `summary` returns. Print it, or read its parts.
+
+    Attributes
+    ----------
+    names : list of str
+        Such as `ar[1]:temp` for the slope of a_1 in the driver `temp`.
+    estimates, std_errors : ndarray
+        In the user's units and the paper's signs. A term that was not estimated has an error of 0.
+    covariance : ndarray
+        Of the estimates. Thresholds count as known.
+    n_rows : int
+        The complete rows.
+    log_likelihood, aic, aicc, bic : float
+        On those rows.
+    ljung_box, mcleod_li : HypothesisTest
+        `statistic`, `pvalue` and `df` of the tests for correlation that is left in the
+        standardised residuals, and in their squares.
+    unstable_share : float
+        The share of rows at whose driver the frozen model is unstable. A model that is stable as a
+        whole often has such rows.
+    level_test : HypothesisTest or None
+        With `M_mean=0`, the test for an effect of the drivers on the level. Such an effect, left
+        out, shows up as false driven dynamics.
+    regimes : RegimeTable or None
+        With transitions, each regime's constant, coefficients and σ, and their standard errors.
+
+    Examples
+    --------
+    >>> from skdrivenar import DrivenARRegressor
+    >>> from skdrivenar.datasets import load_seattle
+    >>> X, y = load_seattle(return_X_y=True, as_frame=True)
+    >>> DrivenARRegressor(p=1).fit(X, y).summary(X, y).names
+    ['ar[1]', 'ar[1]:wind', 'mean', 'log_sigma', 'log_sigma:wind']
+    """
+
+    title: str
+    names: list[str]
+    estimates: Floats
+    covariance: Floats
+    robust: bool
+    n_rows: int
+    log_likelihood: float
+    aic: float
+    aicc: float
+    bic: float
+    ljung_box: HypothesisTest
+    mcleod_li: HypothesisTest
+    unstable_share: float
+    level_test: HypothesisTest | None = None
+    regimes: RegimeTable | None = None
+
+    def __repr__(self) -> str:
+        return super().__repr__() + (f"\n\n{self.regimes!r}" if self.regimes else "")
+
+    def _repr_html_(self) -> str:
+        return super()._repr_html_() + (self.regimes._repr_html_() if self.regimes else "")
+
+    @property
+    def std_errors(self) -> Floats:
+        """The standard error of each estimate."""
+        variances = self.covariance.diagonal()
+        return np.sqrt(np.where(variances >= 0, variances, np.nan))
+
+    def to_frame(self) -> Any:
+        """A pandas frame: `estimate`, `std_error`, `z`, `pvalue`, and 95% `lower` and `upper`."""
+        return frames.pandas_frame(self._columns(), self.names)
+
+    def _columns(self) -> dict[str, Floats]:
+        errors = np.where(self.std_errors > 0, self.std_errors, np.nan)
+        z, half = self.estimates / errors, ndtri(0.975) * errors
+        return {
+            "estimate": self.estimates,
+            "std_error": self.std_errors,
+            "z": z,
+            "pvalue": 2 * ndtr(-np.abs(z)),
+            "lower": self.estimates - half,
+            "upper": self.estimates + half,
+        }
+
+    def _parts(self) -> tuple[str, list[list[str]], list[str]]:
+        formats = (".5g", ".3g", ".2f", ".3f", ".4g", ".4g")
+        rows = zip(self.names, *self._columns().values(), strict=True)
+        cells = [[name, *map(format, values, formats)] for name, *values in rows]
+        header = ["", "estimate", "std error", "z", "p", "[2.5%", "97.5%]"]
+        tests = {"Ljung-Box (residuals)": self.ljung_box, "McLeod-Li (squares)": self.mcleod_li}
+        lines = [
+            f"Rows {self.n_rows}   Log-likelihood {self.log_likelihood:.2f}   AIC {self.aic:.2f}   "
+            f"AICc {self.aicc:.2f}   BIC {self.bic:.2f}",
+            *(
+                f"{name}: Q = {t.statistic:.2f}, df = {t.df}, p = {t.pvalue:.3f}"
+                for name, t in tests.items()
+            ),
+        ]
+        has_lags = self.names[0].startswith("ar[")
+        if has_lags and 0 < self.unstable_share < 1:
+            lines += [
+                f"If the driver stood still, the model would be unstable on "
+                f"{self.unstable_share:.1%} of the rows.",
+                "That is ordinary: it can be stable as a whole, if the driver moves on from there.",
+            ]
+        elif has_lags:
+            lines.append(f"The frozen model is unstable on {self.unstable_share:.1%} of the rows.")
+        if (level := self.level_test) is not None:
+            line = f"A level effect of the drivers, which the model lacks: p = {level.pvalue:.3f}."
+            advice = " Set M_mean=1 or more, or it passes for driven dynamics."
+            lines.append(line + advice * (level.pvalue < 0.01))
+        sign = " ar[i] is a_i, which is minus the regression coefficient." * has_lags
+        lines.append(f"{'Sandwich' if self.robust else 'Classical'} standard errors.{sign}")
+        return self.title, [header, *cells], lines

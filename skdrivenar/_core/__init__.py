@@ -1,0 +1,1 @@
+"""The paper on arrays alone: basis, model, fitting, state space and prediction."""

@@ -1,0 +1,27 @@
+"""A fitted model, with the description of its fit that summaries need."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from .._storage import stored
+from .fitting.spec import Spec
+from .model.model import Model
+from .rows import Layout
+
+
+@stored("fitted model")
+@dataclass(frozen=True)
+class FittedModel:
+    model: Model
+    layout: Layout
+    spec: Spec = field(default_factory=Spec)  # this and the rest describe a fit, if there was one
+    names: tuple[str, ...] = ()  # of the drivers and the other regressors
+    target: str = "y"
+    n_parameters: float = np.nan
+    init: str | None = None  # the start of the exact likelihood, if that is what was maximised
+
+    @property
+    def lacks_level(self) -> bool:
+        """Whether `M_mean` could add an effect of the drivers on the level."""
+        return not self.spec.M_mean and bool(self.spec.intercept or self.spec.lags)

@@ -1,1 +1,0 @@
-"""Fitted models as they run along a series. They see arrays and positions only."""

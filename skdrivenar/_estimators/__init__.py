@@ -1,1 +1,0 @@
-"""The scikit-learn contract: validate, delegate, name the results."""

@@ -1,1 +1,0 @@
-"""Judging models: a scorer, backtests and tests of linearity."""

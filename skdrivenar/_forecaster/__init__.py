@@ -1,1 +1,0 @@
-"""The numbers of DrivenForecaster: its members, and their blend."""

@@ -1,0 +1,1 @@
+"""DrivenForecaster and its members, many series at once, and backtests."""

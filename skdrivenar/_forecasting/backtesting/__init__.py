@@ -1,0 +1,1 @@
+"""Backtests: forecasts from rolling origins, and their metrics."""

@@ -1,0 +1,110 @@
+"""What a backtest returns, and its metrics."""
+
+from typing import Any
+
+import numpy as np
+from scipy.special import ndtr
+
+from ..._core.types import Floats
+from ..._inputs import frames, parameters
+from ..._storage import Storable
+
+# The CRPS is twice the pinball loss, integrated over the levels: here at even normal scores.
+SCORES = np.linspace(-5, 5, 201)
+LEVELS = ndtr(SCORES)
+_WEIGHTS = np.exp(-(SCORES**2) / 2) / np.exp(-(SCORES**2) / 2).sum()
+FORECASTS = ("model", "naive", "baseline")
+JUDGED = ("mean", "lower", "upper", "crps", "level", "scale")
+
+
+def judged(y: Floats, mean: Floats, quantiles: Floats, scale: float) -> Floats:
+    """The rows of `JUDGED`, from quantiles at the interval's bounds and then at `LEVELS`.
+
+    `level` is the forecast's distribution function at y, and `scale` what MASE divides by.
+    """
+    misses = y[:, None] - quantiles[:, 2:]
+    crps = 2 * np.maximum(LEVELS * misses, (LEVELS - 1) * misses) @ _WEIGHTS
+    level = (np.sign(misses) @ _WEIGHTS + 1) / 2
+    return np.array([mean, *quantiles[:, :2].T, crps, level, np.full(len(y), scale or np.nan)])
+
+
+def judged_points(y: Floats, forecasts: Floats, scale: Floats) -> Floats:
+    """The same for forecasts without a distribution, whose CRPS is their absolute error."""
+    unknown = np.full(len(y), np.nan)
+    return np.array([forecasts, unknown, unknown, np.abs(y - forecasts), unknown, scale])
+
+
+class Backtest(Storable, dict[str, Any]):
+    """What `backtest` returns: a dict of arrays, with one entry in each for every forecast.
+
+    Its keys are `origin` (the position of the last training row), `step`, `y` (at position
+    origin + step), `mean`, `lower`, `upper` and `naive`; `date` and `origin_date` where the rows
+    have labels; `series` for `ManySeries`; `baseline` if one was given;
+    and one such as `q0.9` for each of `quantiles`.
+
+    Attributes
+    ----------
+    coverage : float
+        The probability of each interval.
+    errors : dict
+        For `ManySeries`, the cause for each series that was left out of some or all windows.
+
+    Examples
+    --------
+    >>> from skdrivenar import DrivenARRegressor, backtest
+    >>> from skdrivenar.datasets import make_driven_ar
+    >>> result = backtest(DrivenARRegressor(p=2), *make_driven_ar(500, random_state=0), cv=3)
+    >>> result.metrics().columns.tolist()
+    ['mae', 'rmse', 'mase', 'crps', 'coverage', 'width', 'bias', 'wape']
+    """
+
+    coverage: float
+    errors: dict[Any, str]
+    _judged: Floats  # (model, naive and any baseline; JUDGED; forecasts)
+
+    def to_frame(self) -> Any:
+        """A pandas frame with a row for each forecast, and a column for each key."""
+        return frames.pandas_frame(dict(self), None)
+
+    def metrics(self, by: str | None = None) -> Any:
+        """The errors of the model, beside those of the seasonal naive forecast on the same rows.
+
+        Parameters
+        ----------
+        by : {"step", "origin", "series"}, optional
+            Give them for each value of this.
+
+        Returns
+        -------
+        pandas.DataFrame
+            Rows `model`, `naive` and any `baseline`, for each value of `by`. The columns are the
+            mean forecast's `mae`, `rmse` and `mase`, the distribution's `crps`, the interval's
+            `coverage` and `width`, the mean of forecast minus truth `bias`, and the absolute
+            errors' share of the total `wape`. Rows whose y is missing are left out.
+        """
+        allowed = {"step", "origin", "series"} & {*self}
+        keys, count = (
+            [] if by is None else [parameters.option("by", by, allowed)],
+            len(self._judged),
+        )
+        table = frames.pandas_frame(self._losses(), None)
+        for key in keys:
+            table[key] = np.tile(self[key], count)
+        table = table[np.tile(~np.isnan(self["y"]), count)].groupby([*keys, "forecast"]).mean()
+        return table.assign(rmse=np.sqrt(table["rmse"]), wape=table["mae"] / table["wape"])
+
+    def _losses(self) -> dict[str, Any]:
+        """A value for each forecast. Their means are the metrics, but for RMSE and WAPE."""
+        mean, lower, upper, crps, _, scale = np.hstack(list(self._judged))
+        y = np.tile(self["y"], len(self._judged))
+        return {
+            "forecast": np.repeat(FORECASTS[: len(self._judged)], len(self["y"])),
+            "mae": np.abs(y - mean),
+            "rmse": (y - mean) ** 2,
+            "mase": np.abs(y - mean) / scale,
+            "crps": crps,
+            "coverage": np.where(np.isnan(lower), np.nan, (lower <= y) & (y <= upper)),
+            "width": upper - lower,
+            "bias": mean - y,
+            "wape": np.where(np.isnan(mean), np.nan, np.abs(y)),
+        }

@@ -1,0 +1,138 @@
+"""The forecaster's members along a series, on the wall clock."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from .._base.forecast import Forecast, forecast_from
+from .._base.series_model import OneStep, SeriesModel
+from .._core.limits import MAX_FORECASTER_ROWS
+from .._core.types import Ints, Numbers
+from .._inputs import parameters
+from .._inputs.reading import Series
+from .._inputs.time.clocks import DAY
+from .._inputs.time.dates import Calendar
+from .._inputs.time.grids import Offset, Weekly
+from .._inputs.time.wall_clock import RowDates, WallClock, weekly_pattern
+from .._storage import stored
+from .ensemble import Ensemble, FilterResult
+from .holidays import Holidays
+from .members.base import Steps
+
+
+@stored("timetable")
+@dataclass(frozen=True)
+class Timetable:
+    """What the calendar says of the row at any position."""
+
+    clock: WallClock | None = None  # where clock changes move the rows
+    dates: RowDates | None = None
+    holidays: Holidays | None = None
+    week: Weekly | None = None  # where the grid skips holidays, which then count as ticks
+    span: str = "day"  # of a row's holidays: its "day", or the days "from" or "until" its date
+
+    @classmethod
+    def of(cls, series: Series, holidays: Any) -> "Timetable":
+        calendar = Calendar.of(series.index)
+        clock, dates = WallClock.of(calendar, len(series)), RowDates.of(series.index)
+        has_skips = calendar and dates and isinstance(dates.grid.rule, Offset)
+        week = weekly_pattern(calendar, series.index) if calendar and has_skips else None
+        if holidays is None:
+            return cls(clock, dates, None, week)
+        if dates is None:
+            raise ValueError(
+                "holidays needs to know each row's date. Give X or y an index of dates, or mark "
+                "the holidays in a column of X."
+            )
+        days = dates.at(np.arange(len(series)))
+        known = Holidays.of(holidays, days)
+        if dates.step[0] < 6 * DAY:
+            return cls(clock, dates, known, week)
+        ends = known.fall_before(days, series.y.astype(float))
+        return cls(clock, dates, known, week, "until" if ends else "from")
+
+    def steps(self, series: Series) -> Steps:
+        """The rows as members read them. A tick is a position, moved by the clock's changes."""
+        positions, clock = series.start + np.arange(len(series)), self.clock
+        ticks = positions + clock.shifts(positions) if clock else positions
+        dates = self.dates.at(positions) if self.dates else None
+        if self.week and self.dates and dates is not None:
+            ticks = (
+                self.week.positions(dates)[0]
+                - self.week.positions(self.dates.at(np.zeros(1, np.intp)))[0]
+            )
+        return Steps(
+            ticks,
+            series.X.T,
+            series.y.astype(float),
+            clock.n_repeated if clock else 0,
+            dates,
+            None if dates is None else self._holidays(positions, dates),
+        )
+
+    def _holidays(self, positions: Ints, dates: Numbers) -> Ints | None:
+        """The codes before, in and after each row: by day, or by row where rows are longer."""
+        if self.holidays is None or self.dates is None:
+            return None
+        if self.span == "day":
+            return self.holidays.around(dates)
+        ends = int(self.span == "until")
+        edges = self.dates.at(np.arange(positions[0] - 1, positions[-1] + 3) - ends) + ends * DAY
+        codes = self.holidays.within(edges)
+        return np.array([codes[:-2], codes[1:-1], codes[2:]])
+
+
+@stored("fitted forecaster")
+@dataclass(frozen=True)
+class Forecaster(SeriesModel):
+    ensemble: Ensemble
+    timetable: Timetable
+    target: str
+    seed: int
+    labels: tuple[str, ...] = ()  # of the columns of X
+    lead_in: int = 1000  # unseen rows before a history that starts earlier than the training series
+
+    @property
+    def has_seasons(self) -> bool:
+        return bool(self.ensemble.regressions.terms.seasons)
+
+    def one_step(self, state: Any, series: Series) -> OneStep:
+        blend, y = (
+            self.ensemble.blend(self.passage(state, series)),
+            series.own(series.y).astype(float),
+        )
+        mean, std = blend.moments()
+        return OneStep(y, mean, std, blend.quantiles, lambda: blend.log_density(y))
+
+    def passage(self, state: Any, series: Series) -> FilterResult:
+        return self.ensemble.advance(
+            self._or_rest(state, series), self.timetable.steps(series)
+        ).only(series.given)
+
+    def advance(self, state: Any, series: Series) -> Any:
+        return self.passage(state, series).end
+
+    def forecast(self, state: Any, future: Series) -> tuple[Forecast, list[str]]:
+        passage = self.passage(state, future)
+        source, steps = self.ensemble.forecast(passage, self.seed), passage.steps.rows(passage.new)
+        weighting = (
+            self.ensemble.weighting
+        )  # pooled trees know the inputs that vary in other series
+        is_pooled = ~np.isnan(weighting.constants) if weighting else np.zeros(len(steps.x), bool)
+        notes = self.ensemble.regressions.terms.warnings(steps, self.labels, is_pooled)
+        if self.timetable.holidays and steps.dates is not None:
+            notes += self.timetable.holidays.warnings(steps.dates)
+        return forecast_from(source, future.own(future.index)), notes
+
+    def skip(self, state: Any, start: int, n_rows: int, n_columns: int) -> Any:
+        parameters.integer("The gap before these rows", n_rows, 0, MAX_FORECASTER_ROWS)
+        return self.advance(state, Series.missing(start, n_rows, n_columns)) if n_rows else state
+
+    def _or_rest(self, state: Any, series: Series) -> Any:
+        """Without a past, the members start at rest where the training series did, or earlier."""
+        if state is not None:
+            return state
+        first = 0 if series.start >= 0 else series.start - self.lead_in
+        rest = self.ensemble.at_rest(self.timetable.steps(Series.missing(first, 1, 0)).ticks[0])
+        return self.skip(rest, first, series.start - first, series.X.shape[1])

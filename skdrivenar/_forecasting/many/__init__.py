@@ -1,0 +1,1 @@
+"""Many series in one long frame: their models, their pool and their totals."""

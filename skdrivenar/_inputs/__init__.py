@@ -1,0 +1,1 @@
+"""Input validation: from what callers pass to arrays, lag tables and time."""

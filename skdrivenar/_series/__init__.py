@@ -1,1 +1,0 @@
-"""The door: whatever callers bring becomes checked arrays, or an error that names the cause."""

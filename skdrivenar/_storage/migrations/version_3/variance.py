@@ -1,0 +1,7 @@
+"""The state of a LogVarianceModel."""
+
+from ..records import State
+
+
+def migrate(state: State) -> State:
+    return state

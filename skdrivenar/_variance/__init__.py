@@ -1,0 +1,1 @@
+"""LogVarianceModel: the spread of a signal, or of any regressor's errors."""
