@@ -37,6 +37,14 @@ class Display(metaclass=Public):
         return axes
 
 
+def literal(text: Any) -> str:
+    """Return a user's name for any label, title or tick, so that it is drawn as it was written.
+
+    matplotlib reads what lies between two dollar signs as a formula.
+    """
+    return str(text).replace("$", r"\$")
+
+
 def legend_above(axis: Any, columns: int) -> None:
     """Put the legend above the axes, where it covers no curve."""
     place = {"loc": "lower right", "bbox_to_anchor": (1, 1)}
