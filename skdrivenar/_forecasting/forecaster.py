@@ -9,7 +9,6 @@ import numpy as np
 from .._base.estimator import SeriesEstimator, no_past_warning, scored_rows
 from .._base.fitted import commit, warn_of
 from .._base.forecast import Forecast
-from .._base.keywords import is_auto
 from .._base.scored import Scored
 from .._base.series_model import OneStep
 from .._core.limits import MAX_FORECASTER_ROWS
@@ -18,16 +17,13 @@ from .._inputs import arrays, frames, parameters
 from .._inputs.columns import Columns
 from .._inputs.placing import PlacedHistory, SeriesState
 from .._inputs.reading import Series, read, required, warn_of_absent_dates, with_absent_dates
-from .._inputs.time.wall_clock import candidate_periods
-from . import choices, pooling
+from . import pooling
 from .ensemble import Ensemble
 from .fitted import Forecaster, Timetable
 from .members.base import Steps
-from .members.features import FeatureConfig
-from .members.recipe import fit_regressions
 from .pooling import Share
 from .summary import ForecasterSummary, explain
-from .support import Support, without_closed
+from .training import EnsembleSettings, train
 
 
 @dataclass(eq=False, repr=False)
@@ -246,37 +242,15 @@ class DrivenForecaster(SeriesEstimator):
         series = read(X, required(y), columns, in_time=False)
         series = with_absent_dates(series, frames.dates_of(X, y), None)
         arrays.require_observed(series.y)
-        members = parameters.option("members", self.members, ("auto", "regression"))
         timetable = Timetable.of(series, self.holidays)
-        steps = timetable.steps(series)
-        support = Support.of(steps, choices.bounds(self.bounds, steps.y))
-        opened = without_closed(steps, support.follow(None, steps)[1])
-        power = choices.power(self.power, opened.y)
-        drivers = choices.drivers(self.drivers, columns, steps.x)
-        seasons, notes = choices.seasons(self.seasons, series.index, opened)
+        trained = train(self._settings(), series, timetable.steps(series), columns, share)
         warn_of_absent_dates(series)
-        warn_of(notes)
-
-        ensemble = Ensemble(
-            fit_regressions(opened, seasons, columns.owners, drivers, power), support
-        )
         seed, labels = parameters.seed(self.random_state), tuple(columns.labels)
-        engine = Forecaster(ensemble, timetable, frames.signal_name(y), seed, labels)
-        is_alone = share is None
-        if is_alone and members == "auto" and pooling.trees_can_help(opened.y):
-            periods, is_flag = self._periods(series, seasons), pooling.find_flags(steps.x)
-            share = Share(FeatureConfig.of(steps, periods, is_flag), pooling.PAIRS)
-        if share is None:
-            return Draft(
-                engine, SeriesState.of(series, engine.advance(None, series)), columns, None
-            )
-        examples = pooling.draw_examples(ensemble, steps, share)
-        draft = Draft(engine, SeriesState.of(series, examples.end), columns, examples)
-        return draft.with_trees(*pooling.grow_forests([examples])) if is_alone else draft
+        engine = Forecaster(trained.ensemble, timetable, frames.signal_name(y), seed, labels)
+        return Draft(engine, SeriesState.of(series, trained.end), columns, trained.examples)
 
-    def _periods(self, series: Series, seasons: Sequence[float]) -> list[float]:
-        """The seasons that trees may use: all of the calendar's, since they can ignore one."""
-        return [*seasons, *(candidate_periods(series.index) or [] if is_auto(self.seasons) else [])]
+    def _settings(self) -> EnsembleSettings:
+        return EnsembleSettings(self.seasons, self.power, self.drivers, self.members, self.bounds)
 
     def _steps(self, X: Data, y: Data) -> Steps:
         series = self._placed(self._read(X, required(y)))[1]

@@ -14,10 +14,10 @@ from ..._inputs.columns import Columns
 from ..._inputs.reading import Series, read, with_absent_dates
 from ..._inputs.time.wall_clock import candidate_periods
 from ..._inputs.warnings import kept_notes
-from .. import choices, pooling
+from .. import pooling
 from ..fitted import Timetable
 from ..forecaster import Draft, DrivenForecaster
-from ..members.features import FeatureConfig
+from ..training import pool_shares
 from .long_frames import OneSeries
 
 Outcomes = tuple[dict[Any, Any], dict[Any, str]]  # the results and the errors, by series
@@ -99,20 +99,11 @@ def _survey(parts: dict[Any, OneSeries]) -> tuple[Columns | None, list[dict[Any,
 
 
 def _shares(estimator: DrivenForecaster, group: dict[Any, Series]) -> dict[Any, pooling.Share]:
-    """Each series' share of the table. The longest sets its columns."""
-    y = np.concatenate([series.y for series in group.values()])
-    if len(group) < 2 or not pooling.trees_can_help(y):
-        return {}
+    """Each series' share of the trees' table; empty if trees cannot help."""
     longest = max(group.values(), key=len)
     steps = Timetable.of(longest, None).steps(longest)
-    seasons = choices.seasons(estimator.seasons, longest.index, steps)[0]
-    x = np.vstack([series.X for series in group.values()]).T
-    outline = FeatureConfig.of(steps, estimator._periods(longest, seasons), pooling.find_flags(x))
-    outline = outline.pooled([series.y for series in group.values()], x)
-    return {
-        key: pooling.Share(outline, -(-pooling.POOLED_PAIRS * len(series) // len(y)), seed)
-        for seed, (key, series) in enumerate(group.items())
-    }
+    shares = pool_shares(estimator._settings(), list(group.values()), longest, steps)
+    return dict(zip(group, shares, strict=False))
 
 
 def _draft(

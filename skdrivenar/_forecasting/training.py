@@ -1,0 +1,92 @@
+"""Fitting the ensemble: its choices, its regressions, and the examples for its trees."""
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .._base.fitted import warn_of
+from .._base.keywords import is_auto
+from .._inputs import parameters
+from .._inputs.columns import Columns
+from .._inputs.reading import Series
+from .._inputs.time.wall_clock import candidate_periods
+from . import choices, pooling
+from .ensemble import Ensemble, EnsembleState
+from .members.base import Steps
+from .members.features import FeatureConfig
+from .members.recipe import fit_regressions
+from .pooling import Examples, Share
+from .support import Support, without_closed
+
+
+class EnsembleSettings(NamedTuple):
+    """The forecaster's parameters that shape the ensemble, as the user gave them."""
+
+    seasons: Any
+    power: Any
+    drivers: Any
+    members: Any
+    bounds: Any
+
+
+class TrainedEnsemble(NamedTuple):
+    ensemble: Ensemble
+    end: EnsembleState  # after the training rows
+    examples: Examples | None  # where a pool has yet to grow the trees
+
+
+def train(
+    settings: EnsembleSettings, series: Series, steps: Steps, columns: Columns, share: Share | None
+) -> TrainedEnsemble:
+    """Fit the whole ensemble or, for a series with a `share` in a pool, all but the trees."""
+    members = parameters.option("members", settings.members, ("auto", "regression"))
+    support = Support.of(steps, choices.bounds(settings.bounds, steps.y))
+    opened = without_closed(steps, support.follow(None, steps)[1])
+    power = choices.power(settings.power, opened.y)
+    drivers = choices.drivers(settings.drivers, columns, steps.x)
+    seasons, warnings = choices.seasons(settings.seasons, series.index, opened)
+    warn_of(warnings)
+    ensemble = Ensemble(fit_regressions(opened, seasons, columns.owners, drivers, power), support)
+
+    if share is not None:
+        examples = pooling.draw_examples(ensemble, steps, share)
+        return TrainedEnsemble(ensemble, examples.end, examples)
+    if members == "regression" or not pooling.trees_can_help(opened.y):
+        end = ensemble.advance(ensemble.at_rest(steps.ticks[0]), steps).end
+        return TrainedEnsemble(ensemble, end, None)
+    periods = _tree_periods(settings, series, seasons)
+    config = FeatureConfig.of(steps, periods, pooling.find_flags(steps.x))
+    examples = pooling.draw_examples(ensemble, steps, Share(config, pooling.PAIRS))
+    (ensemble,) = pooling.grow_forests([examples])
+    return TrainedEnsemble(ensemble, examples.end, None)
+
+
+def pool_shares(
+    settings: EnsembleSettings, group: Sequence[Series], longest: Series, steps: Steps
+) -> list[Share]:
+    """Return each series' share of the trees' table, or none if pooled trees cannot help.
+
+    The longest series, whose rows are `steps`, sets the table's columns.
+    """
+    y = np.concatenate([series.y for series in group])
+    if len(group) < 2 or not pooling.trees_can_help(y):
+        return []
+    seasons = choices.seasons(settings.seasons, longest.index, steps)[0]
+    x = np.vstack([series.X for series in group]).T
+    periods = _tree_periods(settings, longest, seasons)
+    config = FeatureConfig.of(steps, periods, pooling.find_flags(x))
+    config = config.pooled([series.y for series in group], x)
+    return [
+        Share(config, -(-pooling.POOLED_PAIRS * len(series) // len(y)), seed)
+        for seed, series in enumerate(group)
+    ]
+
+
+def _tree_periods(
+    settings: EnsembleSettings, series: Series, seasons: Sequence[float]
+) -> list[float]:
+    """The seasons that trees may use: all of the calendar's, since they can ignore one."""
+    if not is_auto(settings.seasons):
+        return list(seasons)
+    return [*seasons, *(candidate_periods(series.index) or [])]
