@@ -83,8 +83,7 @@ class BlendedPaths(Source):
     blend: Blend
     correlation: Correlation
     seed: int
-    path_cells: int
-    has_kinks: bool = False  # in its quantiles, which a table of them would round off
+    path_cells = 2**19  # 4 MB: the most values of paths that a total holds at once
 
     def moments(self) -> Floats:
         return self.blend.moments()
@@ -93,7 +92,7 @@ class BlendedPaths(Source):
         return self.blend.quantiles(probabilities)
 
     def cdf(self, values: Floats, moments: Floats) -> Floats:
-        return self.blend.cdf(values) if self.has_kinks else super().cdf(values, moments)
+        return self.blend.cdf(values)
 
     def paths(self, n: int, rng: np.random.Generator) -> Iterator[Floats]:
         own, df = self.correlation, self.blend.noise.df

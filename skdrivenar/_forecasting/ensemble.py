@@ -20,7 +20,7 @@ from .weights import Weighting
 class EnsembleState:
     regressions: RegressionState
     recent: tuple[Any, ...] | None = None  # the last rows, as the fields of `Steps`
-    marks: Floats | None = None  # the members' recent ones, once there are new rows
+    recent_scores: Floats | None = None  # the members', once there are new rows
     rules: Mask | None = None  # which of the support's still hold
 
 
@@ -31,7 +31,7 @@ class FilterResult(NamedTuple):
     new: Ints
     limits: ValueLimits
     closer: Ints
-    marks: Floats | None
+    recent_scores: Floats | None
     end: EnsembleState
 
     def only(self, rows: Ints | None) -> "FilterResult":
@@ -39,8 +39,10 @@ class FilterResult(NamedTuple):
         if rows is None:
             return self
         limits = ValueLimits(*(values[rows] for values in vars(self.limits).values()))
-        marks = None if self.marks is None else self.marks[..., rows]
-        return FilterResult(self.steps, self.new[rows], limits, self.closer[rows], marks, self.end)
+        recent_scores = None if self.recent_scores is None else self.recent_scores[..., rows]
+        return FilterResult(
+            self.steps, self.new[rows], limits, self.closer[rows], recent_scores, self.end
+        )
 
 
 @stored("ensemble")
@@ -51,7 +53,6 @@ class Ensemble:
     others: tuple[Member, ...] = ()
     weighting: Weighting | None = None  # needed with others
     df: float = 6.0  # of the shocks
-    path_cells: int = 2**19  # the most values of paths that a total holds at once
 
     @property
     def noise(self) -> StudentT:
@@ -69,9 +70,9 @@ class Ensemble:
             return FilterResult(
                 rows, new, limits, closer, None, EnsembleState(filters, rules=rules)
             )
-        marks = self.weighting.follow(state.marks, self.predict, rows, new[0])
-        end = EnsembleState(filters, self.recent_rows(rows), marks[..., -1].copy(), rules)
-        return FilterResult(rows, new, limits, closer, marks[..., :-1], end)
+        recent_scores = self.weighting.follow(state.recent_scores, self.predict, rows, new[0])
+        end = EnsembleState(filters, self.recent_rows(rows), recent_scores[..., -1].copy(), rules)
+        return FilterResult(rows, new, limits, closer, recent_scores[..., :-1], end)
 
     def recent_rows(self, steps: Steps) -> tuple[Any, ...]:
         """All that the members will read of these rows."""
@@ -96,9 +97,9 @@ class Ensemble:
         is_left = (origins < 0) | (
             (ticks >= 0) & (ticks < (weighting.first_tick if weighting else 0))
         )
-        if weighting is None or passage.marks is None or is_left.all():
+        if weighting is None or passage.recent_scores is None or is_left.all():
             return Blend(self.regressions.predict(steps, origins, new), self.noise, passage.limits)
-        weights, stretch = weighting.weights(passage.marks, new - origins, steps.x[:, new])
+        weights, stretch = weighting.weights(passage.recent_scores, new - origins, steps.x[:, new])
         weights = np.where(is_left, np.eye(len(weights), 1), weights)
         return Blend(
             Average(
@@ -126,6 +127,4 @@ class Ensemble:
         correlation = self.regressions.correlation(
             passage.steps.rows(passage.new), passage.end.regressions
         )
-        return BlendedPaths(
-            self.blend(passage), correlation, seed, self.path_cells, bool(self.others)
-        )
+        return BlendedPaths(self.blend(passage), correlation, seed)

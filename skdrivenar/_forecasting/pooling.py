@@ -10,8 +10,17 @@ from .._core.limits import MAX_FORECASTER_ROWS
 from .._core.types import Floats, Ints, Mask
 from .ensemble import Ensemble, EnsembleState
 from .members.base import Steps
+from .members.direct import (
+    FINE_LEVELS,
+    LEVELS,
+    DirectMember,
+    Forest,
+    Network,
+    Pairs,
+    Quantiles,
+    TrainingSet,
+)
 from .members.features import FeatureConfig, Features
-from .members.forest import FINE_LEVELS, LEVELS, Forest, Network, Pairs, Quantiles, TrainingSet
 from .weights import Weighting
 
 PAIRS, POOLED_PAIRS = 40_000, 60_000  # in the trees' table
@@ -22,7 +31,7 @@ _MIX_RIDGE = 50.0  # in targets
 _YOUNG, _YOUNG_PAIRS = 0.1, 60  # the share of a pool's pairs from excerpts, and those of one
 _FEWEST_PAIRS = 30
 _MOST_LEAVES = 8000  # over the table, which keeps a stored model under 5 MB
-_LEANING = 100  # pairs, as many as the marks of all series count for in those of one
+_LEANING = 100  # pairs, as many as the scores of all series count for in those of one
 _HELD_OUT = 0.15  # the share of the last rows on which the members are first compared
 _JUDGED = np.array([0.1, 0.3, 0.5, 0.7, 0.9])
 _LEAF = 1.5  # targets in the smallest leaves
@@ -33,14 +42,14 @@ class Examples(NamedTuple):
     """One series' share of the table."""
 
     ensemble: Ensemble  # of the regressions alone
-    forests: tuple[Forest, ...]  # without their trees
-    weighting: Weighting  # without its held-out marks
+    forests: tuple[DirectMember, ...]  # without their trees
+    weighting: Weighting  # without its held-out scores
     end: EnsembleState  # after the training rows
     pairs: tuple[Pairs, ...]  # of the members that learn y, and of those that correct
     y: Floats
     is_held: Mask
     places: Ints  # each held-out pair's nearest among the weighting's leads
-    marks: Floats  # the regressions', on those pairs
+    scores: Floats  # the regressions', on those pairs
     n_targets: int
 
 
@@ -106,7 +115,7 @@ def draw_examples(ensemble: Ensemble, steps: Steps, share: Share) -> Examples:
             places = np.abs(np.log((targets - origins)[is_held, None] / weighting.leads)).argmin(
                 axis=1
             )
-            marks = weighting.marks(first, own.y[targets])[:, is_held]
+            scores = weighting.scores(first, own.y[targets])[:, is_held]
     signals, *pairs = zip(*parts, strict=True)
     y = np.concatenate(signals)
     recent = replace(ensemble, others=forests, weighting=weighting).recent_rows(rows)
@@ -120,7 +129,7 @@ def draw_examples(ensemble: Ensemble, steps: Steps, share: Share) -> Examples:
         y,
         is_held,
         places,
-        marks,
+        scores,
         n_targets,
     )
 
@@ -140,7 +149,7 @@ def _draw_pairs(
 
 
 def _weighting(ensemble: Ensemble, rows: Steps, features: Features) -> Weighting:
-    """Still without the held-out marks."""
+    """Still without the held-out scores."""
     outline, is_sparse = features.outline, bool(features.usual_sale)
     leads = np.unique(np.geomspace(1, 0.6 * outline.max_lead, 4).round().astype(np.intp))
     x, n = np.ma.masked_invalid(rows.x), np.count_nonzero(~np.isnan(rows.y))
@@ -188,14 +197,14 @@ def grow_forests(pool: Sequence[Examples]) -> list[Ensemble]:
     if known.any():
         mix = plain.rows(known).best_mix(y[known], _MIX_RIDGE * draws)
         plain = plain._replace(base=np.where(is_sparse, plain.base, plain.mixed(mix).base))
-    grown, marks = [], [np.hstack([own.marks for own in pool])]
+    grown, scores = [], [np.hstack([own.scores for own in pool])]
     for forest in pool[0].forests:
         pairs = corrected if forest.corrects else plain
         found, z = forest.trained(
             TrainingSet(pairs.table, pairs.encode(y), is_held, leaf, evidence)
         )
         held = pairs.rows(is_held)
-        marks.append(pool[0].weighting.marks(Quantiles(forest.knots, held.decode(z)), y[is_held]))
+        scores.append(pool[0].weighting.scores(Quantiles(forest.knots, held.decode(z)), y[is_held]))
         grown.append(replace(found, mix=None if forest.corrects else mix))
     return [
         replace(
@@ -203,11 +212,13 @@ def grow_forests(pool: Sequence[Examples]) -> list[Ensemble]:
             others=_with_trees(own.forests, grown),
             weighting=replace(own.weighting, held_out=held_out),
         )
-        for own, held_out in zip(pool, _held_out(pool, np.array(marks), held.scale), strict=True)
+        for own, held_out in zip(pool, _held_out(pool, np.array(scores), held.scale), strict=True)
     ]
 
 
-def _with_trees(forests: Sequence[Forest], grown: Sequence[Forest]) -> tuple[Forest, ...]:
+def _with_trees(
+    forests: Sequence[DirectMember], grown: Sequence[DirectMember]
+) -> tuple[DirectMember, ...]:
     return tuple(
         replace(own, arrays=other.arrays, mix=other.mix)
         for own, other in zip(forests, grown, strict=True)
@@ -216,31 +227,33 @@ def _with_trees(forests: Sequence[Forest], grown: Sequence[Forest]) -> tuple[For
 
 def shared_outline(ensemble: Ensemble) -> Any:
     """The outline of its trees if it shares them with other series, or else None."""
-    outlines = (member.features.outline for member in ensemble.others if isinstance(member, Forest))
+    outlines = (
+        member.features.outline for member in ensemble.others if isinstance(member, DirectMember)
+    )
     return next((outline for outline in outlines if outline.is_pooled), None)
 
 
 def borrow_forests(own: Examples, donor: Any) -> Ensemble:
-    """A series' ensemble with another's trees, and that one's held-out marks in its own units."""
+    """A series' ensemble with another's trees, and that one's held-out scores in its own units."""
     forests = _with_trees(own.forests, donor.others)
     ratio = (forests[0].features.size + 1e-300) / (donor.others[0].features.size or 1.0)
     weighting = replace(own.weighting, held_out=donor.weighting.held_out * [ratio, 1.0])
     return replace(own.ensemble, others=forests, weighting=weighting)
 
 
-def _held_out(pool: Sequence[Examples], marks: Floats, scales: Floats) -> Iterator[Floats]:
-    """Each series' mean marks by lead. Its own are few, so they lean on those of all."""
-    marks[:, 0] = (marks[:, 0] / scales).clip(max=20)
+def _held_out(pool: Sequence[Examples], scores: Floats, scales: Floats) -> Iterator[Floats]:
+    """Each series' mean scores by lead. Its own are few, so they lean on those of all."""
+    scores[:, 0] = (scores[:, 0] / scales).clip(max=20)
     by_lead = np.concatenate([own.places for own in pool])[:, None] == np.arange(
         len(pool[0].weighting.leads)
     )
 
     def means(rows: slice, prior: Floats, count: int) -> Floats:
-        return (marks[..., rows] @ by_lead[rows] + count * prior) / (
+        return (scores[..., rows] @ by_lead[rows] + count * prior) / (
             by_lead[rows].sum(axis=0) + count
         )
 
-    overall, end = means(slice(None), marks.mean(axis=-1, keepdims=True), 1), 0
+    overall, end = means(slice(None), scores.mean(axis=-1, keepdims=True), 1), 0
     for own in pool:
         rows = slice(end, end := end + len(own.places))
         found = means(rows, overall, _LEANING).transpose(2, 0, 1)

@@ -169,11 +169,11 @@ def _effects(columns: Columns, x: Floats, effects: Floats, target: str) -> Itera
 def _weights(ensemble: Ensemble, state: EnsembleState) -> str:
     if (weighting := ensemble.weighting) is None:
         return "The regressions have all the weight."
-    marks, leads = (
-        weighting.held_out if state.marks is None else state.marks,
+    scores, leads = (
+        weighting.held_out if state.recent_scores is None else state.recent_scores,
         weighting.leads[[0, -1]],
     )
-    weights = weighting.weights(marks[..., None], leads, weighting.constants[:, None])[0]
+    weights = weighting.weights(scores[..., None], leads, weighting.constants[:, None])[0]
     names = np.array(["regressions", *(member.name for member in ensemble.others)])
     totals = {name: weights[names == name].sum(axis=0) for name in names}
     shares = (f"{name} {near:.0%} and {far:.0%}" for name, (near, far) in totals.items())

@@ -57,25 +57,39 @@ def build(values):
     return {**models, "many": many.fit(past.drop(columns="y"), past.y)}
 
 
-def answers(name, model, values):
+def named_answers(name, model, values):
+    """Each kind of answer as a vector, in the order in which the files hold them."""
     if name == "many":
         new, future = (long_frame(values, s) for s in (slice(-HELD_OUT, -10), slice(-10, None)))
         updated = deepcopy(model).update(new.drop(columns="y"), new.y)
         table = updated.forecast(future.drop(columns="y")).to_frame()
-        parts = [model.predict(new.drop(columns="y")), table[["mean", "std", "lower", "upper"]]]
+        parts = {
+            "mean": model.predict(new.drop(columns="y")),
+            "after a step": table[["mean", "std", "lower", "upper"]],
+        }
     else:
         data = frame(name, values[name])
         X, y, new = data[["temp", "offer"]], data.y, slice(-HELD_OUT, -10)
         forecast, updated = model.forecast(X[-HELD_OUT:]), deepcopy(model).update(X[new], y[new])
-        parts = [
-            *(forecast.mean, forecast.std, forecast.interval(), forecast.cdf(25.0)),
-            *(forecast.sum().interval(), forecast.sample(2, random_state=0)),
-            *(model.log_density(X, y)[::7], model.predict_interval(X[new], y[new])),
-            *(values[::9] for values in model.components(X, y).values()),
-            updated.forecast(X[-10:]).interval(),
-            model.forecast(X[-10:].assign(temp=np.nan), history=(X[40:-10], y[40:-10])).interval(),
-        ]
-    return np.concatenate([np.ravel(part) for part in parts])
+        unknown = X[-10:].assign(temp=np.nan)
+        parts = {
+            "mean": forecast.mean,
+            "std": forecast.std,
+            "interval": forecast.interval(),
+            "cdf": forecast.cdf(25.0),
+            "total": forecast.sum().interval(),
+            "sample": forecast.sample(2, random_state=0),
+            "density": model.log_density(X, y)[::7],
+            "one step": model.predict_interval(X[new], y[new]),
+            "components": [values[::9] for values in model.components(X, y).values()],
+            "after a step": updated.forecast(X[-10:]).interval(),
+            "history": model.forecast(unknown, history=(X[40:-10], y[40:-10])).interval(),
+        }
+    return {kind: np.ravel(part) for kind, part in parts.items()}
+
+
+def answers(name, model, values):
+    return np.concatenate(list(named_answers(name, model, values).values()))
 
 
 if __name__ == "__main__":

@@ -85,8 +85,8 @@ class Errors:
 
     def at_rest(self, n_series: int) -> ErrorState:
         delays = np.zeros((n_series, sum(self.periods)))
-        marks = np.zeros(max(self.periods) if isinstance(self.guard, Guard) else 0)
-        return ErrorState(delays, np.empty(0), np.zeros(n_series), marks)
+        outlier_errors = np.zeros(max(self.periods))
+        return ErrorState(delays, np.empty(0), np.zeros(n_series), outlier_errors)
 
     def run(self, state: ErrorState, u: Floats, sigma: Floats) -> Run:
         """Filter rows of u. The first series, whose noise has this σ, sets gaps and outliers."""
@@ -133,11 +133,15 @@ class Errors:
         end. It is bridged by a straight line instead, as in the fit.
         """
         (ar, ma), size, end = self.polynomials, len(shares), path[:, -1] + error
-        marks = remember(state.marks, np.append(np.full(size - 1, np.nan), 0))
-        if any(np.isnan(state.marks[-s:][: size - 1]).any() for s in self.periods if s >= size):
+        outlier_errors = remember(state.outlier_errors, np.append(np.full(size - 1, np.nan), 0))
+        if any(
+            np.isnan(state.outlier_errors[-s:][: size - 1]).any() for s in self.periods if s >= size
+        ):
             line = np.linspace(state.last, end, size + 1, axis=1)[:, 1:]
             e, delays = lfilter(ar, ma, line, zi=state.delays)
         else:
             e = np.outer(error, shares)
             delays = -lfilter(ma, ar, e, zi=-state.delays)[1]
-        return e[0, -1], replace(state, delays=delays, last=end, marks=marks, streak=())
+        return e[0, -1], replace(
+            state, delays=delays, last=end, outlier_errors=outlier_errors, streak=()
+        )

@@ -27,7 +27,7 @@ class ErrorState:
     delays: Floats  # (series, order), as `scipy.signal.lfilter` keeps them
     unseen: Floats  # σ of the rows since then
     last: Floats  # that row, as the filter took it
-    marks: Floats  # the last cycle's errors that were past the limit, else 0; NaN in gaps
+    outlier_errors: Floats  # the last cycle's errors that were past the limit, else 0; NaN in gaps
     streak: tuple[float, ...] = ()  # the last errors, while they are past the limit on one side
     level: ErrorLevel = ErrorLevel()  # of the first series
     former: ErrorLevel = ErrorLevel()  # the one before, to which it may return
@@ -44,9 +44,9 @@ class Observed(NamedTuple):
     state: ErrorState
 
 
-def remember(marks: Floats, new: Floats) -> Floats:
-    """The marks after these rows."""
-    return np.append(marks, new)[len(new) :]
+def remember(outlier_errors: Floats, new: Floats) -> Floats:
+    """Return the last cycle's outlier errors after these rows."""
+    return np.append(outlier_errors, new)[len(new) :]
 
 
 @stored("guard")
@@ -107,12 +107,19 @@ class Guard:
         if n:
             if len(events):
                 delays = lfilter(*polynomials, u[:, :n], zi=state.delays)[1]
-            marks, level = (
-                remember(state.marks, np.zeros(n)),
+            outlier_errors, level = (
+                remember(state.outlier_errors, np.zeros(n)),
                 ErrorLevel(levels[n], level.n_rows + n),
             )
             state = ErrorState(
-                delays, state.unseen, u[:, n - 1].copy(), marks, (), level, state.former, sizes[n]
+                delays,
+                state.unseen,
+                u[:, n - 1].copy(),
+                outlier_errors,
+                (),
+                level,
+                state.former,
+                sizes[n],
             )
         shocks = e[0, : n + 1].copy()
         if len(events):
@@ -136,8 +143,16 @@ class Guard:
                 strayed, traces = _echo(polynomials, undone)
                 row[0] -= strayed
                 delays[0] += traces
-            marks = remember(state.marks, np.array([error * (abs(error) > limits[n])]))
-            state = replace(after, delays=delays, last=row[:, 0].copy(), marks=marks, size=size)
+            outlier_errors = remember(
+                state.outlier_errors, np.array([error * (abs(error) > limits[n])])
+            )
+            state = replace(
+                after,
+                delays=delays,
+                last=row[:, 0].copy(),
+                outlier_errors=outlier_errors,
+                size=size,
+            )
         n = len(shocks)
         return Observed(e[:, :n], shocks, levels[:n], scales[:n], state)
 
@@ -151,8 +166,8 @@ class Guard:
     ) -> tuple[float, tuple[float, ...], ErrorState]:
         """What the filter takes of an error, the errors it takes back, and the streak and level."""
         streak, level = state.streak, state.level
-        before = [state.marks[-s] * np.sign(error) for s in periods if s > 1]
-        if abs(error) > limit and any(abs(error) < self.recurrence * mark for mark in before):
+        before = [state.outlier_errors[-s] * np.sign(error) for s in periods if s > 1]
+        if abs(error) > limit and any(abs(error) < self.recurrence * earlier for earlier in before):
             return error, (), replace(state, streak=())
         taken = min(max(error, -limit), limit)
         stray = error + _echo(polynomials, (*streak, 0.0))[0] if streak else error
@@ -178,7 +193,10 @@ class Guard:
 @stored("fixed guard")
 @dataclass(frozen=True)
 class FixedGuard:
-    """That of models stored in format 2: a fixed limit for lone errors, and levels that stay."""
+    """That of models stored in format 2: a fixed limit for lone errors, and levels that stay.
+
+    No fit makes one. Under `Guard`, those models' forecasts after a step would move by 25% to 100%.
+    """
 
     outlier: float
     shift_rows: int

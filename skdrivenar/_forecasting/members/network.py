@@ -10,15 +10,16 @@ import numpy as np
 
 from ..._core.rows import spans
 from ..._core.types import Floats, Mask, Numbers
+from ..losses import quantile_loss
 
-Network: TypeAlias = dict[str, Any]
+Arrays: TypeAlias = dict[str, Any]
 
 WIDTH, BATCH, RATE, DECAY = 64, 256, 4e-3, 0.1
 STEPS, ROUNDS = 150, 10  # Adam's steps between looks at the held-out rows, and the most looks
 _PATIENCE = 2
 
 
-def train(table: Numbers, z: Floats, is_held: Mask, levels: Floats) -> tuple[Network, Floats]:
+def train(table: Numbers, z: Floats, is_held: Mask, levels: Floats) -> tuple[Arrays, Floats]:
     """The network of all rows, and the held-out rows' quantiles from before it saw them."""
     rng = np.random.default_rng(0)
     centre, spread = table.mean(axis=0, dtype=float), table.std(axis=0, dtype=float)
@@ -36,7 +37,7 @@ def train(table: Numbers, z: Floats, is_held: Mask, levels: Floats) -> tuple[Net
         layers = learn(np.flatnonzero(~is_held)) if number else layers
         found = np.sort(_forward(layers, x[is_held])[-1], axis=1)
         misses = z[is_held] - found
-        if (loss := np.maximum(levels * misses, (levels - 1) * misses).mean()) < least:
+        if (loss := quantile_loss(misses, levels).mean()) < least:
             least, checked, best, n_worse = loss, found, layers, 0
         elif (n_worse := n_worse + 1) == _PATIENCE:
             break
@@ -53,7 +54,7 @@ def _start(n_columns: int, usual: Floats, rng: np.random.Generator) -> list[Floa
     return [first, zeros, second, zeros, np.zeros((WIDTH, len(usual))), usual]
 
 
-def quantiles(network: Network, table: Numbers) -> Floats:
+def quantiles(network: Arrays, table: Numbers) -> Floats:
     layers = [layer.astype(float) for layer in network["layers"]]
     blocks = (
         _forward(layers, _standard(network, table[span]))[-1]
@@ -62,7 +63,7 @@ def quantiles(network: Network, table: Numbers) -> Floats:
     return np.sort(np.vstack(list(blocks)), axis=1).clip(-7, 7)
 
 
-def _standard(units: Network, table: Numbers) -> Floats:
+def _standard(units: Arrays, table: Numbers) -> Floats:
     return ((table - units["centre"]) / units["spread"]).clip(-5, 5).astype(np.float32)
 
 

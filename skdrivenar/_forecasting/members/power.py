@@ -20,7 +20,6 @@ class Power:
     unit: float
     low: float
     high: float
-    negative_slope: float = 1.0  # below 0, where the slope at `low` would magnify every value
 
     @classmethod
     def of(cls, exponent: float, y: Floats) -> "Power":
@@ -35,15 +34,15 @@ class Power:
         y = y / self.unit
         inside = y.clip(self.low, self.high)
         beyond = (y.clip(min=0) - inside) * inside ** (self.exponent - 1)
-        return boxcox(inside, self.exponent) + beyond + self.negative_slope * y.clip(max=0)
+        return boxcox(inside, self.exponent) + beyond + y.clip(max=0)
 
     def slope(self, y: Floats) -> Floats:
         slope = (y / self.unit).clip(self.low, self.high) ** (self.exponent - 1)
-        return np.where(y < 0, self.negative_slope, slope) / self.unit
+        return np.where(y < 0, 1.0, slope) / self.unit
 
     def inverse(self, z: Floats) -> Floats:
         low, high = boxcox([self.low, self.high], self.exponent)
         inside, zero = z.clip(low, high), low - self.low**self.exponent
         y = 1.0 if self.exponent == 1 else inv_boxcox(inside, self.exponent)
         y = y + (z - inside) * y ** (1 - self.exponent)
-        return self.unit * np.where(z < zero, (z - zero) / self.negative_slope, y)
+        return self.unit * np.where(z < zero, z - zero, y)

@@ -12,9 +12,9 @@ from .recurring import weekdays
 
 Block = tuple[str, Floats, float]  # a kind of columns, the columns, and their expected size
 
-_MOST_NAMES, _MOST_MARKS, _MOST_MARKS_A_COLUMN = 30, 6, 3
+_MOST_NAMES, _MOST_FLAGS, _MOST_FLAGS_A_COLUMN = 30, 6, 3
 _MOST_SLOTS, _MOST_HARMONICS = 96, 6
-_RARE = 0.15  # of the rows; a commoner mark is part of the usual week
+_RARE = 0.15  # of the rows; a commoner flag is part of the usual week
 
 
 @stored("holiday effects")
@@ -53,8 +53,8 @@ class HolidayEffects:
 class DayShapes:
     """A special day may lose its weekday's pattern, take the oddest weekday's, or have its own."""
 
-    marks: Ints  # the inputs that have two values, and one for a whole day
-    values: Floats  # (marks, 2): the usual and the special one, standardised
+    flag_columns: Ints  # the inputs that have two values, and one for a whole day
+    values: Floats  # (flag_columns, 2): the usual and the special one, standardised
     times: Ints  # the second at which each slot of the day starts
     patterns: Floats  # (patterns, weekdays, slots)
     n_harmonics: int
@@ -69,13 +69,13 @@ class DayShapes:
         days, rows = np.unique(series.dates.astype("M8[D]"), return_inverse=True)
         if len(days) < 7 or np.median(np.diff(days).astype(int)) > 1:
             return None
-        marks, values = _marks(x, len(rows) / len(days), owners)
+        flag_columns, values = _flag_columns(x, len(rows) / len(days), owners)
         if max(seasons) > 4 * len(rows) / len(days):  # the week's season holds a weekend's shape
-            is_own = [not _follows_the_week(x[place], series.dates) for place in marks]
-            marks, values = marks[is_own], values[is_own]
-        if series.holidays is None and not len(marks):
+            is_own = [not _follows_the_week(x[place], series.dates) for place in flag_columns]
+            flag_columns, values = flag_columns[is_own], values[is_own]
+        if series.holidays is None and not len(flag_columns):
             return None
-        is_special = x[marks] == values[:, 1:]
+        is_special = x[flag_columns] == values[:, 1:]
         usual = ~np.isnan(series.y) & ~is_special[is_special.mean(axis=1) < _RARE].any(axis=0)
         if series.holidays is not None:
             usual &= series.holidays[1] == 0
@@ -85,11 +85,11 @@ class DayShapes:
         times = times[:: -(-len(times) // _MOST_SLOTS)].astype(np.intp)
         dates = series.dates[usual]
         patterns = _patterns(series.y[usual], weekdays(dates), _slots(dates, times), len(times))
-        return cls(marks, values, times, patterns, min(len(times) // 2, _MOST_HARMONICS))
+        return cls(flag_columns, values, times, patterns, min(len(times) // 2, _MOST_HARMONICS))
 
-    def marked(self, x: Floats) -> Floats:
-        """(marks, rows): 1 on special days and 0 on the others, or between for a missing input."""
-        return ((x[self.marks] - self.values[:, :1]) / np.diff(self.values)).clip(0, 1)
+    def flagged(self, x: Floats) -> Floats:
+        """(flags, rows): 1 on special days and 0 on the others, or between for a missing input."""
+        return ((x[self.flag_columns] - self.values[:, :1]) / np.diff(self.values)).clip(0, 1)
 
     def blocks(self, is_special: Floats, dates: Numbers) -> Iterator[Block]:
         slots = _slots(dates, self.times)
@@ -106,7 +106,7 @@ def _slots(dates: Numbers, times: Ints) -> Ints:
     return (times.searchsorted(_seconds(dates), "right") - 1).clip(0)
 
 
-def _marks(x: Floats, rows_a_day: float, owners: Ints) -> tuple[Ints, Floats]:
+def _flag_columns(x: Floats, rows_a_day: float, owners: Ints) -> tuple[Ints, Floats]:
     """The inputs that mark whole days, with their usual and their special value."""
     found = []
     for place, row in enumerate(x):
@@ -119,12 +119,12 @@ def _marks(x: Floats, rows_a_day: float, owners: Ints) -> tuple[Ints, Floats]:
         if min(np.median(runs[::2]), np.median(runs[1::2])) >= 0.9 * rows_a_day:
             found.append((counts.min(), place, values[np.argsort(-counts, kind="stable")]))
     kept: dict[int, Floats] = {}
-    for _, place, values in sorted(found, key=lambda mark: -mark[0]):
+    for _, place, values in sorted(found, key=lambda flag: -flag[0]):
         siblings = owners == owners[place]
         # Of two categories each is the other's opposite. Of more, one must be the usual.
-        most = 1 if siblings.sum() == 2 else _MOST_MARKS_A_COLUMN
+        most = 1 if siblings.sum() == 2 else _MOST_FLAGS_A_COLUMN
         has_usual = siblings.sum() <= 2 or (x[siblings] > 0).mean(axis=1).max() > 0.5
-        if has_usual and siblings[list(kept)].sum() < most and len(kept) < _MOST_MARKS:
+        if has_usual and siblings[list(kept)].sum() < most and len(kept) < _MOST_FLAGS:
             kept[place] = values
     return np.array(list(kept), np.intp), np.reshape(list(kept.values()), (-1, 2))
 

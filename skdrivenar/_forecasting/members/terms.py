@@ -168,7 +168,7 @@ class Terms:
         special: list[tuple[int, Numbers]] = []
         if self.shapes:
             special += zip(
-                first + self.owners[self.shapes.marks], self.shapes.marked(x), strict=True
+                first + self.owners[self.shapes.flag_columns], self.shapes.flagged(x), strict=True
             )
         owner = first + self.n_labels
         if self.holidays and series.holidays is not None:

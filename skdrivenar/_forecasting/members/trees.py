@@ -11,6 +11,7 @@ from sklearn.tree import ExtraTreeRegressor
 
 from ..._core.rows import spans
 from ..._core.types import Floats, Ints, Mask, Numbers
+from ..losses import quantile_loss
 
 Trees: TypeAlias = dict[str, Any]
 
@@ -42,7 +43,7 @@ def grow(
         trial = [_tree(*data, size, number) for number in range(N_CHECKED)]
         found = _pooled(np.hstack([tree.held_out for tree in trial]), levels)
         misses = z[is_held, None] - found
-        losses = np.maximum(levels * misses, (levels - 1) * misses).mean(axis=1)
+        losses = quantile_loss(misses, levels).mean(axis=1)
         if size > leaf and (losses - least).mean() > evidence * (losses - least).std() / np.sqrt(
             len(losses)
         ):

@@ -97,9 +97,8 @@ class TrainingSet(NamedTuple):
     evidence: float  # standard errors by which small leaves must win
 
 
-@stored("forest")
 @dataclass(frozen=True)
-class Forest(Member):
+class DirectMember(Member):
     """It learns the error of a mix of simple guesses or, if it `corrects`, of the regressions."""
 
     features: Features
@@ -108,7 +107,6 @@ class Forest(Member):
     knots: Floats  # the shock at each level
     arrays: dict[str, Any]  # what was learned, which a pickle holds once for all that share it
     mix: Floats | None = None
-    name = "trees"
 
     @property
     def n_recent(self) -> int:  # type: ignore[override]
@@ -122,13 +120,12 @@ class Forest(Member):
         base = pairs.mixed(None if self.features.usual_sale else self.mix)
         return Quantiles(self.knots, base.decode(self._quantiles(pairs.table)))
 
-    def trained(self, lesson: TrainingSet) -> tuple[Self, Floats]:
+    def trained(self, training: TrainingSet) -> tuple[Self, Floats]:
         """Also the held-out rows' quantiles, as learned without them."""
-        arrays, checked = trees.grow(*lesson, self.levels)
-        return replace(self, arrays=arrays), checked
+        raise NotImplementedError
 
     def _quantiles(self, table: Numbers) -> Floats:
-        return trees.quantiles(self.arrays, table, self.levels)
+        raise NotImplementedError
 
     def pairs(self, table: Table, first: Prediction) -> Pairs:
         guesses, others, centre, scale = table
@@ -146,15 +143,30 @@ class Forest(Member):
         return Pairs(relative, others, base, scale)
 
 
+@stored("forest")
+@dataclass(frozen=True)
+class Forest(DirectMember):
+    """Extremely randomised trees, whose leaves keep quantiles."""
+
+    name = "trees"
+
+    def trained(self, training: TrainingSet) -> tuple[Self, Floats]:
+        arrays, checked = trees.grow(*training, self.levels)
+        return replace(self, arrays=arrays), checked
+
+    def _quantiles(self, table: Numbers) -> Floats:
+        return trees.quantiles(self.arrays, table, self.levels)
+
+
 @stored("network")
 @dataclass(frozen=True)
-class Network(Forest):
+class Network(DirectMember):
     """The same table learned by a neural network, whose errors differ from those of trees."""
 
     name = "networks"
 
-    def trained(self, lesson: TrainingSet) -> tuple[Self, Floats]:
-        arrays, checked = network.train(lesson.table, lesson.z, lesson.is_held, self.levels)
+    def trained(self, training: TrainingSet) -> tuple[Self, Floats]:
+        arrays, checked = network.train(training.table, training.z, training.is_held, self.levels)
         return replace(self, arrays=arrays), checked
 
     def _quantiles(self, table: Numbers) -> Floats:
