@@ -9,136 +9,180 @@ import numpy as np
 from .rows import Rows, spans
 from .types import Floats, Ints, Mask, Where
 
-BLOCK_ROWS = 16_384
-# Quantiles and other statistics that need all values at once read at most this many rows.
-_GATHERED_ROWS = 1_000_000
-_JITTER = np.random.default_rng(0).random(BLOCK_ROWS)  # starting a generator is slow
+BLOCK_ROWS = 16_384  # a few columns of this length stay in the cache, and repay a NumPy call
+# Scans that hold only a mask can take longer strides.
+_SCANNED_ROWS = 8 * BLOCK_ROWS
+_COUNTED_ROWS = 64 * BLOCK_ROWS
+_GATHERED_ROWS = 1_000_000  # statistics that need all values at once read at most this many
+_UNIFORMS = np.random.default_rng(0).random(BLOCK_ROWS)  # drawn once, as a generator starts slowly
 
+# From rows to some of their values, with the rows along the last axis.
 Reader = Callable[[Where], Floats]
 
 
 @dataclass(frozen=True)
 class Sample:
-    """Rows chosen by a mask or, when they are few and far between, by position."""
+    """Rows that are chosen by a mask or, if they are few and far between, by position."""
 
     rows: Rows
     chosen: Mask | Ints
     weights: Floats | None = None  # frequencies, one for each of `rows`
 
+    @property
+    def is_mask(self) -> bool:
+        return self.chosen.dtype == bool
+
     @cached_property
     def size(self) -> int:
-        return int(np.count_nonzero(self.chosen)) if self.chosen.dtype == bool else len(self.chosen)
+        """The number of chosen rows."""
+        if self.is_mask:
+            return int(np.count_nonzero(self.chosen))
+        return len(self.chosen)
 
     @cached_property
     def total(self) -> float:
-        """The number of rows, counting each as often as its weight says."""
+        """The number of chosen rows, with each counted as often as its weight says."""
         if self.weights is None:
             return float(self.size)
         return float(sum(weight.sum() for _, weight in self.blocks()))
 
     def blocks(self, size: int = BLOCK_ROWS) -> Iterator[tuple[Where, Floats]]:
-        """Blocks of rows and their weights. A run may hold left-out rows, at weight 0."""
-        return iter(self._one_block) if len(self.chosen) <= size else self._blocks(size)
+        """Yield blocks of rows and their weights. A block may hold left-out rows, at weight 0."""
+        if len(self.chosen) <= size:
+            return iter(self._as_one_block)
+        return self._blocks(size)
 
     @cached_property
-    def _one_block(self) -> list[tuple[Where, Floats]]:
-        return list(self._blocks(len(self.chosen) + 1))
+    def _as_one_block(self) -> list[tuple[Where, Floats]]:
+        return list(self._blocks(max(len(self.chosen), 1)))
 
     def _blocks(self, size: int) -> Iterator[tuple[Where, Floats]]:
+        where: Where
         for span in spans(0, len(self.chosen), size):
             chosen = self.chosen[span]
-            where: Where = chosen  # type: ignore[assignment]
-            if chosen.dtype != bool:
-                weight = np.ones(len(chosen))
-            elif chosen[first := int(chosen.argmax())]:
-                where = slice(span.start + first, span.stop - int(chosen[::-1].argmax()))
+            if self.is_mask:
+                first = int(chosen.argmax())
+                if not chosen[first]:
+                    continue
+                n_after_last = int(chosen[::-1].argmax())
+                where = slice(span.start + first, span.stop - n_after_last)
                 weight = self.chosen[where].astype(float)
             else:
-                continue
-            yield where, weight if self.weights is None else weight * self.weights[where]
+                where = chosen  # type: ignore[assignment]
+                weight = np.ones(len(chosen))
+            if self.weights is not None:
+                weight = weight * self.weights[where]
+            yield where, weight
 
     def read(self, reader: Reader) -> Iterator[tuple[Floats, Floats]]:
-        """Blocks of values and weights, for the chosen rows only."""
+        """Yield blocks of values and their weights, for the chosen rows only."""
         for where, weight in self.blocks():
-            kept = without_left_out(weight, weight)
-            yield reader(where) if kept is weight else without_left_out(reader(where), weight), kept
+            if weight.min() > 0:
+                yield reader(where), weight
+            else:
+                yield without_left_out(reader(where), weight), weight[weight > 0]
 
     def gather(self, reader: Reader) -> tuple[Floats, Floats]:
+        """Return the values and the weights of all chosen rows, or of a million of them."""
         values, weights = zip(*self.thinned(_GATHERED_ROWS).read(reader), strict=True)
         return np.concatenate(values, axis=-1), np.concatenate(weights)
 
     def moments(self, reader: Reader) -> tuple[Floats, Floats]:
-        """Mean and deviation. A constant has exactly its value and exactly 0."""
-        origin, first, second = None, np.zeros(()), np.zeros(())
+        """Return means and standard deviations. A constant gets exactly its value, and 0."""
+        origin = None  # the first row, from which distances are small enough to square
+        sums = np.zeros(())
+        squares = np.zeros(())
         for values, weight in self.read(reader):
-            origin = values[..., :1] if origin is None else origin  # keeps the squares small
-            centred = values - origin
-            first, second = first + centred @ weight, second + centred**2 @ weight
-        shift = first / self.total
-        variance = np.maximum(second / self.total - shift**2, 0)
-        return np.asarray(origin)[..., 0] + shift, np.sqrt(variance)
+            if origin is None:
+                origin = values[..., :1]
+            distances = values - origin
+            sums = sums + distances @ weight
+            squares = squares + distances**2 @ weight
+        mean_distance = sums / self.total
+        variance = np.maximum(squares / self.total - mean_distance**2, 0)
+        return np.asarray(origin)[..., 0] + mean_distance, np.sqrt(variance)
 
     def thinned(self, size: int) -> "Sample":
-        """About `size` of the rows, the same ones every time."""
+        """Return a sample of about `size` of these rows, the same ones every time."""
         if self.size <= size:
             return self
-        # One row at random from each of `size` equal stretches: no rhythm can alias.
-        jitter = _JITTER[:size] if size <= len(_JITTER) else np.random.default_rng(0).random(size)
-        ranks = ((np.arange(size) + jitter) * (self.size / size)).astype(np.intp)
-        ranks = ranks[np.append(True, ranks[1:] > ranks[:-1])]
-        if self.chosen.dtype != bool:
-            return Sample(self.rows, self.chosen[ranks], self.weights)
-        picks, passed = [], 0
-        for span in spans(0, len(self.chosen), 64 * BLOCK_ROWS):
-            found = np.flatnonzero(self.chosen[span])
-            first, last = ranks.searchsorted([passed, passed + len(found)])
-            picks.append(found[ranks[first:last] - passed] + span.start)
-            passed += len(found)
-        return Sample(self.rows, np.concatenate(picks), self.weights)
+        # One row at random from each of `size` equal stretches, so that no season can alias.
+        if size <= len(_UNIFORMS):
+            uniforms = _UNIFORMS[:size]
+        else:
+            uniforms = np.random.default_rng(0).random(size)
+        ranks = ((np.arange(size) + uniforms) * (self.size / size)).astype(np.intp)
+        is_new = np.append(True, ranks[1:] > ranks[:-1])
+        return Sample(self.rows, self._positions(ranks[is_new]), self.weights)
+
+    def _positions(self, ranks: Ints) -> Ints:
+        """Return `np.flatnonzero(mask)[ranks]`, without listing all rows of a huge series."""
+        if not self.is_mask:
+            return self.chosen[ranks]  # type: ignore[return-value]
+        found = []
+        n_passed = 0
+        for span in spans(0, len(self.chosen), _COUNTED_ROWS):
+            positions = np.flatnonzero(self.chosen[span])
+            first, stop = ranks.searchsorted([n_passed, n_passed + len(positions)])
+            found.append(span.start + positions[ranks[first:stop] - n_passed])
+            n_passed += len(positions)
+        return np.concatenate(found)
 
     def within(self, indices: Ints) -> "Sample":
-        """The chosen rows that are among `indices`."""
-        mask = np.zeros(len(self.rows), bool)
-        mask[indices] = True
-        chosen = self.chosen & mask if self.chosen.dtype == bool else self.chosen[mask[self.chosen]]
-        return Sample(self.rows, chosen, self.weights)
+        """Return the sample of the chosen rows that are among `indices`."""
+        is_inside = np.zeros(len(self.rows), bool)
+        is_inside[indices] = True
+        if self.is_mask:
+            return Sample(self.rows, self.chosen & is_inside, self.weights)
+        return Sample(self.rows, self.chosen[is_inside[self.chosen]], self.weights)
 
 
 def complete_rows(
     rows: Rows, weights: Floats | None, signal_lags: Sequence[int], driver_lags: Sequence[int]
 ) -> Sample:
-    """The rows of positive weight that have y, their regressors and all the given lags."""
-    keep = np.ones(len(rows), bool) if weights is None else weights > 0
+    """Return the rows of positive weight that have y, their inputs and all the given lags.
+
+    The conditional likelihood (paper 2.1) is a sum over these.
+    """
+    is_complete = np.ones(len(rows), bool) if weights is None else weights > 0
     reach = 0 if rows.layout.is_table else max([0, *signal_lags, *driver_lags])
-    keep[:reach] = False
-    for span in spans(reach, len(rows), 8 * BLOCK_ROWS):
-        window = slice(span.start - reach, span.stop)
-        if not np.isnan(rows.X[window].min() + rows.signal(0, window).min()):
+    is_complete[:reach] = False
+    for span in spans(reach, len(rows), _SCANNED_ROWS):
+        with_past = slice(span.start - reach, span.stop)
+        has_missing = np.isnan(rows.X[with_past].min() + rows.signal(0, with_past).min())
+        if not has_missing:
             continue
-        keep[span] &= ~np.isnan(rows.exog(span)).any(axis=0)
+        is_complete[span] &= ~np.isnan(rows.exog(span)).any(axis=0)
         for lag in (0, *signal_lags):
-            keep[span] &= ~np.isnan(rows.signal(lag, span))
+            is_complete[span] &= ~np.isnan(rows.signal(lag, span))
         for lag in {0, *driver_lags}:
-            keep[span] &= ~np.isnan(rows.driver(lag, span)).any(axis=0)
-    return Sample(rows, keep, weights)
+            is_complete[span] &= ~np.isnan(rows.driver(lag, span)).any(axis=0)
+    return Sample(rows, is_complete, weights)
 
 
 def without_left_out(values: Floats, weight: Floats) -> Floats:
-    return values if weight.min(initial=1) > 0 else values.compress(weight > 0, axis=-1)
+    """Return the values of the rows whose weight is positive."""
+    if weight.min(initial=1) > 0:
+        return values
+    return values.compress(weight > 0, axis=-1)
 
 
 def row_unit(weights: Floats) -> float:
-    """The weight of one row: 1, unless weights are fractions of a row."""
+    """Return the weight that counts as one row: 1, or the least weight if that is smaller."""
     return min(1.0, weights.min())
 
 
 def quantiles(values: Floats, weights: Floats, levels: Floats | Sequence[float]) -> Floats:
-    """`np.quantile` of the values, each repeated as often as its weight says."""
+    """Return `np.quantile` of the values, with each repeated as often as its weight says."""
     order = np.argsort(values)
-    ends = np.cumsum(weights[order]) / row_unit(weights)
-    ranks = np.asarray(levels) * (ends[-1] - 1)
-    below, above = (
-        values[order[ends.searchsorted(np.floor(ranks) + step).clip(max=len(order) - 1)]]
-        for step in (0.5, 1.5)
-    )
-    return below + (above - below) * (ranks - np.floor(ranks))
+    last_ranks = np.cumsum(weights[order]) / row_unit(weights)
+
+    def value_at(ranks: Floats) -> Floats:
+        places = last_ranks.searchsorted(ranks + 0.5).clip(max=len(order) - 1)
+        return values[order[places]]
+
+    ranks = np.asarray(levels) * (last_ranks[-1] - 1)
+    whole_ranks = np.floor(ranks)
+    below = value_at(whole_ranks)
+    above = value_at(whole_ranks + 1)
+    return below + (above - below) * (ranks - whole_ranks)

@@ -1,4 +1,4 @@
-"""Type names shared by all layers."""
+"""Type names that all rooms share."""
 
 from typing import Any, TypeAlias
 
@@ -9,6 +9,6 @@ Floats: TypeAlias = NDArray[np.floating[Any]]  # always float64
 Ints: TypeAlias = NDArray[np.intp]
 Mask: TypeAlias = NDArray[np.bool_]
 Numbers: TypeAlias = NDArray[Any]  # any real dtype, as the caller gave it
-Where: TypeAlias = slice | Ints  # a run of rows, or chosen ones
+Where: TypeAlias = slice | Ints  # consecutive rows, or rows by position
 Data: TypeAlias = Any  # a caller's array, list, frame or column
 Seed: TypeAlias = int | np.random.Generator | np.random.RandomState | None

@@ -9,7 +9,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import signal
 
 from skdrivenar import DrivenARMA, DrivenARRegressor, make_lagged
-from skdrivenar._core import compiled as _compiled
+from skdrivenar._core.compiled import jit, lag_sums
 from skdrivenar._core.fitting import least_squares, likelihood, solvers
 from skdrivenar._core.prediction.equations import system_on
 from skdrivenar._core.statespace import banded, exact, kalman
@@ -110,11 +110,11 @@ def test_a_collapse_is_noticed_among_many_rows():
 def test_the_compiled_gradient_runs_and_equals_numpys(monkeypatch):
     """Run as Python, so that it is tested without numba too."""
     X, y = make_driven_ar(20_100, random_state=0)
-    monkeypatch.setattr(_compiled, "is_available", lambda: False)
+    monkeypatch.setattr(jit, "is_available", lambda: False)
     expected = DrivenARRegressor([1, 3]).fit(X, y).ar_coef_
-    monkeypatch.setattr(_compiled, "is_available", lambda: True)
-    monkeypatch.setattr(_compiled, "compiled", lambda loop: loop)
-    calls = spy(monkeypatch, _compiled, "correlate")
+    monkeypatch.setattr(jit, "is_available", lambda: True)
+    monkeypatch.setattr(jit, "compiled", lambda loop: loop)
+    calls = spy(monkeypatch, lag_sums, "correlate")
     assert_allclose(DrivenARRegressor([1, 3]).fit(X, y).ar_coef_, expected, atol=1e-12)
     assert calls
 
@@ -157,8 +157,8 @@ def test_the_likelihood_equals_the_numpy_filter(name, gaps, monkeypatch):
     y = dense.with_gaps(y, 0.05) if gaps == "scattered" else y
     y[2000 : 2000 + 1000 * (gaps == "long")] = np.nan
     compiled = spy(monkeypatch, kalman, "_filter_compiled")
-    fastest, has_numba = process.log_likelihood(x, y), _compiled.is_available()
-    monkeypatch.setattr(_compiled, "is_available", lambda: False)
+    fastest, has_numba = process.log_likelihood(x, y), jit.is_available()
+    monkeypatch.setattr(jit, "is_available", lambda: False)
     by_bands = spy(monkeypatch, banded, "deviance")
     without_numba = process.log_likelihood(x, y)
     is_declined = (name, gaps) in DECLINED
@@ -195,7 +195,7 @@ def test_the_scalar_loop_equals_the_numpy_filter(name, monkeypatch):
     process, x, y = hard_process(name, 200)
     y = dense.with_gaps(y, 0.3)
     system, u = system_on(process._model, process._rows(x, y), slice(0, 200))
-    monkeypatch.setattr(_compiled, "compiled", lambda loop: loop)
+    monkeypatch.setattr(jit, "compiled", lambda loop: loop)
     for init in exact.INITS:
         start = exact.initial_state(system.rows(slice(1)), u, init)
         assert_allclose(

@@ -1,4 +1,9 @@
-"""Least squares on blocks of rows (paper 2.1 and 2.2), never holding them all."""
+"""Least squares on blocks of rows, which are never all in memory (paper 2.1 and 2.2).
+
+The paper solves the normal equations ZᵀZ θ = Zᵀu. Here a problem is held as its *factor*: the
+upper triangle R with RᵀR = [Z u]ᵀ[Z u]. Then R[:-1, :-1] θ = R[:-1, -1] gives the coefficients,
+and R[-1, -1]² is the residual sum of squares.
+"""
 
 from collections.abc import Callable, Iterable
 from typing import NamedTuple
@@ -8,25 +13,29 @@ from scipy.linalg import lapack
 
 from ..types import Floats
 
-# Reciprocal condition numbers of the scaled Gram matrix.
-_CHOLESKY_IS_ENOUGH = 1e-8
-_MAY_BE_SINGULAR = 1e-20
-# Directions whose singular value is below this share of the largest are left at zero.
-_RANK_CUTOFF = 1e-13
+EXACT_FIT = 1e-12  # residuals below this share of the signal's size are rounding
+# Reciprocal condition numbers of the Gram matrix, with its columns scaled to length 1.
+_CHOLESKY_IS_ENOUGH = 1e-8  # above it, Cholesky keeps half of the digits
+_MAY_BE_SINGULAR = 1e-20  # below it, the rank is worth a singular value decomposition
+_RANK_CUTOFF = 1e-13  # a singular value below this share of the largest is rounding
 
-Blocks = Callable[[], Iterable[Floats]]  # each (columns, rows), with the target last
+# A function that gives the blocks anew at each call. Each is (columns, rows), with u last.
+Blocks = Callable[[], Iterable[Floats]]
 
 
 class Solution(NamedTuple):
+    """The solution of a least-squares problem."""
+
     coef: Floats
     rank: int
     sum_of_squares: float
 
 
 def triangle(blocks: Blocks) -> Floats:
-    """The upper triangle R whose columns have the inner products of the data's.
+    """Return the factor R of the data.
 
-    Cholesky is several times faster than QR, but squares the condition number.
+    Cholesky is several times faster than QR but squares the condition number, so QR takes over
+    where the columns are nearly collinear.
     """
     gram: Floats = sum(block @ block.T for block in blocks())  # type: ignore[assignment]
     factor, failed = lapack.dpotrf(gram)
@@ -36,51 +45,62 @@ def triangle(blocks: Blocks) -> Floats:
 
 
 def triangle_by_qr(blocks: Blocks) -> Floats:
+    """Return the factor R by QR, folding in one block at a time."""
     factor: Floats | None = None
     for block in blocks():
-        factor = np.zeros((len(block), len(block))) if factor is None else factor
+        if factor is None:  # zeros keep it square, even with fewer rows than columns
+            factor = np.zeros((len(block), len(block)))
         factor = reduced(np.concatenate([factor, block.T]))
     return np.asarray(factor)
 
 
 def reduced(rows: Floats) -> Floats:
-    """The R of a QR factorisation."""
+    """Return the R of a QR factorisation."""
     return np.asarray(np.linalg.qr(rows, mode="r"))
 
 
 def with_ridge(factor: Floats, penalty: Floats, coef: Floats) -> Floats:
-    """Add Σ penalty · (coef + solution)² to the problem."""
+    """Return the factor with Σ penalty · (coef + solution)² added to the sum of squares."""
     if not penalty.any():
         return factor
     root = np.sqrt(penalty)
-    rows = np.column_stack([np.diag(root), -root * coef])
-    return reduced(np.concatenate([factor, rows]))
+    penalty_rows = np.column_stack([np.diag(root), -root * coef])
+    return reduced(np.concatenate([factor, penalty_rows]))
 
 
 def solve(factor: Floats) -> Solution:
-    """Regress the last column on the others. Where they are collinear, take the least norm."""
-    columns, target = factor[:-1, :-1], factor[:-1, -1]
-    if not len(columns):
-        return Solution(np.empty(0), 0, factor[-1, -1] ** 2)
-    norms = _nonzero(np.sqrt((columns**2).sum(axis=0)))
-    scaled = columns / norms
+    """Regress the last column on the others. Of equally good solutions, take the shortest."""
+    columns = factor[:-1, :-1]
+    target = factor[:-1, -1]
+    sum_of_squares = factor[-1, -1] ** 2
+    if len(columns) == 0:
+        return Solution(np.empty(0), 0, sum_of_squares)
+
+    # Columns of length 1 make the rank independent of their units.
+    lengths = ones_for_zeros(np.sqrt((columns**2).sum(axis=0)))
+    scaled = columns / lengths
     if _conditioning(scaled) > _MAY_BE_SINGULAR:
-        return Solution(lapack.dtrtrs(scaled, target)[0] / norms, len(norms), factor[-1, -1] ** 2)
+        coef, _ = lapack.dtrtrs(scaled, target)
+        return Solution(coef / lengths, len(lengths), sum_of_squares)
+
     coef, _, rank, _ = np.linalg.lstsq(scaled, target, rcond=_RANK_CUTOFF)
     unexplained = target - scaled @ coef
-    return Solution(coef / norms, int(rank), factor[-1, -1] ** 2 + unexplained @ unexplained)
+    return Solution(coef / lengths, int(rank), sum_of_squares + unexplained @ unexplained)
 
 
 def scaled_inverse(matrix: Floats, cutoff: float = 1e-15) -> Floats:
-    """The pseudo-inverse of a symmetric matrix, whatever the units of its rows."""
-    norms = _nonzero(np.sqrt(matrix.diagonal().clip(0)))
-    norms = np.outer(norms, norms)
-    return np.linalg.pinv(matrix / norms, rcond=cutoff, hermitian=True) / norms
+    """Return the pseudo-inverse of a symmetric matrix, whatever the units of its rows."""
+    lengths = ones_for_zeros(np.sqrt(matrix.diagonal().clip(min=0)))
+    units = np.outer(lengths, lengths)
+    return np.linalg.pinv(matrix / units, rcond=cutoff, hermitian=True) / units
+
+
+def ones_for_zeros(lengths: Floats) -> Floats:
+    """Return lengths that are safe to divide by."""
+    return np.where(lengths > 0, lengths, 1.0)
 
 
 def _conditioning(scaled_factor: Floats) -> float:
-    return float(lapack.dpocon(scaled_factor, 1.0)[0])
-
-
-def _nonzero(norms: Floats) -> Floats:
-    return np.where(norms > 0, norms, 1.0)
+    """Return an estimate of the reciprocal condition number of RᵀR."""
+    reciprocal, _ = lapack.dpocon(scaled_factor, 1.0)
+    return float(reciprocal)

@@ -1,4 +1,4 @@
-"""What the parts of a model read on a block of rows."""
+"""The basis functions and the signal on a block of rows, at any lag."""
 
 import math
 from collections.abc import Sequence
@@ -10,112 +10,150 @@ from ..basis.orthonormal import Basis, clipped
 from ..rows import Rows, spans
 from ..types import Floats, Numbers, Where
 
-_AT_ONCE = 20_000  # values of several lags, which share one call and stay in the cache
+# Short blocks evaluate the basis for several lags in one call. This many values stay in the cache.
+_VALUES_PER_CALL = 20_000
 
 
 class Block:
-    """Basis functions and the centred signal u at any lag, for any rows of either layout."""
+    """The values that a model's parts read, for any rows of a series or of a lag table.
+
+    Arrays have the rows along their last axis.
+    """
 
     def __init__(self, rows: Rows, where: Where, basis: Basis, offset: float) -> None:
-        self.rows, self.where, self._basis, self._offset = rows, where, basis, offset
-        self._terms: dict[int, Floats] = {}
+        self.rows = rows
+        self.where = where
+        self._basis = basis
+        self._offset = offset
+        self._terms_by_lag: dict[int, Floats] = {}
 
     def __len__(self) -> int:
-        where = self.where
-        return where.stop - where.start if isinstance(where, slice) else len(where)
+        if isinstance(self.where, slice):
+            return self.where.stop - self.where.start
+        return len(self.where)
 
     def terms(self, lag: int) -> Floats:
-        """f_m(x[t - lag])."""
-        if lag not in self._terms:
-            self._terms[lag] = self._basis(self.rows.driver(lag, self.where))
-        return self._terms[lag]
+        """Return f_m(x[t - lag]), with one line for each m."""
+        if lag not in self._terms_by_lag:
+            self._terms_by_lag[lag] = self._basis(self.rows.driver(lag, self.where))
+        return self._terms_by_lag[lag]
 
     def beyond(self, lag: int) -> Floats:
-        """What clipping takes from f_m(x[t - lag])."""
+        """Return what clipping the drivers takes from f_m(x[t - lag])."""
         return self._basis.beyond(self.rows.driver(lag, self.where))
 
-    def inputs(self) -> Numbers:
-        """At least the rows of X that the block reads."""
-        return self.rows.X[self.where] if self.rows.layout.is_table else self.rows.X
-
-    def lacks_inputs(self) -> bool:
-        return bool(np.isnan(self.inputs().min()))
-
-    def is_clipped(self) -> bool:
-        x = self.inputs()[:, : self.rows.layout.n_drivers].T.astype(float)
-        return bool((np.abs(clipped(x, self._basis.bounds) - x) > 0).any())
-
     def signal(self, lag: int) -> Floats:
-        """u[t - lag], NaN where it is missing."""
+        """Return u[t - lag], with NaN where it is missing."""
         return self.rows.signal(lag, self.where) - self._offset
 
     def filled(self, lag: int) -> Floats:
-        """u[t - lag], 0 where it is missing."""
+        """Return u[t - lag], with 0 where it is missing."""
         return _zero_filled(self.signal(lag))
 
     def products(self, lags: Sequence[int], width: int) -> list[Floats]:
-        """f_m(x[t - lag]) u[t - lag] for the first `width` functions, lag by lag."""
+        """Return the paper's vector Y[t - i] (section 1.1) for each lag i.
+
+        Its entries are f_m(x[t - i]) u[t - i], for the first `width` functions.
+        """
         if width == 1 or not lags:
             return [self.filled(lag)[None] for lag in lags]
-        groups: list[Floats] = []
-        for some in spans(0, len(lags), max(_AT_ONCE // max(len(self), 1), 1)):
-            x, y = self.rows.past(lags[some], self.where)
+        n_rows = len(self)
+        lags_per_call = max(_VALUES_PER_CALL // max(n_rows, 1), 1)
+        by_lag: list[Floats] = []
+        for group in spans(0, len(lags), lags_per_call):
+            x, y = self.rows.past(lags[group], self.where)
             products = self._basis(x)[:width] * _zero_filled(y - self._offset)
-            groups.extend(products.reshape(width, len(lags[some]), len(self)).swapaxes(0, 1))
-        return groups
+            by_lag.extend(products.reshape(width, len(lags[group]), n_rows).swapaxes(0, 1))
+        return by_lag
+
+    def inputs(self) -> Numbers:
+        """Return rows of X that include all those which the block reads."""
+        if self.rows.layout.is_table:
+            return self.rows.X[self.where]
+        return self.rows.X
+
+    def lacks_inputs(self) -> bool:
+        """Whether a driver or a regressor may be missing."""
+        return math.isnan(self.inputs().min())  # the minimum is NaN if any value is
+
+    def is_clipped(self) -> bool:
+        """Whether a driver may lie outside the bounds of the basis."""
+        drivers = self.inputs()[:, : self.rows.layout.n_drivers].T.astype(float)
+        distance = np.abs(clipped(drivers, self._basis.bounds) - drivers)
+        return bool((distance > 0).any())
 
 
 class SeriesBlock(Block):
-    """A run of a series. Everything is computed once, and each lag is a shifted view."""
+    """Consecutive rows of a series, where each lag is a shifted view of one computation.
+
+    The attributes named `all_…` begin `reach` rows before the block does.
+    """
+
+    where: slice
 
     def __init__(self, rows: Rows, where: slice, basis: Basis, offset: float, reach: int) -> None:
-        self.rows, self.where, self._basis, self.reach = rows, where, basis, reach
-        wide = slice(where.start - reach, where.stop)
-        self._signal = rows.signal(0, wide) - offset
-        self.all_terms, self.all_filled = basis(rows.driver(0, wide)), _zero_filled(self._signal)
+        super().__init__(rows, where, basis, offset)
+        self.reach = reach
+        with_past = slice(where.start - reach, where.stop)
+        self.all_signal = rows.signal(0, with_past) - offset
+        self.all_terms = basis(rows.driver(0, with_past))
+
+    @cached_property
+    def all_filled(self) -> Floats:
+        return _zero_filled(self.all_signal)
 
     @cached_property
     def all_products(self) -> Floats:
         return self.all_terms * self.all_filled
 
-    def inputs(self) -> Numbers:
-        return self.rows.X[max(self.where.start - self.reach, 0) : self.where.stop]  # type: ignore[union-attr]
-
-    def _at(self, lag: int) -> slice:
-        return slice(self.reach - lag, len(self._signal) - lag)
-
     def terms(self, lag: int) -> Floats:
-        return self.all_terms[:, self._at(lag)]
+        return self.all_terms[:, self._shifted(lag)]
 
     def signal(self, lag: int) -> Floats:
-        return self._signal[self._at(lag)]
+        return self.all_signal[self._shifted(lag)]
 
     def filled(self, lag: int) -> Floats:
-        return self.all_filled[self._at(lag)]
+        return self.all_filled[self._shifted(lag)]
 
     def products(self, lags: Sequence[int], width: int) -> list[Floats]:
-        return [self.all_products[:width, self._at(lag)] for lag in lags]
+        return [self.all_products[:width, self._shifted(lag)] for lag in lags]
+
+    def inputs(self) -> Numbers:
+        first = max(self.where.start - self.reach, 0)
+        return self.rows.X[first : self.where.stop]
+
+    def _shifted(self, lag: int) -> slice:
+        return slice(self.reach - lag, len(self.all_signal) - lag)
 
 
-class Step(Block):
-    """Row t of a block in a simulation. Its "rows" are the paths, each with its own recent u."""
+class SimulatedRow(Block):
+    """Row t of a block during a simulation, with the paths in the place of rows.
+
+    All paths share the drivers. `recent` holds their own u[t - 1], u[t - 2], and so on.
+    """
 
     def __init__(self, block: Block, t: int, recent: list[Floats]) -> None:
-        self._block, self._t, self._recent = block, slice(t, t + 1), recent
+        self._block = block
+        self._row = slice(t, t + 1)
+        self._recent = recent
 
     def __len__(self) -> int:
         return len(self._recent[0])
 
     def terms(self, lag: int) -> Floats:
-        return self._block.terms(lag)[:, self._t]
+        return self._block.terms(lag)[:, self._row]
 
     def signal(self, lag: int) -> Floats:
         return self._recent[lag - 1]
 
 
 def delayed(values: Floats, lag: int) -> Floats:
+    """Return values[t - lag], with zeros before the first."""
     return np.concatenate([np.zeros(lag), values])[: len(values)]
 
 
 def _zero_filled(values: Floats) -> Floats:
-    return np.where(np.isnan(values), 0.0, values) if math.isnan(values @ values) else values
+    has_missing = math.isnan(values @ values)  # the quickest test, as it allocates nothing
+    if has_missing:
+        return np.where(np.isnan(values), 0.0, values)
+    return values

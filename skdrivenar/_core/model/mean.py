@@ -14,75 +14,101 @@ from .part import Names, Part, driven_names
 @stored("level")
 @dataclass(eq=False)
 class Level(Part):
-    """Σ_l c_l(x[t - l]). Only lag 0 has a constant, since the others would repeat it."""
+    """The intercept and the drivers' effect on the level: Σ_l c_l(x[t - l]).
+
+    The coefficients are the intercept, if any, and then the driven terms lag by lag.
+    Only lag 0 has a constant, since those of the other lags would repeat it.
+    """
 
     order: int
-    width: int  # the number of basis functions that this order uses
+    width: int
     n_lags: int = 0
-    at_zero: Floats | None = None  # without an intercept, the constant inside each function
-    extrapolates: bool = False  # it carries on linearly where the drivers are clipped
+    # Without an intercept, the constant inside each basis function, which must be taken out.
+    at_zero: Floats | None = None
+    extrapolates: bool = False  # whether it carries on linearly where the drivers are clipped
     label = "mean"
 
     def __post_init__(self) -> None:
-        driven = [1.0] * (self.width - 1) * (self.n_lags + 1)
         self.reach = self.n_lags if self.width > 1 else 0
-        self.ridge = np.array([0.0] * (self.at_zero is None) + driven)
+        intercept = [0.0] if self.has_intercept else []
+        n_driven = (self.width - 1) * (self.n_lags + 1)
+        self.ridge = np.array(intercept + [1.0] * n_driven)
+
+    @property
+    def has_intercept(self) -> bool:
+        return self.at_zero is None
 
     def columns(self, block: Block) -> list[Floats]:
-        terms = [block.terms(lag)[: self.width] for lag in range(self.reach + 1)]
-        if self.extrapolates and self.width > 1:
-            terms = [f + block.beyond(lag)[: self.width] for lag, f in enumerate(terms)]
+        by_lag = [self._terms(block, lag) for lag in range(self.reach + 1)]
         if self.at_zero is None:
-            return [terms[0], *(f[1:] for f in terms[1:])]
-        return [f[1:] - self.at_zero[1:, None] for f in terms if self.width > 1]
+            return [by_lag[0], *(terms[1:] for terms in by_lag[1:])]
+        if self.width == 1:
+            return []
+        return [terms[1:] - self.at_zero[1:, None] for terms in by_lag]
+
+    def _terms(self, block: Block, lag: int) -> Floats:
+        terms = block.terms(lag)[: self.width]
+        if self.extrapolates and self.width > 1:
+            return terms + block.beyond(lag)[: self.width]
+        return terms
 
     def by_lag(self, coef: Floats) -> Floats:
-        """The coefficients on the basis, a row for each lag."""
-        intercept = int(self.at_zero is None)
-        by_lag = np.zeros((self.n_lags + 1, self.width))
-        by_lag[0, :intercept] = coef[:intercept]
-        by_lag[:, 1:] = coef[intercept:].reshape(len(by_lag), self.width - 1)
-        return by_lag
+        """Return the coefficients as a table of lags by basis functions."""
+        table = np.zeros((self.n_lags + 1, self.width))
+        if self.has_intercept:
+            table[0, 0] = coef[0]
+            coef = coef[1:]
+        table[:, 1:] = coef.reshape(self.n_lags + 1, self.width - 1)
+        return table
 
     def to_user(self, coef: Floats, basis: Basis) -> Floats:
-        values = self.by_lag(coef) @ basis.to_user(self.order).T
-        constant, values[:, 0] = values[:, 0].sum(), 0.0
-        values[0, 0] = constant if self.at_zero is None else 0.0
-        return values
+        table = self.by_lag(coef) @ basis.to_user(self.order).T
+        # The change of basis gives each lag a constant. Together they are the intercept.
+        intercept = table[:, 0].sum()
+        table[:, 0] = 0.0
+        if self.has_intercept:
+            table[0, 0] = intercept
+        return table
 
     def names(self, basis: Basis, names: Names) -> list[str]:
         found = driven_names("mean", basis, self.order, names.drivers)
-        found[0] *= self.at_zero is None
+        if not self.has_intercept:
+            found[0] = ""
         for lag in range(1, self.n_lags + 1):
             drivers = [f"{name}_lag{lag}" for name in names.drivers]
-            found += ["", *driven_names("mean", basis, self.order, drivers)[1:]]
+            _, *driven = driven_names("mean", basis, self.order, drivers)
+            found += ["", *driven]
         return found
 
 
 @stored("regressors")
 @dataclass(eq=False)
 class Regressors(Part):
-    """β·z[t]. A missing value takes the training mean."""
+    """The other regressors' term β·z[t]. A missing value takes its training mean."""
 
     means: Floats
-    origin: Floats  # the means again, when an intercept can absorb them
-    covariance: Floats | None = None  # format 1 did not keep it
+    origin: Floats  # subtracted from z: the means if an intercept can absorb them, or else 0
+    covariance: Floats | None = None  # of z in training; format 1 did not keep it
     label = "exog"
 
     def __post_init__(self) -> None:
         self.ridge = np.zeros(len(self.means))
 
     def columns(self, block: Block) -> list[Floats]:
-        if not len(self.means):
+        if len(self.means) == 0:
             return []
         z = block.rows.exog(block.where)
-        return [np.where(np.isnan(z), self.means[:, None], z) - self.origin[:, None]]
+        filled = np.where(np.isnan(z), self.means[:, None], z)
+        return [filled - self.origin[:, None]]
 
     def unknown_variance(self, coef: Floats, block: Block) -> Floats:
+        """Return the variance of the terms of β·z[t] whose regressor is missing."""
         if self.covariance is None:
             return np.zeros(len(block))
-        hidden = np.isnan(block.rows.exog(block.where)) * coef[:, None]
-        return (hidden * (self.covariance @ hidden)).sum(axis=0).clip(0)
+        is_missing = np.isnan(block.rows.exog(block.where))
+        beta = np.where(is_missing, coef[:, None], 0.0)
+        variance = (beta * (self.covariance @ beta)).sum(axis=0)
+        return variance.clip(min=0)
 
     def names(self, basis: Basis, names: Names) -> list[str]:
         return list(names.regressors)
@@ -91,22 +117,37 @@ class Regressors(Part):
 @stored("autoregression")
 @dataclass(eq=False)
 class Lags(Part):
-    """-Σ_i a_i(x) u[t - i]. Coefficients have the regression's sign, and go lag by lag."""
+    """The autoregression Σ_i φ_i(x) u[t - i] of the paper's equation (1).
+
+    The coefficients go lag by lag. They have a regression's sign, so φ_i is the paper's -a_i.
+    """
 
     order: int
     width: int
     lags: tuple[int, ...]
-    lagged: bool  # lag i reads x[t - i], not x[t]
-    variance: float = 1.0  # of u, which makes the penalty free of units
-    label, sign = "ar", -1
+    lagged: bool  # whether lag i reads x[t - i], as in the paper, or x[t]
+    variance: float = 1.0  # of u, which frees the penalty of units
+    label = "ar"
+    sign = -1  # from our coefficients to the paper's
 
     def __post_init__(self) -> None:
         self.reach = max(self.lags, default=0)
-        self.ridge = np.array(([0.0] + [self.variance] * (self.width - 1)) * len(self.lags))
+        one_lag = [0.0] + [self.variance] * (self.width - 1)
+        self.ridge = np.array(one_lag * len(self.lags))
+
+    def driver_lag(self, lag: int) -> int:
+        """Return the lag at which the coefficient of this lag reads the drivers."""
+        return lag if self.lagged else 0
+
+    def by_lag(self, coef: Floats) -> Floats:
+        """Return the coefficients as a table of lags by basis functions."""
+        return coef.reshape(len(self.lags), self.width)
 
     def terms(self, block: Block, lag: int) -> Floats:
-        """The functions that the coefficient of this lag depends on."""
-        return block.terms(lag if self.lagged and self.width > 1 else 0)[: self.width]
+        """Return the basis functions on which the coefficient of this lag depends."""
+        if self.width == 1:  # the constant is the same at every lag
+            return block.terms(0)[:1]
+        return block.terms(self.driver_lag(lag))[: self.width]
 
     def columns(self, block: Block) -> list[Floats]:
         if self.lagged:
@@ -114,39 +155,54 @@ class Lags(Part):
         return [self.terms(block, lag) * block.filled(lag) for lag in self.lags]
 
     def on_rows(self, coef: Floats, block: Block) -> Floats:
-        """The weight of each lag in each row's equation: its share of the linear recursion."""
+        """Return φ_i[t], the weight of each lag in each row's equation, as (lags, rows)."""
+        shape = (len(self.lags), len(block))
+        if not self.lags:
+            return np.empty(shape)
         if self.width == 1:
-            return np.broadcast_to(coef[:, None], (len(self.lags), len(block)))
-        values = np.empty((len(self.lags), len(block)))
-        for row, weights, lag in zip(values, coef.reshape(-1, self.width), self.lags, strict=True):
-            np.matmul(weights, self.terms(block, lag), out=row)
-        return values
+            return np.broadcast_to(coef[:, None], shape)
+        phi = np.empty(shape)
+        table = self.by_lag(coef)
+        for i, lag in enumerate(self.lags):
+            np.matmul(table[i], self.terms(block, lag), out=phi[i])
+        return phi
 
     def frozen(self, coef: Floats, terms: Floats) -> Floats:
-        """Its polynomial's coefficients after the leading 1, a row for each column of `terms`."""
-        values = np.zeros((terms.shape[1], self.reach))
-        driven = coef.reshape(-1, self.width) @ terms[: self.width]
-        values[:, np.array(self.lags, dtype=int) - 1] = self.sign * driven.T
-        return values
+        """Return (a_1, …, a_p) for each column of basis functions in `terms`.
+
+        These have the paper's sign, and are 0 at the lags that the model skips.
+        """
+        driven = self.by_lag(coef) @ terms[: self.width]
+        polynomials = np.zeros((terms.shape[1], self.reach))
+        polynomials[:, np.array(self.lags, dtype=int) - 1] = self.sign * driven.T
+        return polynomials
 
     def to_user(self, coef: Floats, basis: Basis) -> Floats:
-        matrix = basis.to_user(self.order).T
-        return self.sign * coef.reshape(len(self.lags), len(matrix)) @ matrix
+        change_of_basis = basis.to_user(self.order).T
+        table = coef.reshape(len(self.lags), len(change_of_basis))
+        return self.sign * table @ change_of_basis
 
     def names(self, basis: Basis, names: Names) -> list[str]:
-        prefixes = (f"{self.label}[{lag}]" for lag in self.lags)
-        return [n for p in prefixes for n in driven_names(p, basis, self.order, names.drivers)]
+        found = []
+        for lag in self.lags:
+            found += driven_names(f"{self.label}[{lag}]", basis, self.order, names.drivers)
+        return found
 
 
 @stored("moving average")
 @dataclass(eq=False)
 class MovingAverage(Lags):
-    """Σ_j d_j(x) ε[t - j]. The data do not hold ε, so it has derivatives and no columns."""
+    """The moving average Σ_j d_j(x) ε[t - j]. In the paper's section 4.1, b_j is d_j σ.
 
-    label, sign = "ma", 1
+    The data do not hold ε, so this part has no columns of its own.
+    """
+
+    label = "ma"
+    sign = 1
 
     def columns(self, block: Block) -> list[Floats]:
         return []
 
     def derivatives(self, block: Block, innovations: Floats) -> list[Floats]:
+        """Return the columns that it would have if these innovations were the true ε."""
         return [self.terms(block, lag) * delayed(innovations, lag) for lag in self.lags]

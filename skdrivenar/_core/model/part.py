@@ -1,4 +1,4 @@
-"""What every part of the mean and of log σ provides. Both are linear in their coefficients."""
+"""The interface of a part: a group of coefficients of the mean or of log σ."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -11,7 +11,7 @@ from .block import Block
 
 
 class Names(NamedTuple):
-    """What the user calls the data."""
+    """The user's names for the columns of the data."""
 
     drivers: Sequence[str]
     regressors: Sequence[str]
@@ -19,37 +19,50 @@ class Names(NamedTuple):
 
 
 class Part:
+    """A term of the mean or of log σ, equal to its coefficients times its columns.
+
+    A part that depends on the drivers has an `order`, which is the paper's M, and a `width`,
+    which is the number of basis functions that this order uses.
+    """
+
     label: str  # estimators report its coefficients as `<label>_coef_`
-    ridge: Floats  # each coefficient's share of the penalty; 0 leaves it free. It gives the size
+    ridge: Floats  # a weight in the penalty for each coefficient; 0 leaves it free
     reach: int = 0  # the longest lag that it reads
 
     def columns(self, block: Block) -> list[Floats]:
-        """Groups of shape (coefficients, rows). On a `Step`, they are its step in a simulation."""
+        """Return its columns of the regression, in groups of shape (coefficients, rows)."""
         raise NotImplementedError
 
     def to_user(self, coef: Floats, basis: Basis) -> Floats:
-        """Its coefficients in the user's units and the paper's signs."""
+        """Return its coefficients in the user's units and with the paper's signs."""
         return coef.copy()
 
     def names(self, basis: Basis, names: Names) -> list[str]:
-        """One for each entry of `to_user`; empty for an entry that is no parameter."""
+        """Return a name for each entry of `to_user`, or "" for one that is not a parameter."""
         raise NotImplementedError
 
 
 def driven_names(prefix: str, basis: Basis, order: int, drivers: Sequence[str]) -> list[str]:
-    terms = basis.family.names(drivers)[: basis.family.count(order) - 1]
+    """Return names for the coefficients of one function: "ar[1]", "ar[1]:x", "ar[1]:x^2"."""
+    n_driven = basis.family.count(order) - 1
+    terms = basis.family.names(drivers)[:n_driven]
     return [prefix, *(f"{prefix}:{term}" for term in terms)]
 
 
 def columns(parts: Sequence[Part], block: Block) -> list[Floats]:
+    """Return the groups of columns of several parts, in order."""
     return [group for part in parts for group in part.columns(block)]
 
 
 def combine(groups: list[Floats], coef: Floats, n_rows: int) -> Floats:
-    """coef @ the stacked groups, without stacking them."""
-    total, first = np.zeros(n_rows), 0
+    """Return `coef @ np.concatenate(groups)`, without the copy that stacking would make."""
+    total = np.zeros(n_rows)
+    first = 0
     for group in groups:
         size = len(group)
-        total += coef[first] * group[0] if size == 1 else coef[first : first + size] @ group
+        if size == 1:  # a matrix product is slow for one column
+            total += coef[first] * group[0]
+        else:
+            total += coef[first : first + size] @ group
         first += size
     return total

@@ -1,4 +1,4 @@
-"""What the training data say of the rows before a series' first."""
+"""The distribution of the values before a series' first row, when the level moves."""
 
 from dataclasses import dataclass
 
@@ -13,10 +13,11 @@ from ..types import Floats
 @stored("start")
 @dataclass(frozen=True)
 class Start:
-    """The regression of u[t - i] on the level at t, for i = 1..p.
+    """The training regression of u[t - i] on the level at t, for i = 1..p.
 
-    A process frozen at one row's level is right only if the level hardly moves. The regression
-    is that for a trend, and the signal's unconditional distribution for a level that moves fast.
+    The usual start is the process frozen at the first row, which is right only if the level
+    hardly moves. This regression agrees with it for a slow trend. For a level that moves fast,
+    it gives the signal's unconditional distribution instead.
     """
 
     intercepts: Floats
@@ -24,20 +25,29 @@ class Start:
     stds: Floats  # of its residuals
 
     def state(self, frozen: State, level: Floats, level_variance: Floats) -> State:
-        """The frozen state's correlations, around the regression and at least as wide as it."""
-        p, mean = len(self.stds), frozen.mean.copy()
+        """Return the frozen state, centred on the regression and at least as wide as it."""
+        p = len(self.stds)
+        frozen_stds = np.linalg.norm(frozen.root[:, :p], axis=2)
+        past_mean, stds, shared = self._regression_at(level, level_variance, frozen_stds)
+
+        mean = frozen.mean.copy()
+        mean[:, :p] = past_mean
+        # The error in the level is one more white noise, which all p values share.
         root = np.concatenate([frozen.root, np.zeros((*mean.shape, 1))], axis=2)
-        narrow = np.linalg.norm(root[:, :p], axis=2)
-        mean[:, :p], stds, shared = self._law(narrow, level, level_variance)
-        root[:, :p] *= (stds / narrow)[..., None]
+        root[:, :p] *= (stds / frozen_stds)[..., None]
         root[:, :p, -1] = shared
         return State(mean, root)
 
     def past(self, frozen: Past, level: Floats, level_variance: Floats) -> Past:
-        """The same distribution, in the form for long lags."""
-        return Past(*self._law(frozen.stds, level, level_variance), frozen.correlations)
+        """Return the same distribution as `state`, in the compact form for long lags."""
+        mean, stds, shared = self._regression_at(level, level_variance, frozen.stds)
+        return Past(mean, stds, shared, frozen.correlations)
 
-    def _law(self, stds: Floats, level: Floats, variance: Floats) -> tuple[Floats, Floats, Floats]:
-        """Each value's mean, its own deviation, and its share in the error of the level."""
+    def _regression_at(
+        self, level: Floats, level_variance: Floats, least_stds: Floats
+    ) -> tuple[Floats, Floats, Floats]:
+        """Return each past value's mean, its own deviation, and its loading on the level."""
         mean = self.intercepts + level[:, None] * self.slopes
-        return mean, np.maximum(self.stds, stds), np.sqrt(variance)[:, None] * self.slopes
+        stds = np.maximum(self.stds, least_stds)
+        shared = np.sqrt(level_variance)[:, None] * self.slopes
+        return mean, stds, shared

@@ -1,4 +1,4 @@
-"""Parameters as users read them: the paper's signs, on powers of the drivers in their units."""
+"""Parameters as users read them: with the paper's signs, on powers of the unscaled drivers."""
 
 import numpy as np
 
@@ -7,27 +7,32 @@ from .model import Model
 from .part import Names, Part
 
 
-def _parts(model: Model) -> tuple[Part, ...]:
-    design = model.design
-    return design.ar, design.ma, design.level, design.regressors, *design.scale_parts
-
-
 def coefficients(model: Model) -> dict[str, Floats]:
-    """Each part's, under its label."""
+    """Return each part's coefficients under its label."""
     design = model.design
-    found = {part.label: part.to_user(model.coef_of(part), design.basis) for part in _parts(model)}
-    found["mean"][0, 0] -= found["exog"] @ design.regressors.origin
-    found["log_sigma"][0] += np.log(model.noise.std)
-    return found
+    by_label = {
+        part.label: part.to_user(model.coef_of(part), design.basis)
+        for part in _parts_as_reported(model)
+    }
+    # The fit centres the regressors, and models the noise's scale. Users read β·z and log σ.
+    by_label["mean"][0, 0] -= by_label["exog"] @ design.regressors.origin
+    by_label["log_sigma"][0] += np.log(model.noise.std)
+    return by_label
 
 
 def estimates(model: Model, names: Names) -> list[tuple[str, float]]:
-    """Every parameter under its name."""
-    basis, values = model.design.basis, coefficients(model)
-    found = [
-        (name, float(value))
-        for part in _parts(model)
-        for name, value in zip(part.names(basis, names), np.ravel(values[part.label]), strict=False)
-        if name
-    ]
+    """Return the name and the value of every parameter, in the order of a summary."""
+    basis = model.design.basis
+    by_label = coefficients(model)
+    found = []
+    for part in _parts_as_reported(model):
+        values = np.ravel(by_label[part.label])
+        for name, value in zip(part.names(basis, names), values, strict=False):
+            if name:
+                found.append((name, float(value)))
     return [*found, *basis.family.estimates.items(), *model.noise.estimates.items()]
+
+
+def _parts_as_reported(model: Model) -> tuple[Part, ...]:
+    design = model.design
+    return design.ar, design.ma, design.level, design.regressors, *design.scale_parts

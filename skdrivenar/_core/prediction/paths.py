@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 
-from ..model.block import Step
+from ..model.block import SimulatedRow
 from ..model.model import Model
 from ..rows import Rows, spans
 from ..statespace.recursion import advance
@@ -35,7 +35,7 @@ def paths(
         u, sigma = np.empty_like(noise), np.empty_like(noise)
         unknown = (system.sigma**2 - model.sigma(block) ** 2).clip(0)  # from missing inputs
         for t, row in enumerate(spans(0, len(noise), 1)):
-            sigma[t] = np.sqrt(model.sigma(Step(block, t, recent)) ** 2 + unknown[t])
+            sigma[t] = np.sqrt(model.sigma(SimulatedRow(block, t, recent)) ** 2 + unknown[t])
             u[row], states = advance(system.rows(row), states, sigma[row] * noise[row])
             recent = [u[t], *recent[:-1]]
         yield u, sigma

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.linalg import solve_triangular
 
-from .. import compiled as _compiled
+from ..compiled import jit, kalman_loop
 from ..types import Floats, Ints
 from .system import State, System, ar_residuals, carried
 
@@ -135,7 +135,7 @@ def smooth_stretches(
 
 def runs_compiled(system: System) -> bool:
     is_suited = len(system.sigma) >= _COMPILED_ROWS and system.p + system.q <= _COMPILED_STATE
-    return is_suited and _compiled.is_available()
+    return is_suited and jit.is_available()
 
 
 def _filter_compiled(system: System, u: Floats, start: State, diffuse: float) -> Filtered:
@@ -143,7 +143,7 @@ def _filter_compiled(system: System, u: Floats, start: State, diffuse: float) ->
     mean, root = start.mean[0].copy(), np.zeros((size, max(width, size) + 2))
     root[:, :width] = start.root[0]
     means, variances = np.empty(len(u)), np.empty(len(u))
-    loop = _compiled.compiled(_compiled.filter_rows)
+    loop = jit.compiled(kalman_loop.filter_rows)
     width = loop(*system, u, diffuse, system.order, mean, root, width, means, variances)
     return Filtered(means, variances, State(mean[None], root[None, :, :width]))
 

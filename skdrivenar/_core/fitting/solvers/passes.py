@@ -1,100 +1,96 @@
-"""The objective and its gradient in one pass over all rows, without forming the lags' columns.
+"""The objective and its gradient, in one pass over all rows.
 
-A pass costs two products per coefficient and row, where a Gram matrix costs one per pair.
+A pass costs two products for each coefficient and row. A Gram matrix costs one for each pair.
 """
 
 import math
-from collections.abc import Callable, Iterator
-from typing import NamedTuple
+from collections.abc import Iterator
 
 import numpy as np
-from scipy.linalg.blas import daxpy, ddot
 
-from ... import compiled as _compiled
 from ...model.block import SeriesBlock
-from ...model.mean import Lags
 from ...model.model import Model
 from ...types import Floats
 from ..likelihood import Batch, Likelihood
 from ..slopes import Slopes
+from .lag_columns import LagColumns, lag_columns
 
-_KEPT_CELLS = 2**21  # numbers that are kept from one pass to the next
-_COMPILED_ROWS = 20_000  # below which NumPy ends before numba has loaded
-
-
-class _Lags(NamedTuple):
-    subtract: Callable[[Floats, Floats], object]  # coef @ the columns from a residual, in place
-    correlate: Callable[[Floats], Floats]  # the columns @ a vector
+_KEPT_CELLS = 2**21  # the first 16 MB of blocks are kept from one pass to the next
 
 
 class Passes:
-    def __init__(self, likelihood: Likelihood, *, is_dense: bool) -> None:
-        """`is_dense` uses the likelihood's own columns, which is quicker for a few rows."""
-        self._likelihood, self._kept = likelihood, dict[int, tuple[Batch, _Lags]]()
-        self._is_dense = is_dense or likelihood.sample.rows.layout.is_table
-        self._is_dense |= likelihood.sample.chosen.dtype != bool or not likelihood.design.ar.lags
+    """Evaluates a likelihood again and again. On a long series it never forms the lags' columns.
 
-    def __call__(self, model: Model) -> tuple[float, Floats]:
-        design, shrunk = model.design, self._likelihood.penalty * model.coef
-        value, gradient = -shrunk.dot(model.coef) / 2, np.zeros(model.in_solved.stop)
-        gradient[: len(shrunk)] = -shrunk
-        for batch, lags in self._pieces():
-            residual, weight, dense = batch.residual(model), batch.weight, batch.mean[:-1]
-            if lags:
-                lags.subtract(model.coef_of(design.ar), residual)
+    `use_columns` takes the likelihood's own columns instead, which is quicker on a few rows.
+    """
+
+    def __init__(self, likelihood: Likelihood, *, use_columns: bool) -> None:
+        sample = likelihood.sample
+        is_run_of_series = sample.is_mask and not sample.rows.layout.is_table
+        has_shifted_lags = is_run_of_series and len(likelihood.design.ar.lags) > 0
+        self._use_columns = use_columns or not has_shifted_lags
+        self._likelihood = likelihood
+        self._kept: list[tuple[Batch, LagColumns]] = []
+
+    def value_and_gradient(self, model: Model) -> tuple[float, Floats]:
+        """Return the objective, or -inf if it overflows, and its gradient."""
+        shrinkage = self._likelihood.penalty * model.coef
+        value = -shrinkage.dot(model.coef) / 2
+        gradient = np.zeros(model.in_solved.stop)
+        gradient[: len(shrinkage)] = -shrinkage
+
+        for batch, lags in self._batches():
+            residual = batch.residual(model)
+            if lags is not None:
+                lags.subtract(model.coef_of(model.design.ar), residual)
             slopes = Slopes(model.noise, residual, batch.log_scale(model))
-            pull, (stretch, *by_shape) = slopes.by_mean() * weight, slopes.by_noise()
-            value += weight.dot(slopes.log_density())
-            by_mean = [dense.dot(pull), *([lags.correlate(pull)] if lags else [])]
-            by_noise = [batch.scale.dot(stretch * weight), [weight.dot(row) for row in by_shape]]
-            gradient += np.concatenate([*by_mean, *by_noise])
-        return (float(value) if math.isfinite(value) else -np.inf), gradient
+            value += batch.weight.dot(slopes.log_density())
+            gradient += _gradient(batch, lags, slopes)
 
-    def _pieces(self) -> Iterator[tuple[Batch, _Lags | None]]:
-        """Batches, each with what stands for the lags' columns if it lacks them."""
-        if self._is_dense:
-            yield from ((batch, None) for batch in self._likelihood.batches())
+        if not math.isfinite(value):
+            return -np.inf, gradient
+        return float(value), gradient
+
+    def _batches(self) -> Iterator[tuple[Batch, LagColumns | None]]:
+        """Yield each batch, with what stands for the lags' columns if it lacks them."""
+        if self._use_columns:
+            for batch in self._likelihood.batches():
+                yield batch, None
             return
-        sample, design = self._likelihood.sample, self._likelihood.design
-        cells_per_row = len(design.ridge) - len(design.ar.ridge) + 2 * design.ar.width + 2
-        cells_per_row += 0 if design.ar.lagged else len(design.ar.lags)
+
+        sample = self._likelihood.sample
+        design = self._likelihood.design
         for number, (where, weight) in enumerate(sample.blocks()):
-            if (piece := self._kept.get(number)) is None:
-                assert isinstance(block := design.block(sample.rows, where), SeriesBlock)
-                batch = Batch.of(design, (design.level, design.regressors), block, weight)
-                piece = batch, _lags(design.ar, block, sample.size >= _COMPILED_ROWS)
-                if (number + 1) * len(block) * cells_per_row <= _KEPT_CELLS:
-                    self._kept[number] = piece
-            yield piece
+            if number < len(self._kept):
+                yield self._kept[number]
+                continue
+            block = design.block(sample.rows, where)
+            assert isinstance(block, SeriesBlock)
+            batch = Batch.of(design, (design.level, design.regressors), block, weight)
+            lags = lag_columns(design.ar, block, sample.size)
+            n_cells = (number + 1) * len(block) * self._cells_per_row()
+            if number == len(self._kept) and n_cells <= _KEPT_CELLS:
+                self._kept.append((batch, lags))
+            yield batch, lags
+
+    def _cells_per_row(self) -> int:
+        design = self._likelihood.design
+        in_batch = len(design.ridge) - len(design.ar.ridge) + 2  # with u and the weight
+        in_block = 2 * design.ar.width  # the basis functions, and their products with u
+        if design.ar.lagged:
+            return in_batch + in_block
+        return in_batch + in_block + len(design.ar.lags)
 
 
-def _lags(ar: Lags, block: SeriesBlock, may_compile: bool) -> _Lags:
-    if not ar.lagged:  # all lags share one set of functions
-        past, terms = np.array([block.filled(lag) for lag in ar.lags]), ar.terms(block, 0)
-        return _Lags(
-            lambda coef, e: np.subtract(
-                e, ((coef.reshape(len(past), -1).T @ past) * terms).sum(axis=0), out=e
-            ),
-            lambda pull: (past @ (terms * pull).T).ravel(),
-        )
-    products, n = block.all_products[: ar.width], len(block)
-    if may_compile and _compiled.is_available():
-        lags = np.array(ar.lags + (0,) * (-len(ar.lags) % 4), np.intp)
-        subtract, correlate = map(
-            _compiled.compiled, (_compiled.subtract_lags, _compiled.correlate)
-        )
-        spare = np.zeros((len(lags) - len(ar.lags)) * ar.width)
-        return _Lags(
-            lambda coef, e: subtract(
-                lags, products, np.append(coef, spare).reshape(len(lags), -1), e
-            ),
-            lambda pull: correlate(lags, products, pull)[: len(ar.lags)].ravel(),
-        )
-    # Each column is a shifted view of one product.
-    views = [(product, block.reach - lag) for lag in ar.lags for product in products]
-    return _Lags(
-        lambda coef, e: [
-            daxpy(v, e, n, -c, at) for (v, at), c in zip(views, coef.tolist(), strict=True)
-        ],
-        lambda pull: np.array([ddot(v, pull, n, at) for v, at in views]),
+def _gradient(batch: Batch, lags: LagColumns | None, slopes: Slopes) -> Floats:
+    """Return one batch's gradient: each row's derivatives, times the columns, summed."""
+    by_mean = slopes.by_mean() * batch.weight
+    by_scale, *by_shapes = slopes.by_noise()
+    return np.concatenate(
+        [
+            batch.mean_columns.dot(by_mean),
+            [] if lags is None else lags.correlate(by_mean),
+            batch.scale.dot(by_scale * batch.weight),
+            [batch.weight.dot(by_shape) for by_shape in by_shapes],
+        ]
     )

@@ -1,7 +1,7 @@
-"""BFGS for objectives whose Hessian is already close to minus the identity.
+"""BFGS, along axes in which the Hessian per row is already close to minus the identity.
 
-SciPy's line searches spend evaluations that such a problem does not need, and each one is a
-pass over all the data.
+SciPy's line searches spend evaluations that such a problem does not need, and each evaluation is
+a pass over all the data.
 """
 
 import math
@@ -14,8 +14,16 @@ from ...model.model import Model
 from ...types import Floats
 from ..result import Fit
 
-# A model's value, and a function for its gradient along the axes: a rejected step needs none.
+# From a model to its value, and to a function for its gradient along the axes.
+# The gradient waits, because a rejected step needs none.
 Objective = Callable[[Model], tuple[float, Callable[[], Floats]]]
+
+_LONGEST_STEP = 1.0  # along the axes; it moves a typical row by one standard deviation
+# Armijo's backtracking, with the usual constant. The tries shorten a step about 1e10 times.
+_SUFFICIENT_GAIN = 1e-4
+_SHORTENING = 0.4
+_MAX_TRIES = 25
+_LEAST_COSINE = 1e-10  # between a step and the gradient's fall; below it, the update is unsound
 
 
 def ascend(
@@ -26,44 +34,66 @@ def ascend(
     max_iter: int,
     tol: float,
     *,
-    is_final: bool = False,
+    take_last_step: bool = False,
 ) -> Fit:
     """Climb along the columns of `axes` until the next step promises less than `tol` a row.
 
-    It also stops where a shape reaches its bound. `is_final` takes that next step too.
+    `take_last_step` then takes that step on trust, which saves the pass that would confirm it.
+    The climb also ends, unconverged, where a shape reaches its bound.
     """
-    value, slope = objective(model)
+    value, get_gradient = objective(model)
     if not math.isfinite(value):
-        return Fit(model, -np.inf, 0, False)
-    gradient = slope() / n_rows
-    inverse: Floats = np.eye(len(gradient))
+        return Fit(model, -np.inf, n_iter=0, converged=False)
+    gradient = get_gradient() / n_rows
+    inverse_information: Floats = np.eye(len(gradient))
+
     for n_iter in range(max_iter + 1):
-        step = inverse.dot(gradient)
+        step = inverse_information.dot(gradient)
         promise = gradient.dot(step) / 2
-        if promise <= tol and is_final:  # the last step needs no pass to confirm it
-            return Fit(model.moved(axes @ step, model.in_solved), value + n_rows * promise, n_iter)
-        if promise <= tol or n_iter == max_iter or not math.isfinite(promise):
+        if promise <= tol:
+            if take_last_step:
+                model = model.moved(axes @ step, model.in_solved)
+                value += n_rows * promise
+            return Fit(model, value, n_iter, converged=True)
+        if n_iter == max_iter or not math.isfinite(promise):
             break
-        step /= max(1.0, math.sqrt(step.dot(step)))
-        for _ in range(25):
-            reached, slope = objective(moved := model.moved(axes @ step, model.in_solved))
-            if reached >= value + 1e-4 * n_rows * gradient.dot(step):
+
+        step /= max(1.0, math.sqrt(step.dot(step)) / _LONGEST_STEP)
+        for _ in range(_MAX_TRIES):
+            trial = model.moved(axes @ step, model.in_solved)
+            trial_value, get_gradient = objective(trial)
+            if trial_value >= value + _SUFFICIENT_GAIN * n_rows * gradient.dot(step):
                 break
-            step *= 0.4
+            step *= _SHORTENING
         else:
-            break
-        if len(model.noise.shape) and moved.at_bounds().keys() - model.at_bounds().keys():
-            return Fit(moved, reached, n_iter + 1, False)
-        new_gradient = slope() / n_rows
-        inverse = _updated(inverse, step, gradient - new_gradient)
-        model, value, gradient = moved, reached, new_gradient
-    return Fit(model, value, n_iter, bool(promise <= tol))
+            break  # no step gains
+        if _reaches_a_bound(model, trial):
+            return Fit(trial, trial_value, n_iter + 1, converged=False)
+
+        trial_gradient = get_gradient() / n_rows
+        inverse_information = _bfgs_update(inverse_information, step, gradient - trial_gradient)
+        model = trial
+        value = trial_value
+        gradient = trial_gradient
+    return Fit(model, value, n_iter, converged=False)
 
 
-def _updated(inverse: Floats, step: Floats, change: Floats) -> Floats:
-    bend = step.dot(change)
-    if not bend > 1e-10 * math.sqrt(step.dot(step) * change.dot(change)):
-        return 2 * inverse  # not concave along this step: stride out
-    moved = inverse.dot(change)
-    half = (1 + change.dot(moved) / bend) / 2 * step - moved
-    return dger(1 / bend, half, step, a=dger(1 / bend, step, half, a=inverse))
+def _reaches_a_bound(before: Model, after: Model) -> bool:
+    if len(before.noise.shape) == 0:
+        return False
+    return not after.at_bounds().keys() <= before.at_bounds().keys()
+
+
+def _bfgs_update(H: Floats, s: Floats, y: Floats) -> Floats:
+    """Return the inverse information H after a step s, over which the gradient fell by y.
+
+    The BFGS formula is written as H + (v sᵀ + s vᵀ) / sᵀy, with v = ½ (1 + yᵀHy / sᵀy) s - Hy.
+    """
+    sy = s.dot(y)
+    is_concave = sy > _LEAST_COSINE * math.sqrt(s.dot(s) * y.dot(y))
+    if not is_concave:
+        return 2 * H  # the maximum is further than it seemed
+    Hy = H.dot(y)
+    v = (1 + y.dot(Hy) / sy) / 2 * s - Hy
+    H = dger(1 / sy, s, v, a=H)
+    return dger(1 / sy, v, s, a=H)

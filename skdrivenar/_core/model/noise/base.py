@@ -1,7 +1,6 @@
-"""What a distribution of the noise provides, in the signed residual z = residual / scale."""
+"""The interface of a distribution of the noise."""
 
 from collections.abc import Mapping
-from itertools import combinations_with_replacement
 from typing import ClassVar, Self
 
 import numpy as np
@@ -9,80 +8,94 @@ import numpy as np
 from ...._storage import stored
 from ...types import Floats
 
-DISTRIBUTIONS: dict[str, type["Noise"]] = {}
-_STEP = 1e-4  # of the numerical derivatives in the shape
+DISTRIBUTIONS: dict[str, type["Noise"]] = {}  # by the value of the keyword `distribution`
+AT_BOUND = 1e-12  # a shape this close to its bound is on it, but for rounding
+# Central differences in the shape. Second differences are most accurate near ε^(1/4).
+_STEP = 1e-4
 
 
 class Noise:
-    """A distribution of mean 0, with log-density g(z, η) for shape parameters η.
+    """A distribution of mean 0, with log-density g(z, η).
 
-    A subclass is a dataclass that writes the methods that raise. The defaults hold for
-    any distribution; overriding them only saves work.
+    z is the residual divided by the model's scale, and η holds the shape parameters.
+    A subclass is a dataclass that writes the methods which raise `NotImplementedError`.
+    The other methods hold for any distribution, and overriding them only saves work.
     """
 
     is_gaussian: ClassVar[bool] = False
     is_symmetric: ClassVar[bool] = False
     shape: Floats = np.empty(0)  # η, in units in which 1 is a large change
-    bounds: Floats = np.empty((2, 0))  # the least and the largest η
+    bounds: Floats = np.empty((2, 0))  # the least η, and the largest
     estimates: Mapping[str, float] = {}  # η as users read it; each becomes a fitted attribute
     std: float = 1.0  # of z
 
     def __init_subclass__(cls, name: str, tag: str = "") -> None:
+        """Offer the subclass as `distribution=name`, and store it under `tag`, or else `name`."""
         DISTRIBUTIONS[name] = stored(tag or name)(cls)
 
     @classmethod
     def initial(cls, max_df: float) -> Self:
-        """Where a fit starts."""
+        """Return the distribution from which a fit starts."""
         return cls()
 
     def with_shape(self, shape: Floats) -> Self:
+        """Return the distribution with another η."""
         return self
 
     def log_density(self, z: Floats) -> Floats:
+        """Return g(z, η)."""
         raise NotImplementedError
 
     def score(self, z: Floats) -> Floats:
-        """dg/dz."""
+        """Return dg/dz."""
         raise NotImplementedError
 
     def hessian(self, z: Floats) -> Floats | float:
-        """d²g/dz²."""
+        """Return d²g/dz²."""
         raise NotImplementedError
 
     def weight(self, z: Floats) -> Floats | float:
-        """A row's weight in least squares: positive, and not less than -d²g/dz²."""
+        """Return a row's weight in least squares: positive, and at least -d²g/dz²."""
         raise NotImplementedError
 
     def quantile(self, probabilities: Floats) -> Floats:
-        """In standard deviations."""
+        """Return quantiles in standard deviations."""
         raise NotImplementedError
 
     def draw(self, rng: np.random.Generator, size: tuple[int, ...]) -> Floats:
-        """With unit variance."""
+        """Return random values of variance 1."""
         return self.quantile(rng.random(size))
 
     def shape_score(self, z: Floats) -> list[Floats]:
-        """dg/dη, for each η."""
-        pairs = self._neighbours()
-        return [(up.log_density(z) - down.log_density(z)) / (2 * _STEP) for up, down in pairs]
+        """Return dg/dη_i for each i."""
+        return [
+            (above.log_density(z) - below.log_density(z)) / (2 * _STEP)
+            for above, below in self._neighbours()
+        ]
 
     def shape_hessian(self, z: Floats) -> tuple[list[Floats], dict[tuple[int, int], Floats]]:
-        """d²g/dz dη for each η, and d²g/dη_i dη_j for i ≤ j."""
-        pairs = self._neighbours()
-        scores = [np.subtract(up.shape_score(z), down.shape_score(z)) for up, down in pairs]
-        places = combinations_with_replacement(range(len(pairs)), 2)
-        mixed: list[Floats] = [(up.score(z) - down.score(z)) / (2 * _STEP) for up, down in pairs]
-        return mixed, {(i, j): scores[i][j] / (2 * _STEP) for i, j in places}
+        """Return d²g/dz dη_i for each i, and d²g/dη_i dη_j at the key (i, j) for i ≤ j."""
+        by_z_and_shape: list[Floats] = []
+        by_two_shapes = {}
+        for i, (above, below) in enumerate(self._neighbours()):
+            by_z_and_shape.append((above.score(z) - below.score(z)) / (2 * _STEP))
+            changes = np.subtract(above.shape_score(z), below.shape_score(z))
+            for j in range(i, len(changes)):
+                by_two_shapes[i, j] = changes[j] / (2 * _STEP)
+        return by_z_and_shape, by_two_shapes
 
     def _neighbours(self) -> list[tuple[Self, Self]]:
-        steps = _STEP * np.eye(len(self.shape))
-        return [(self.with_shape(self.shape + s), self.with_shape(self.shape - s)) for s in steps]
+        """Return the distributions one step above and one step below, in each η_i."""
+        return [
+            (self.with_shape(self.shape + step), self.with_shape(self.shape - step))
+            for step in _STEP * np.eye(len(self.shape))
+        ]
 
     def log_density_of(self, residual: Floats, std: Floats) -> Floats:
-        """The log-density of residuals whose standard deviations are `std`."""
+        """Return the log-density of residuals whose standard deviations are `std`."""
         scale = std / self.std
         return self.log_density(residual / scale) - np.log(scale)
 
     def quantiles_of(self, mean: Floats, std: Floats, probabilities: Floats) -> Floats:
-        """A row for each mean, and a column for each probability."""
+        """Return quantiles with a row for each mean and a column for each probability."""
         return mean[:, None] + std[:, None] * self.quantile(probabilities)

@@ -1,4 +1,4 @@
-"""The paper's noise."""
+"""Normal noise, as in the paper."""
 
 from dataclasses import dataclass
 
@@ -13,7 +13,10 @@ _LOG_TWO_PI = np.log(2 * np.pi)
 
 @dataclass
 class Normal(Noise, name="normal"):
-    is_gaussian = is_symmetric = True
+    """The standard normal distribution. It has no shape parameter."""
+
+    is_gaussian = True
+    is_symmetric = True
 
     def log_density(self, z: Floats) -> Floats:
         return -0.5 * (z * z + _LOG_TWO_PI)
