@@ -1,6 +1,6 @@
 """The forecaster's members along a series, on the wall clock."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -19,6 +19,10 @@ from .._storage import stored
 from .ensemble import Ensemble, FilterResult
 from .holidays import Holidays
 from .members.base import Steps
+
+# Unseen rows before a history that starts earlier than the training series. Across them the
+# errors' variance grows from rest to about its full size.
+_LEAD_IN = 1000
 
 
 @stored("timetable")
@@ -71,6 +75,10 @@ class Timetable:
             None if dates is None else self._holidays(positions, dates),
         )
 
+    def span_of(self, n_rows: int) -> Numbers:
+        """The dates of the first of so many rows and of the last; empty if there are none."""
+        return self.dates.at(np.array([0, n_rows - 1])) if self.dates else np.empty(0, "M8[s]")
+
     def _holidays(self, positions: Ints, dates: Numbers) -> Ints | None:
         """The codes before, in and after each row: by day, or by row where rows are longer."""
         if self.holidays is None or self.dates is None:
@@ -91,11 +99,14 @@ class Forecaster(SeriesModel):
     target: str
     seed: int
     labels: tuple[str, ...] = ()  # of the columns of X
-    lead_in: int = 1000  # unseen rows before a history that starts earlier than the training series
 
     @property
     def has_seasons(self) -> bool:
         return bool(self.ensemble.regressions.terms.seasons)
+
+    def without_trees(self) -> "Forecaster":
+        """The regressions alone, which can start from the whole ensemble's state."""
+        return replace(self, ensemble=replace(self.ensemble, others=(), weighting=None))
 
     def one_step(self, state: Any, series: Series) -> OneStep:
         blend, y = (
@@ -133,6 +144,6 @@ class Forecaster(SeriesModel):
         """Without a past, the members start at rest where the training series did, or earlier."""
         if state is not None:
             return state
-        first = 0 if series.start >= 0 else series.start - self.lead_in
+        first = 0 if series.start >= 0 else series.start - _LEAD_IN
         rest = self.ensemble.at_rest(self.timetable.steps(Series.missing(first, 1, 0)).ticks[0])
         return self.skip(rest, first, series.start - first, series.X.shape[1])

@@ -20,10 +20,13 @@ from .._inputs.reading import Series, read, required, warn_of_absent_dates, with
 from . import pooling
 from .ensemble import Ensemble
 from .fitted import Forecaster, Timetable
+from .holidays import Holidays
 from .members.base import Steps
 from .pooling import Share
 from .summary import ForecasterSummary, explain
 from .training import EnsembleSettings, train
+
+_MOST_CATEGORIES = 250  # in one column; each is a regressor, and a fit takes minutes from there
 
 
 @dataclass(eq=False, repr=False)
@@ -167,9 +170,16 @@ class DrivenForecaster(SeriesEstimator):
 
     def __getstate__(self) -> dict[str, Any]:
         state = super().__getstate__()
-        if self.holidays is not None and "_fitted" in state:  # as built-in values
-            state["holidays"] = self._fitted.timetable.holidays.to_dict()  # type: ignore[union-attr]
+        if self.holidays is not None and "_fitted" in state:
+            state["holidays"] = plain_holidays(self.holidays, [self])
         return state
+
+    def _regression_errors(self, X: Data, y: Data) -> Floats:
+        """The standardised one-step errors of the regressions, which are quick to compute."""
+        state, series = self._placed(self._read_series(X, y, self._series_columns()))
+        predicted = self._fitted.without_trees().one_step(state, series)
+        errors = predicted.y - predicted.mean
+        return errors / np.where(predicted.std > 0, predicted.std, np.nan)
 
     def _read_series(self, X: Data, y: Data, columns: Columns, **keywords: Any) -> Series:
         series = read(X, y, columns, in_time=False, **keywords)
@@ -239,6 +249,7 @@ class DrivenForecaster(SeriesEstimator):
                 "latest rows, or on means over longer steps."
             )
         columns = columns or Columns.with_categories(X)
+        check_categories(columns)
         series = read(X, required(y), columns, in_time=False)
         series = with_absent_dates(series, frames.dates_of(X, y), None)
         arrays.require_observed(series.y)
@@ -255,6 +266,29 @@ class DrivenForecaster(SeriesEstimator):
     def _steps(self, X: Data, y: Data) -> Steps:
         series = self._placed(self._read(X, required(y)))[1]
         return self._fitted.timetable.steps(series).rows(series.own(np.arange(len(series))))
+
+
+def check_categories(columns: Columns) -> None:
+    """Refuse a column with so many categories that the fit would take hours."""
+    for label, categories in zip(columns.labels, columns.categories or (), strict=True):
+        if categories is not None and len(categories) > _MOST_CATEGORIES:
+            raise ValueError(
+                f"Column {label!r} has {len(categories):,} categories, and the limit is "
+                f"{_MOST_CATEGORIES}. Merge the rare ones, or encode the column as a number. If it "
+                "names separate series, pass it to ManySeries as by=."
+            )
+
+
+def plain_holidays(holidays: Any, models: Sequence[DrivenForecaster]) -> Any:
+    """A calendar as built-in values, for the years of these fitted models and those after."""
+    spans = [model._fitted.timetable.span_of(model._seen.length) for model in models]
+    dates = np.sort(np.concatenate(spans))
+    if not len(dates):
+        return holidays
+    try:
+        return Holidays.of(holidays, dates).to_dict()
+    except ValueError:  # it was set after the fit, and the next fit will say what is wrong
+        return holidays
 
 
 class Draft(NamedTuple):

@@ -60,7 +60,9 @@ class BacktestDisplay(Display):
         BacktestDisplay
         """
         parameters.option("metric", metric, ("mae", "rmse", "mase", "crps"))
-        table, nominal = result.metrics("step")[metric].unstack(), np.linspace(0.05, 0.95, 19)
+        table = result.metrics("step")[metric].unstack()
+        nominal = np.linspace(0.05, 0.95, 19)
+        # A central interval holds y if the distribution function there is near enough to a half.
         levels = result._judged[:, JUDGED.index("level"), ~np.isnan(result["y"])]
         coverages = (np.abs(2 * levels[..., None] - 1) <= nominal).mean(axis=1)
         coverages[np.isnan(levels).all(axis=1)] = np.nan

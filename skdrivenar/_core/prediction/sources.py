@@ -2,79 +2,125 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from scipy.special import ndtr, ndtri
 
 from ..._storage import stored
 from ..rows import spans
-from ..types import Floats
+from ..types import Floats, Ints
 
 _PATHS = 10_000  # behind a moment or a quantile that has no formula
-_SCORES = np.linspace(-6, 6, 241)  # normal scores, between which a distribution is interpolated
+_FEWEST_TOTAL_PATHS = 2_000  # behind a total over a long horizon, for an error of 2% in its width
+_TOTAL_CELLS = 2**21  # values that a total draws, unless that would be fewer paths than those
+_BATCH_CELLS = 2**19  # 4 MB of values, which a total holds at once
+_FEWEST_IN_BATCH = 100  # paths; each batch goes through all the steps
+SCORES = np.linspace(-6, 6, 241)  # normal scores, between which a distribution is interpolated
 
 
 class Source:
     """Future paths in y's units. Methods that take `moments` get those that it gave before."""
 
     seed = 0
-    path_cells = 2**62  # if `paths` holds all steps at once, the most values to ask it for
 
     def paths(self, n: int, rng: np.random.Generator) -> Iterator[Floats]:
-        """Consecutive blocks of steps, each of shape (steps, n)."""
+        """Draw consecutive blocks of steps, each of shape (steps, n)."""
         raise NotImplementedError
+
+    def fixed_paths(self) -> Iterator[Floats]:
+        """The paths behind what has no formula, which are the same at every call."""
+        return self.paths(_PATHS, np.random.default_rng(self.seed))
 
     def moments(self) -> Floats:
         """The mean and the standard deviation, in two rows."""
         return np.hstack([[y.mean(axis=1), y.std(axis=1)] for y in self.fixed_paths()])
 
     def quantiles(self, probabilities: Floats, moments: Floats) -> Floats:
-        """A row for each step."""
+        """A row of quantiles for each step."""
         return np.vstack([np.quantile(y, probabilities, axis=1).T for y in self.fixed_paths()])
 
     def cdf(self, values: Floats, moments: Floats) -> Floats:
         """At a row of values for each step. It inverts the quantiles, so the two agree."""
-        table = self.quantiles(ndtr(_SCORES), moments)
-        return np.array([_cdf(v, row) for v, row in zip(values, table, strict=True)])
+        table = self.quantiles(ndtr(SCORES), moments)
+        return np.array([_cdf(own, row) for own, row in zip(values, table, strict=True)])
 
     def total(self, moments: Floats) -> "Source":
-        return Total(
-            self, float(moments[0].sum()), self.seed, max(self.path_cells // moments.shape[1], 1)
-        )
+        """The sum over all steps."""
+        return Totals.of(self, moments, np.array([moments.shape[1]]))
 
-    def fixed_paths(self) -> Iterator[Floats]:
-        return self.paths(_PATHS, np.random.default_rng(self.seed))
+    def values_at(self, scores: Floats, scenarios: Ints, moments: Floats) -> Floats:
+        """Paths from normal scores of shape (steps, n), and from a scenario's number for each.
+
+        Sources that get the same numbers follow the same scenarios, if they have any.
+        """
+        return at_scores(self.quantiles(ndtr(SCORES), moments), scores)
+
+    def within_scenario(self) -> "Source":
+        """A source whose paths show how the steps move together once the scenario is fixed."""
+        return self
+
+
+def at_scores(table: Floats, scores: Floats) -> Floats:
+    """Interpolate each row of a table of quantiles at `SCORES`, at a row of other scores."""
+    places = (scores.clip(SCORES[0], SCORES[-1]) - SCORES[0]) / (SCORES[1] - SCORES[0])
+    lower = places.astype(np.intp).clip(max=len(SCORES) - 2)
+    below = np.take_along_axis(table, lower, axis=1)
+    above = np.take_along_axis(table, lower + 1, axis=1)
+    # Between two whole numbers lies a jump of a count's quantiles, and no value.
+    is_count = (table % 1 == 0).all(axis=1, keepdims=True)
+    shares = np.where(is_count, (places - lower).round(), places - lower)
+    return below + shares * (above - below)
 
 
 def _cdf(values: Floats, quantiles: Floats) -> Floats:
-    scores = np.interp(values, quantiles, _SCORES, left=-np.inf)
+    scores = np.interp(values, quantiles, SCORES, left=-np.inf)
     return ndtr(np.where(values >= quantiles[-1], np.inf, scores))
 
 
-@stored("total")
+@stored("totals")
 @dataclass(frozen=True)
-class Total(Source):
-    """The sum over another source's steps."""
+class Totals(Source):
+    """The sums over runs of another source's steps."""
 
     source: Source
-    mean: float
+    means: Floats
+    ends: Ints  # the number of steps up to the end of each run
     seed: int = 0
-    n_at_once: int = 2**62  # paths
+
+    @classmethod
+    def of(cls, source: Source, moments: Floats, ends: Ints) -> "Totals":
+        starts = np.append(0, ends[:-1])
+        return cls(source, np.add.reduceat(moments[0], starts), ends, source.seed)
 
     def paths(self, n: int, rng: np.random.Generator) -> Iterator[Floats]:
-        totals = np.zeros((1, n))
-        for span in spans(0, n, self.n_at_once):
-            for block in self.source.paths(span.stop - span.start, rng):
-                totals[0, span] += block.sum(axis=0)
+        totals = np.zeros((len(self.ends), n))
+        for batch in spans(0, n, max(_BATCH_CELLS // self.ends[-1], _FEWEST_IN_BATCH)):
+            first = 0
+            for block in self.source.paths(batch.stop - batch.start, rng):
+                steps = first + np.arange(len(block))
+                runs, starts = np.unique(self.ends.searchsorted(steps, "right"), return_index=True)
+                totals[runs, batch] += np.add.reduceat(block, starts)
+                first += len(block)
         yield totals
 
+    def fixed_paths(self) -> Iterator[Floats]:
+        yield self._drawn
+
     def moments(self) -> Floats:
-        return np.array([[self.mean], super().moments()[1]])
+        return np.array([self.means, self._drawn.std(axis=1)])
+
+    @cached_property
+    def _drawn(self) -> Floats:
+        n = int(np.clip(_TOTAL_CELLS // self.ends[-1], _FEWEST_TOTAL_PATHS, _PATHS))
+        return next(self.paths(n, np.random.default_rng(self.seed)))
 
 
 @stored("normal value")
 @dataclass(frozen=True)
 class NormalValue(Source):
+    """One step with a normal distribution."""
+
     mean: float
     std: float
 
@@ -88,6 +134,11 @@ class NormalValue(Source):
         return self.mean + self.std * ndtri(probabilities)[None]
 
 
+def even_choices(n_choices: int, n: int, rng: np.random.Generator) -> Ints:
+    """n choices in random order. Each gets its share, and only the remainder is left to chance."""
+    return rng.permutation(np.resize(rng.permutation(n_choices), n))
+
+
 @stored("mixture")
 @dataclass(frozen=True)
 class Mixture(Source):
@@ -96,30 +147,41 @@ class Mixture(Source):
     sources: tuple[Source, ...]
     their_moments: Floats  # (sources, 2, steps)
 
-    @property
-    def path_cells(self) -> int:  # type: ignore[override]
-        return self.sources[0].path_cells
-
     def paths(self, n: int, rng: np.random.Generator) -> Iterator[Floats]:
-        # Every source gets its share of the paths, and the rest are drawn.
-        turns = np.resize(rng.permutation(len(self.sources)), n)
-        paths, choices = np.empty((self.their_moments.shape[2], n)), rng.permutation(turns)
+        paths = np.empty((self.their_moments.shape[2], n))
+        choices = even_choices(len(self.sources), n, rng)
         for number in np.unique(choices):
-            own = choices == number
-            paths[:, own] = np.concatenate(list(self.sources[number].paths(own.sum(), rng)))
+            is_own = choices == number
+            paths[:, is_own] = np.concatenate(list(self.sources[number].paths(is_own.sum(), rng)))
         yield paths
 
     def moments(self) -> Floats:
         means, stds = self.their_moments.swapaxes(0, 1)
-        return np.array([means.mean(axis=0), np.sqrt(means.var(axis=0) + (stds**2).mean(axis=0))])
+        variance = means.var(axis=0) + (stds**2).mean(axis=0)
+        return np.array([means.mean(axis=0), np.sqrt(variance)])
 
     def quantiles(self, probabilities: Floats, moments: Floats) -> Floats:
         """The mean of the sources' distribution functions, inverted."""
         pairs = zip(self.sources, self.their_moments, strict=True)
+        tables = [source.quantiles(ndtr(SCORES), own) for source, own in pairs]
         found = []
-        for table in np.stack([source.quantiles(ndtr(_SCORES), m) for source, m in pairs], axis=1):
+        for table in np.stack(tables, axis=1):
             points = np.unique(table)
-            points = np.append(points[: -1 : len(points) // 2000 + 1], points[-1])
+            stride = len(points) // 2000 + 1  # so many points are as good as all
+            points = np.append(points[:-1:stride], points[-1])
             shares = np.mean([_cdf(points, row) for row in table], axis=0)
             found.append(np.interp(ndtri(probabilities), ndtri(shares).clip(-7, 7), points))
         return np.array(found)
+
+    def values_at(self, scores: Floats, scenarios: Ints, moments: Floats) -> Floats:
+        values = np.empty(scores.shape)
+        inner, choices = np.divmod(scenarios, len(self.sources))
+        for number in np.unique(choices):
+            is_own = choices == number
+            values[:, is_own] = self.sources[number].values_at(
+                scores[:, is_own], inner[is_own], self.their_moments[number]
+            )
+        return values
+
+    def within_scenario(self) -> Source:
+        return self.sources[0].within_scenario()

@@ -10,12 +10,14 @@ from ..._base.wrappers import last_step
 from ..._core.types import Data, Floats
 from ..._inputs import arrays, frames, parameters
 from ..._inputs.reading import required
-from ..._inputs.warnings import kept_notes, warn
+from ..._inputs.warnings import Note, kept_notes, warn
 from ..._storage import public
 from ..many.estimator import ManySeries
 from ..many.long_frames import listed
+from .judging import Options, Records
+from .many_windows import ManyWindows
 from .results import JUDGED, Backtest, judged_points
-from .windows import Columns, ManyWindows, Options, Windows
+from .windows import Windows
 
 
 @public
@@ -31,11 +33,13 @@ def backtest(
     quantiles: Data = None,
     season: int | None = None,
     baseline: Any = None,
+    verbose: int = 0,
 ) -> Backtest:
     """Forecast each test window from the training window before it.
 
-    The test window's drivers count as known. A splitter's gap is forecast through, and none of
-    its y is read.
+    The test window's columns count as known, except a `DrivenForecaster`'s `past_only` ones. A
+    column that is y delayed never shows its future: the forecaster hides it, and for another
+    estimator it is an error. A splitter's gap is forecast through, and none of its y is read.
 
     Parameters
     ----------
@@ -63,11 +67,13 @@ def backtest(
     baseline : array-like of shape (n,), or estimator, optional
         Your own forecast of each row, aligned with y, or another estimator to run on the same
         windows. It becomes the row `baseline` of the metrics.
+    verbose : int, default=0
+        Above 0, print the windows done and the time left; the higher, the more often.
 
     Returns
     -------
     Backtest
-        A dict of arrays, with `to_frame()` and `metrics()`.
+        A dict of arrays, with `to_frame()`, `metrics()` and `compare()`.
 
     Examples
     --------
@@ -79,79 +85,92 @@ def backtest(
     >>> result["origin"].tolist(), result["step"].tolist()
     ([494, 494, 496, 496], [2, 3, 2, 3])
     """
+    is_flag = isinstance(refit, bool | np.bool_)
     options = Options(
-        parameters.central(coverage),
-        np.empty(0) if quantiles is None else parameters.probabilities("quantiles", quantiles),
-        int(refit) if isinstance(refit, bool | np.bool_) else parameters.integer("refit", refit, 1),
-        None if season is None else parameters.integer("season", season, 1),
-        n_jobs,
+        bounds=parameters.central(coverage),
+        levels=np.empty(0)
+        if quantiles is None
+        else parameters.probabilities("quantiles", quantiles),
+        refit=int(refit) if is_flag else parameters.integer("refit", refit, 1),
+        season=None if season is None else parameters.integer("season", season, 1),
+        n_jobs=n_jobs,
+        verbose=verbose,
     )
     final = last_step(estimator)
     with kept_notes() as notes:
         if baseline is not None and not hasattr(baseline, "fit"):
             frames.check_same_index(y, baseline, "baseline")
             baseline = arrays.as_vector(baseline, len(required(y)), "baseline").astype(float)
-        windows = (
-            ManyWindows(final, X, y, cv) if isinstance(final, ManySeries) else Windows(X, y, cv)
-        )
-        columns, errors = windows.run(estimator, options)
-        scores = np.moveaxis(columns.pop("judged"), 0, -1)
+        is_many = isinstance(final, ManySeries)
+        windows = ManyWindows(final, X, y, cv) if is_many else Windows(X, y, cv)
+        if _is_plain_regressor(baseline):
+            windows.refuse_leak()
+        records, errors = windows.run(estimator, options)
+        scores = np.moveaxis(records.pop("judged"), 0, -1)
         if baseline is not None:
-            own = _judged_baseline(
-                baseline, windows, options, columns, scores[0, JUDGED.index("scale")]
-            )
-            scores, columns["baseline"] = np.concatenate([scores, own[None]]), own[0]
-        _warn_of_left_out(columns, scores)
-    # Each window would repeat the warnings of the one before.
-    for (message, category), amount in {
-        note[:2]: note.amount for note in sorted(notes, key=lambda note: note.amount or 0)
-    }.items():
-        warn(message, category, amount)
-    result = Backtest(
-        {name: values for name, values in columns.items() if name not in ("row", "window")}
-    )
-    result.coverage, result.errors, result._judged = float(coverage), errors, scores
+            scale = scores[0, JUDGED.index("scale")]
+            of_baseline = _judged_baseline(baseline, windows, options, records, scale)
+            scores = np.concatenate([scores, of_baseline[None]])
+            records["baseline"] = of_baseline[JUDGED.index("mean")]
+        _warn_of_left_out(records, scores)
+    _warn_once(notes)
+    del records["row"], records["window"]
+    result = Backtest(records)
+    result.coverage = float(coverage)
+    result.errors = errors
+    result._judged = scores
     return result
 
 
+def _is_plain_regressor(baseline: Any) -> bool:
+    """Whether it is an estimator that predicts each row from its X alone."""
+    can_forecast = isinstance(last_step(baseline), SeriesEstimator | ManySeries)
+    return hasattr(baseline, "fit") and not can_forecast
+
+
 def _judged_baseline(
-    baseline: Any, windows: Windows, options: Options, columns: Columns, scale: Floats
+    baseline: Any, windows: Windows, options: Options, records: Records, scale: Floats
 ) -> Floats:
     """The rows of `JUDGED` for the baseline, on the rows that the model has forecast."""
     if isinstance(baseline, np.ndarray):
-        return judged_points(columns["y"], baseline[columns["row"]], scale)
-    if not isinstance(last_step(baseline), SeriesEstimator | ManySeries):  # any other regressor
+        return judged_points(records["y"], baseline[records["row"]], scale)
+    if _is_plain_regressor(baseline):
         forecasts = np.empty(len(scale))
-        for number in np.unique(columns["window"]):
-            own, train = columns["window"] == number, windows.training_rows(number)
-            fitted = clone(baseline).fit(*windows.pick(train))
-            forecasts[own] = np.ravel(fitted.predict(windows.pick(columns["row"][own])[0]))
-        return judged_points(columns["y"], forecasts, scale)
-    other = windows.run(baseline, options)[0]
-    places = {
-        pair: place for place, pair in enumerate(zip(other["window"], other["row"], strict=True))
-    }
-    found = np.vstack([other["judged"][:, 0], np.full(len(JUDGED), np.nan)])
-    found = found[
-        [places.get(pair, -1) for pair in zip(columns["window"], columns["row"], strict=True)]
-    ].T
+        for number in np.unique(records["window"]):
+            is_own = records["window"] == number
+            fitted = clone(baseline).fit(*windows.pick(windows.training_rows(number)))
+            X_test, _ = windows.pick(records["row"][is_own])
+            forecasts[is_own] = np.ravel(fitted.predict(X_test))
+        return judged_points(records["y"], forecasts, scale)
+    theirs = windows.run(baseline, options)[0]
+    their_pairs = zip(theirs["window"], theirs["row"], strict=True)
+    places = {pair: place for place, pair in enumerate(their_pairs)}
+    # A last row of NaN stands for the forecasts that the baseline did not make.
+    table = np.vstack([theirs["judged"][:, 0], np.full(len(JUDGED), np.nan)])
+    our_pairs = zip(records["window"], records["row"], strict=True)
+    found = table[[places.get(pair, -1) for pair in our_pairs]].T
     found[JUDGED.index("scale")] = scale
     return found
 
 
-def _warn_of_left_out(columns: Columns, scores: Floats) -> None:
-    is_seen = ~np.isnan(columns["y"])
+def _warn_once(notes: list[Note]) -> None:
+    """Each window would repeat the warnings of the one before. The largest count is kept."""
+    ascending = sorted(notes, key=lambda note: note.amount or 0)
+    for note in {(note.message, note.category): note for note in ascending}.values():
+        warn(*note)
+
+
+def _warn_of_left_out(records: Records, scores: Floats) -> None:
+    is_seen = ~np.isnan(records["y"])
     if (unscaled := is_seen & np.isnan(scores[0, JUDGED.index("scale")])).any():
-        whose = (
-            f"{listed(list(dict.fromkeys(columns['series'][unscaled])))}: "
-            if "series" in columns
-            else ""
-        )
+        whose = ""
+        if "series" in records:
+            whose = listed(list(dict.fromkeys(records["series"][unscaled]))) + ": "
         warn(
             f"{whose}MASE has no scale in {unscaled.sum()} forecast(s), since the training window "
             "is constant or shorter than a season, so they are left out of mase. Read wape or mae."
         )
-    if "baseline" in columns and (lacking := is_seen & np.isnan(columns["baseline"])).any():
+    if "baseline" in records and (lacking := is_seen & np.isnan(records["baseline"])).any():
         warn(
             f"The baseline is missing in {lacking.sum()} of the {is_seen.sum()} forecasts, so its "
             "metrics are on fewer rows than the model's. Fill it in, or shorten cv."

@@ -20,17 +20,24 @@ def naive_season(index: Any, y: Floats, model: Any) -> int:
 
 
 def naive_forecast(y: Floats, steps: Ints, season: int) -> tuple[Floats, Floats, float]:
-    """The last value known at each step's place in the season, its standard deviation as for a
-    seasonal random walk, and the mean absolute error that the rule had in y."""
-    changes = np.abs(y[season:] - y[:-season])
-    changes = changes[~np.isnan(changes)] if np.isnan(changes.sum()) else changes
+    """Return the last value known at each step's place in the season, and two measures of error.
+
+    They are its standard deviation as for a seasonal random walk, and the mean absolute error
+    that the rule had in y.
+    """
     cycles = -(-steps // season)
     rows = len(y) - 1 + steps - cycles * season
-    while (lacking := (rows >= 0) & np.isnan(y[rows.clip(0)])).any():
-        rows, cycles = rows - lacking * season, cycles + lacking
+    while (is_missing := (rows >= 0) & np.isnan(y[rows.clip(0)])).any():
+        rows[is_missing] -= season
+        cycles[is_missing] += 1
     mean = y[rows.clip(0)]
-    if (rows < 0).any():  # that place was never observed
-        mean[rows < 0] = np.append(np.nan, y[~np.isnan(y)])[-1]
+    if (is_never_seen := rows < 0).any():
+        seen = y[~np.isnan(y)]
+        mean[is_never_seen] = seen[-1] if len(seen) else np.nan
+
+    changes = np.abs(y[season:] - y[:-season])
+    if np.isnan(changes.sum()):
+        changes = changes[~np.isnan(changes)]
     if not len(changes):
         return mean, np.full(len(steps), np.nan), np.nan
     return mean, np.sqrt(cycles * (changes @ changes) / len(changes)), float(changes.mean())

@@ -8,6 +8,8 @@ from scipy.special import ndtr
 from ..._core.types import Floats
 from ..._inputs import frames, parameters
 from ..._storage import Storable
+from ..losses import quantile_loss
+from .comparison import mean_difference
 
 # The CRPS is twice the pinball loss, integrated over the levels: here at even normal scores.
 SCORES = np.linspace(-5, 5, 201)
@@ -23,7 +25,7 @@ def judged(y: Floats, mean: Floats, quantiles: Floats, scale: float) -> Floats:
     `level` is the forecast's distribution function at y, and `scale` what MASE divides by.
     """
     misses = y[:, None] - quantiles[:, 2:]
-    crps = 2 * np.maximum(LEVELS * misses, (LEVELS - 1) * misses) @ _WEIGHTS
+    crps = 2 * quantile_loss(misses, LEVELS) @ _WEIGHTS
     level = (np.sign(misses) @ _WEIGHTS + 1) / 2
     return np.array([mean, *quantiles[:, :2].T, crps, level, np.full(len(y), scale or np.nan)])
 
@@ -83,15 +85,49 @@ class Backtest(Storable, dict[str, Any]):
             errors' share of the total `wape`. Rows whose y is missing are left out.
         """
         allowed = {"step", "origin", "series"} & {*self}
-        keys, count = (
-            [] if by is None else [parameters.option("by", by, allowed)],
-            len(self._judged),
-        )
+        keys = [] if by is None else [parameters.option("by", by, allowed)]
+        count = len(self._judged)
         table = frames.pandas_frame(self._losses(), None)
         for key in keys:
             table[key] = np.tile(self[key], count)
-        table = table[np.tile(~np.isnan(self["y"]), count)].groupby([*keys, "forecast"]).mean()
-        return table.assign(rmse=np.sqrt(table["rmse"]), wape=table["mae"] / table["wape"])
+        is_seen = np.tile(~np.isnan(self["y"]), count)
+        means = table[is_seen].groupby([*keys, "forecast"]).mean()
+        means = means.assign(mse=np.sqrt(means["mse"]), wape=means["mae"] / means["wape"])
+        return means.rename(columns={"mse": "rmse"})
+
+    def compare(self, metric: str = "mae") -> Any:
+        """Whether the model beats the naive forecast and the baseline, by more than chance.
+
+        It is the test of Diebold and Mariano. Its error allows for the correlation within a
+        window, between windows that overlap, and between series.
+
+        Parameters
+        ----------
+        metric : {"mae", "mse", "mase", "crps"}, default="mae"
+            The loss. Over series of different sizes, "mase" gives each the same weight.
+
+        Returns
+        -------
+        pandas.DataFrame
+            Rows `naive` and any `baseline`. `difference` is the model's mean loss less that row's,
+            on the forecasts that both made, so it is negative where the model is better.
+            `std_error` is its standard error and `pvalue` is two-sided. Those two are NaN unless
+            the backtest spans at least two windows that do not overlap.
+
+        Examples
+        --------
+        >>> from skdrivenar import DrivenARRegressor, backtest
+        >>> from skdrivenar.datasets import make_driven_ar
+        >>> result = backtest(DrivenARRegressor(p=2), *make_driven_ar(500, random_state=0), cv=5)
+        >>> result.compare().columns.tolist()
+        ['difference', 'std_error', 'pvalue']
+        """
+        parameters.option("metric", metric, ("mae", "mse", "mase", "crps"))
+        own, *others = self._losses()[metric].reshape(len(self._judged), -1)
+        rows = [mean_difference(own - other, self["origin"], self["step"]) for other in others]
+        columns = dict(zip(("difference", "std_error", "pvalue"), np.transpose(rows), strict=True))
+        table = frames.pandas_frame(columns, FORECASTS[1 : len(self._judged)])
+        return table.rename_axis("forecast")
 
     def _losses(self) -> dict[str, Any]:
         """A value for each forecast. Their means are the metrics, but for RMSE and WAPE."""
@@ -100,7 +136,7 @@ class Backtest(Storable, dict[str, Any]):
         return {
             "forecast": np.repeat(FORECASTS[: len(self._judged)], len(self["y"])),
             "mae": np.abs(y - mean),
-            "rmse": (y - mean) ** 2,
+            "mse": (y - mean) ** 2,
             "mase": np.abs(y - mean) / scale,
             "crps": crps,
             "coverage": np.where(np.isnan(lower), np.nan, (lower <= y) & (y <= upper)),

@@ -1,36 +1,33 @@
 """One model for each series of a long frame."""
 
-from collections import defaultdict
 from collections.abc import Callable
-from copy import deepcopy
 from dataclasses import KW_ONLY, dataclass
 from functools import partial
 from typing import Any, ClassVar, Self
 
 import numpy as np
-from joblib import Parallel, delayed
-from sklearn import config_context, get_config
 from sklearn.base import BaseEstimator, RegressorMixin, clone
 from sklearn.metrics import r2_score
 from sklearn.utils.validation import check_is_fitted
 
 from ..._base.fitted import commit
-from ..._base.forecast import Forecast
 from ..._base.keywords import is_auto
 from ..._base.scored import Scored, counted_rows
-from ..._base.wrappers import forecaster_in, innermost
+from ..._base.wrappers import forecaster_in, innermost, last_step
 from ..._core.types import Data, Floats
 from ..._inputs import parameters
-from ..._inputs.placing import SeriesState
 from ..._inputs.reading import read_signal, read_weights, required, split_history
-from ..._inputs.warnings import Note, kept_notes, warn
+from ..._inputs.warnings import warn
 from ..._storage import Storable
-from ..forecaster import DrivenForecaster
+from ..forecaster import DrivenForecaster, plain_holidays
+from ..progress import Progress
+from . import one_series, pool
 from .forecasts import Forecasts
 from .long_frames import OneSeries, joined, listed, padded, split_series
-from .pool import fit_like, fit_pooled
+from .recent_errors import DatedErrors, appended
+from .running import Outcomes, Tasks, run_each
 
-_RECENT = 240  # dates, whose errors show how the series move together
+Parts = dict[Any, OneSeries]
 
 
 @dataclass(eq=False, repr=False)
@@ -49,14 +46,15 @@ class ManySeries(Storable, RegressorMixin, BaseEstimator):
         Without it, each series keeps its own index and its rows' order.
     pool : "auto" or False, default="auto"
         "auto" lets the series of a `DrivenForecaster` share one set of trees, so that short ones
-        learn from the others. False fits each alone, as any other estimator always is.
+        learn from the others. The steps of a Pipeline before it are then fitted once, on all
+        series. False fits each series alone, as is always done for a search or another estimator.
     n_jobs : int, optional
         The series to work on at once, through joblib.
     on_error : {"raise", "skip"}, default="raise"
         With "skip", a series that fails or was never fitted is left out, with a warning that
         names it.
     verbose : int, default=0
-        Above 0, joblib prints the progress; the higher, the more often.
+        Above 0, print the series done and the time left; the higher, the more often.
 
     Attributes
     ----------
@@ -90,7 +88,7 @@ class ManySeries(Storable, RegressorMixin, BaseEstimator):
     estimators_: ClassVar[dict[Any, Any]]
     errors_: ClassVar[dict[Any, str]]
     _is_dated: ClassVar[bool]
-    _recent: ClassVar[dict[Any, Floats] | None] = None
+    _recent: ClassVar[dict[Any, DatedErrors] | None] = None
 
     def fit(self, X: Data, y: Data) -> Self:
         """Fit each series.
@@ -106,26 +104,24 @@ class ManySeries(Storable, RegressorMixin, BaseEstimator):
         -------
         self
         """
-        forecaster_in(self.estimator)
+        final = forecaster_in(self.estimator)
         parts = split_series(X, required(y), self.by, self.time)
         if self.pool is not False and not is_auto(self.pool):
             raise ValueError(f"pool must be 'auto' or False, got {self.pool!r}.")
-        estimator = self.estimator
-        parts = padded(parts) if isinstance(forecaster_in(estimator), DrivenForecaster) else parts
-        # A subclass may have a fit of its own, which pooling would pass over.
-        if self.pool and type(estimator) is DrivenForecaster and is_auto(estimator.members):
-            results, errors = fit_pooled(estimator, parts, self._each, _recent_errors)
+        if isinstance(final, DrivenForecaster):
+            parts = padded(parts)
+        each = partial(self._each, "fit")
+        if self.pool and pool.can_pool(self.estimator):
+            results, errors = pool.fit_pooled(self.estimator, parts, each)
         else:
-            results, errors = self._each(_fit, {k: (estimator, part) for k, part in parts.items()})
-        times = joined([parts[key].X.index[-_RECENT:] for key in results]).unique().sort_values()
+            tasks = {key: (self.estimator, part) for key, part in parts.items()}
+            results, errors = each(one_series.fit, tasks)
+        times = joined([parts[key].X.index[-1:] for key in results])
         attributes = {
             "estimators_": {key: model for key, (model, _) in results.items()},
             "errors_": errors,
             "_is_dated": times.dtype.kind in "mM",
-            "_recent": {
-                k: own.reindex(times[-_RECENT:]).to_numpy(np.float16)
-                for k, (_, own) in results.items()
-            },
+            "_recent": {key: recent for key, (_, recent) in results.items()},
         }
         commit(self, attributes)
         return self
@@ -136,19 +132,25 @@ class ManySeries(Storable, RegressorMixin, BaseEstimator):
         Parameters
         ----------
         X, y
-            As in `fit`: the new rows. A series that fails under "skip" is dropped, and listed in
-            `errors_`, so that it gives no stale forecast.
+            As in `fit`: the new rows, which may restate recent ones. A series that fails under
+            "skip" is dropped, and listed in `errors_`, so that it gives no stale forecast.
 
         Returns
         -------
         self
         """
         parts, unseen = self._known(X, required(y))
-        updated, errors = self._each(_update, self._tasks(parts))
-        for key, seen in updated.items():  # only now, since a failure must change nothing
+        updated, errors = self._each("update", one_series.update, self._tasks(parts))
+        recent = dict(self._recent or {})
+        for key, (seen, new_errors) in updated.items():  # only now: a failure must change nothing
             innermost(self.estimators_[key])[0]._keep(seen)
-        kept = {k: v for k, v in self.estimators_.items() if k not in errors}
-        commit(self, {"estimators_": kept, "errors_": self.errors_ | errors | unseen})
+            recent[key] = appended(recent.get(key), new_errors)
+        attributes = {
+            "estimators_": {k: model for k, model in self.estimators_.items() if k not in errors},
+            "errors_": self.errors_ | errors | unseen,
+            "_recent": recent,
+        }
+        commit(self, attributes)
         return self
 
     def forecast(
@@ -165,6 +167,7 @@ class ManySeries(Storable, RegressorMixin, BaseEstimator):
         ----------
         X_future : pandas or polars frame, optional
             The future rows, in the form of the training X. Only the series in it are forecast.
+            Unknown values are NaN, and a forecaster's `past_only` columns may be left out.
         horizon : int, optional
             The number of steps for every series, for estimators that need no drivers.
         history : tuple (X, y), optional
@@ -176,49 +179,41 @@ class ManySeries(Storable, RegressorMixin, BaseEstimator):
         Returns
         -------
         Forecasts
-            A dict by series, with `to_frame()` and `sum()`.
+            A dict by series, with `to_frame()`, `sum()` and `sample()`.
         """
-        check_is_fitted(self)
-        is_listed = isinstance(scenarios, list | tuple) and len(scenarios) > 0
-        if (scenarios is not None and (X_future is not None or not is_listed)) or (
-            X_future is scenarios is horizon is None
-        ):
-            raise ValueError(
-                "Pass either X_future, or scenarios as a list of such frames, or horizon."
-            )
-        futures = [self._split(X, None) for X in scenarios or [X_future] if X is not None]
-        if odd := [k for parts in futures for k in parts.keys() ^ futures[0].keys()]:
-            raise ValueError(f"Series {odd[0]!r} is in only some of the scenarios. Put it in all.")
+        futures = self._futures(X_future, horizon, scenarios)
         pasts = {} if history is None else self._split(*split_history(history))
         asked = futures[0] if futures else pasts or self.estimators_
-        models, errors = (
-            dict(self.estimators_),
-            self.errors_ | self._unseen([k for k in asked if k not in pasts]),
-        )
-        if new := [key for key in pasts if key in asked and key not in models]:
-            to_fit = {
-                key: (self.estimator, part, self.estimators_)
-                for key, part in padded(pasts).items()
-                if key in new
-            }
-            fitted, failed = self._each(fit_like, to_fit, may_all_fail=True)
-            models, errors = (
-                models | fitted,
-                {k: v for k, v in errors.items() if k not in fitted} | failed,
-            )
-        work = partial(_forecast, is_mixed=is_listed, horizon=horizon, is_dated=self._is_dated)
+        errors = self.errors_ | self._unseen([key for key in asked if key not in pasts])
+
+        new = [key for key in pasts if key in asked and key not in self.estimators_]
+        newcomers, failed = self._fit_newcomers(new, pasts)
+        errors = {key: cause for key, cause in errors.items() if key not in newcomers} | failed
+        models = self.estimators_ | {key: model for key, (model, _) in newcomers.items()}
+        recent = (self._recent or {}) | {key: own for key, (_, own) in newcomers.items()}
+
         tasks = {
-            key: (
-                model,
-                None if key in new else pasts.get(key),
-                *(parts[key].X for parts in futures),
-            )
+            key: (model, None if key in new else pasts.get(key), [own[key].X for own in futures])
             for key, model in models.items()
             if key in asked
         }
-        forecasts, failed = self._each(work, tasks)
-        result = Forecasts(forecasts)
-        result.errors, result._by, result._recent = errors | failed, self.by, self._recent
+        work = partial(
+            one_series.forecast,
+            horizon=horizon,
+            are_scenarios=scenarios is not None,
+            is_dated=self._is_dated,
+        )
+        results, failed = self._each("forecast", work, tasks)
+
+        result = Forecasts({key: forecast for key, (forecast, _) in results.items()})
+        result.errors = errors | failed
+        absent = [key for key in {**models, **pasts} if key not in asked]
+        if self.on_error == "skip":
+            result.errors |= dict.fromkeys(absent, "It is not among the rows that were forecast.")
+        else:
+            result._absent = tuple(absent)
+        result._recent = recent | {key: own for key, (_, own) in results.items() if own}
+        result._by = self.by
         result._time = "time" if self.time is None else str(self.time)
         return result
 
@@ -235,8 +230,9 @@ class ManySeries(Storable, RegressorMixin, BaseEstimator):
         ndarray of shape (n,)
             In X's row order; NaN for a series that was skipped.
         """
-        parts, means = self._known(X, None)[0], np.full(len(X), np.nan)
-        for key, values in self._each(_predict, self._tasks(parts))[0].items():
+        parts = self._known(X, None)[0]
+        means = np.full(len(X), np.nan)
+        for key, values in self._each("predict", one_series.predict, self._tasks(parts))[0].items():
             means[parts[key].rows] = values
         return means
 
@@ -258,27 +254,65 @@ class ManySeries(Storable, RegressorMixin, BaseEstimator):
         actual = np.where(np.isnan(means), np.nan, read_signal(X, y, len(means)))
         weights = read_weights(X, y, sample_weight, len(means))
         kept = counted_rows(actual, weights)
-        return float(
-            r2_score(
-                actual[kept], means[kept], sample_weight=None if weights is None else weights[kept]
-            )
-        )
+        kept_weights = None if weights is None else weights[kept]
+        return float(r2_score(actual[kept], means[kept], sample_weight=kept_weights))
+
+    def __getstate__(self) -> dict[str, Any]:
+        """Once fitted, it stores its forecaster's holidays as built-in values."""
+        state = super().__getstate__()
+        final = last_step(self.estimator)
+        if "estimators_" not in state or getattr(final, "holidays", None) is None:
+            return state
+        state["estimator"] = clone(self.estimator)
+        copy = last_step(state["estimator"])
+        if copy is not final:  # a frozen estimator is its own clone, and stores itself
+            models = [innermost(model)[0] for model in self.estimators_.values()]
+            copy.holidays = plain_holidays(final.holidays, models)
+        return state
 
     def _scored(self, X: Data, y: Data, sample_weight: Data) -> Scored:
-        parts, weights = self._known(X, required(y))[0], read_weights(X, y, sample_weight, len(X))
+        parts = self._known(X, required(y))[0]
+        weights = read_weights(X, y, sample_weight, len(X))
         tasks = {
-            k: (*task, None if weights is None else weights[parts[k].rows])
-            for k, task in self._tasks(parts).items()
+            key: (*task, None if weights is None else weights[parts[key].rows])
+            for key, task in self._tasks(parts).items()
         }
-        actual, mean, density, counts = np.hstack(list(self._each(_scored, tasks)[0].values()))
+        results = self._each("score", one_series.scored, tasks)[0]
+        actual, mean, density, counts = np.hstack(list(results.values()))
         counted_rows(actual, counts)
         return Scored(actual, mean, lambda: density, None if weights is None else counts)
 
-    def _split(self, X: Data, y: Data) -> dict[Any, OneSeries]:
+    def _futures(self, X_future: Data, horizon: int | None, scenarios: Data) -> list[Parts]:
+        """The future rows by series, for each scenario. With only a horizon there are none."""
+        check_is_fitted(self)
+        if scenarios is None and X_future is not None:
+            return [self._split(X_future, None)]
+        if scenarios is None and horizon is not None:
+            return []
+        if X_future is not None or not isinstance(scenarios, list | tuple) or not scenarios:
+            raise ValueError(
+                "Pass either X_future, or scenarios as a list of such frames, or horizon."
+            )
+        futures = [self._split(X, None) for X in scenarios]
+        if odd := [key for parts in futures for key in parts.keys() ^ futures[0].keys()]:
+            raise ValueError(f"Series {odd[0]!r} is in only some of the scenarios. Put it in all.")
+        return futures
+
+    def _fit_newcomers(self, keys: list[Any], pasts: Parts) -> Outcomes:
+        """Fit the series that `fit` never saw on their history."""
+        if not keys:
+            return {}, {}
+        if isinstance(last_step(self.estimator), DrivenForecaster):
+            pasts = padded(pasts)
+        donors = pool.donors(self.estimators_)
+        tasks = {key: (self.estimator, pasts[key], donors) for key in keys}
+        return self._each("fit", pool.fit_newcomer, tasks, may_all_fail=True)
+
+    def _split(self, X: Data, y: Data) -> Parts:
         check_is_fitted(self)
         return split_series(X, y, self.by, self.time)
 
-    def _known(self, X: Data, y: Data) -> tuple[dict[Any, OneSeries], dict[Any, str]]:
+    def _known(self, X: Data, y: Data) -> tuple[Parts, dict[Any, str]]:
         parts = self._split(X, y)
         return parts, self._unseen(list(parts))
 
@@ -295,113 +329,12 @@ class ManySeries(Storable, RegressorMixin, BaseEstimator):
             warn(f"{listed(unknown)}: Skipped, because it {cause}")
         return dict.fromkeys(unknown, f"It {cause}")
 
-    def _tasks(self, parts: dict[Any, OneSeries]) -> dict[Any, tuple[Any, ...]]:
-        return {k: (model, parts[k]) for k, model in self.estimators_.items() if k in parts}
+    def _tasks(self, parts: Parts) -> Tasks:
+        return {key: (model, parts[key]) for key, model in self.estimators_.items() if key in parts}
 
     def _each(
-        self,
-        work: Callable[..., Any],
-        tasks: dict[Any, tuple[Any, ...]],
-        may_all_fail: bool = False,
-    ) -> tuple[dict[Any, Any], dict[Any, str]]:
-        """The results and the errors, by series. Workers' warnings come back, grouped."""
+        self, job: str, work: Callable[..., Any], tasks: Tasks, may_all_fail: bool = False
+    ) -> Outcomes:
         skips = parameters.option("on_error", self.on_error, ("raise", "skip")) == "skip"
-        parallel = Parallel(self.n_jobs, verbose=parameters.integer("verbose", int(self.verbose)))
-        outcomes = parallel(
-            delayed(_attempt)(work, key, task, skips, get_config()) for key, task in tasks.items()
-        )
-        results, errors, warned = {}, {}, defaultdict[Any, dict[Any, Any]](dict)
-        for key, (result, error, notes) in zip(tasks, outcomes, strict=True):
-            if error is None:
-                results[key] = result
-            else:
-                errors[key], notes = (
-                    error,
-                    [Note(f"Skipped, because of {error}", UserWarning, None)],
-                )
-            for message, category, amount in notes:
-                warned[message, category][key] = amount or 0
-        if not results and not may_all_fail:
-            cause = next(iter(errors.items()), ("", "they were all skipped"))
-            raise ValueError(f"No series is left. The first cause: {cause[0]} {cause[1]}")
-        for (message, category), amounts in warned.items():
-            warn(f"{listed(list(amounts))}: {message}", category, sum(amounts.values()) or None)
-        return results, errors
-
-
-def _attempt(
-    work: Callable[..., Any], key: Any, task: tuple[Any, ...], skips: bool, config: dict[str, Any]
-) -> tuple[Any, str | None, list[Note]]:
-    # scikit-learn's own Parallel would pass the config on, but resets the warning filters too.
-    with config_context(**config), kept_notes() as notes:
-        try:
-            result = work(*task)
-        except Exception as error:
-            if not skips:
-                raise ValueError(f"Series {key!r} failed: {error}") from error
-            return None, f"{type(error).__name__}: {error}", []
-    return result, None, notes
-
-
-def _fit(estimator: Any, part: OneSeries) -> tuple[Any, Any]:
-    # A frozen estimator is its own clone, and each series needs one to update.
-    fitted = deepcopy(clone(estimator)).fit(part.X, part.y)
-    return fitted, _recent_errors(fitted, part)
-
-
-def _recent_errors(fitted: Any, part: OneSeries) -> Any:
-    """The last standardised one-step errors, as a pandas column."""
-    y = part.y.iloc[-2 * _RECENT :]
-    with kept_notes():  # the fit has said all that concerns these rows
-        model, (X,) = innermost(fitted, part.X.iloc[-2 * _RECENT :])
-        errors = model.residuals(X, y, standardize=True).clip(-9, 9)
-    return (y * 0 + errors)[~y.index.duplicated()]
-
-
-def _scored(fitted: Any, part: OneSeries, weights: Floats | None) -> Floats:
-    """y, its prediction, its log-density and its weight, in the rows that count."""
-    if part.y.isna().all() or (weights is not None and not weights[part.y.notna()].any()):
-        return np.empty((4, 0))
-    model, (X,) = innermost(fitted, part.X)
-    rows = model._scored(X, part.y, weights)
-    return np.array(
-        [
-            rows.y,
-            rows.mean,
-            rows.log_density(),
-            np.ones(len(rows.y)) if rows.weights is None else rows.weights,
-        ]
-    )
-
-
-def _update(fitted: Any, part: OneSeries) -> SeriesState:
-    model, (X,) = innermost(fitted, part.X)
-    return model._updated(X, part.y)  # type: ignore[no-any-return]
-
-
-def _predict(fitted: Any, part: OneSeries) -> Floats:
-    return _forecast(fitted, None, part.X).mean
-
-
-def _forecast(
-    fitted: Any,
-    past: OneSeries | None,
-    *futures: Any,
-    is_mixed: bool = False,
-    horizon: int | None = None,
-    is_dated: bool = False,
-) -> Forecast:
-    model, inner = innermost(fitted, *futures, *[past.X] if past else [])
-    history = (inner.pop(), past.y) if past else None
-    forecast: Forecast = model.forecast(
-        *() if is_mixed else inner,
-        horizon=horizon,
-        history=history,
-        scenarios=inner if is_mixed else None,
-    )
-    if is_dated and isinstance(forecast.index, np.ndarray):
-        raise ValueError(
-            "It has a single date, which does not show the next ones. Check the spelling of its "
-            'name, pass its future dates in X_future, or use on_error="skip".'
-        )
-    return forecast
+        progress = Progress(f"ManySeries.{job}", len(tasks), "series", self.verbose)
+        return run_each(work, tasks, self.n_jobs, progress, skips=skips, may_all_fail=may_all_fail)

@@ -1,0 +1,66 @@
+"""What a worker does for one series of a `ManySeries`. Its estimator may be a Pipeline."""
+
+from copy import deepcopy
+from typing import Any
+
+import numpy as np
+from sklearn.base import clone
+
+from ..._base.forecast import Forecast
+from ..._base.wrappers import innermost
+from ..._core.types import Floats
+from ..._inputs.placing import SeriesState
+from .long_frames import OneSeries
+from .recent_errors import DatedErrors, last_errors, new_errors
+
+
+def fit(estimator: Any, part: OneSeries) -> tuple[Any, DatedErrors]:
+    # A frozen estimator is its own clone, and each series needs one to update.
+    fitted = deepcopy(clone(estimator)).fit(part.X, part.y)
+    return fitted, last_errors(fitted, part)
+
+
+def update(fitted: Any, part: OneSeries) -> tuple[SeriesState, DatedErrors]:
+    """Return the state after these rows and their errors, and leave the model as it is."""
+    model, (X,) = innermost(fitted, part.X)
+    return model._updated(X, part.y), new_errors(fitted, part, model._seen.length)
+
+
+def forecast(
+    fitted: Any,
+    past: OneSeries | None,
+    futures: list[Any],
+    *,
+    horizon: int | None,
+    are_scenarios: bool,
+    is_dated: bool,
+) -> tuple[Forecast, DatedErrors | None]:
+    """Return the forecast, and the last errors of the history if there is one."""
+    model, futures = innermost(fitted, *futures)
+    history = None if past is None else (innermost(fitted, past.X)[1][0], past.y)
+    if are_scenarios:
+        result = model.forecast(scenarios=futures, horizon=horizon, history=history)
+    else:
+        result = model.forecast(*futures, horizon=horizon, history=history)
+    if is_dated and isinstance(result.index, np.ndarray):
+        raise ValueError(
+            "It has a single date, which does not show the next ones. Check the spelling of its "
+            'name, pass its future dates in X_future, or use on_error="skip".'
+        )
+    return result, None if past is None else last_errors(fitted, past)
+
+
+def predict(fitted: Any, part: OneSeries) -> Floats:
+    result, _ = forecast(fitted, None, [part.X], horizon=None, are_scenarios=False, is_dated=False)
+    return result.mean
+
+
+def scored(fitted: Any, part: OneSeries, weights: Floats | None) -> Floats:
+    """Return y, its prediction, its log-density and its weight, in the rows that count."""
+    is_seen = part.y.notna().to_numpy()
+    if not is_seen.any() or (weights is not None and not weights[is_seen].any()):
+        return np.empty((4, 0))
+    model, (X,) = innermost(fitted, part.X)
+    rows = model._scored(X, part.y, weights)
+    counts = np.ones(len(rows.y)) if rows.weights is None else rows.weights
+    return np.array([rows.y, rows.mean, rows.log_density(), counts])
