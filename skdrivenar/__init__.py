@@ -5,6 +5,7 @@ from . import datasets as datasets
 from . import plotting as plotting
 from ._autoregression.arma import DrivenARMARegressor
 from ._autoregression.auto import AutoDrivenAR
+from ._autoregression.boosted import BoostedAR
 from ._autoregression.features import DrivenARFeatures
 from ._autoregression.linearity import linearity_test
 from ._autoregression.process import DrivenARMA, StateSpace
@@ -30,6 +31,7 @@ __version__ = "0.3.0"
 __all__ = [
     "AutoDrivenAR",
     "Backtest",
+    "BoostedAR",
     "DrivenARFeatures",
     "DrivenARMA",
     "DrivenARMARegressor",

@@ -8,13 +8,17 @@ from .._base.fitted import commit, warn_of
 from .._base.keywords import is_auto, spec_from, suited_to
 from .._core.fitting.arma.fit import fit_arma
 from .._core.fitting.bases import is_searched
+from .._core.fitting.orders import DEFAULT_MAX_P, with_order
+from .._core.fitting.spec import Spec
 from .._core.statespace.exact import INITS
 from .._core.types import Data
-from .._inputs import frames, parameters
+from .._inputs import parameters
 from .._inputs.training import Training, read_training
+from .auto_keywords import with_chosen_orders
 from .autoregressor import Autoregressor, fitted_attributes
 
 _MAX_Q = 400
+_LAGS_PER_MA_TERM = 3  # after three lags, an MA coefficient of 0.6 leaves 2% of the variance
 
 
 @dataclass(eq=False, repr=False)
@@ -36,7 +40,7 @@ class DrivenARMARegressor(Autoregressor):
         The slices of the variance's starting point.
     init : {"stationary", "diffuse"}, default="stationary"
         The start, as in `DrivenARMA.log_likelihood`. Only stationary fits compare across orders.
-    M_var, M_mean, mean_lags, timing, n_exog, fit_intercept, clip, tol
+    M_var, M_mean, mean_lags, timing, n_exog, fit_intercept, clip, extrapolate_level, tol
         As in `DrivenARRegressor`.
     basis : "polynomial" or transformer, default="polynomial"
         Transitions are not fitted here. For a fixed threshold, use a `Binarizer`.
@@ -55,6 +59,8 @@ class DrivenARMARegressor(Autoregressor):
         The mean of the observed y.
     ar_coef_, mean_coef_, exog_coef_, log_sigma_coef_, p_, lags_, n_iter_, converged_, process_
         As in `DrivenARRegressor`.
+    M_mean_, mean_lags_ : int
+        The order and the lags of the level, as given or chosen.
 
     Examples
     --------
@@ -73,14 +79,15 @@ class DrivenARMARegressor(Autoregressor):
     _: KW_ONLY
     init: str = "stationary"
     M_var: int | None = None
-    M_mean: int = 0
-    mean_lags: int = 0
+    M_mean: int | str = "auto"
+    mean_lags: int | str = "auto"
     basis: Any = "polynomial"
     timing: str = "lagged"
     n_drivers: int | str = "auto"
     n_exog: int = 0
     fit_intercept: bool = True
     clip: float | None = 0.0
+    extrapolate_level: bool = True
     max_iter: int = 200
     tol: float = 1e-8
 
@@ -108,19 +115,26 @@ class DrivenARMARegressor(Autoregressor):
             )
         training = self._read_training(X, y)
         spec, _ = suited_to(spec, training, q)
+        spec = self._with_level(spec, training, q)
         result = fit_arma(training.rows, spec, q, init)
         attributes = fitted_attributes(result, spec, training, init)
         warn_of(training.notes, result)
         commit(self, attributes)
         return self
 
+    def _with_level(self, spec: Spec, training: Training, q: int) -> Spec:
+        """Choose the level by least squares, where further AR lags stand in for the MA terms."""
+        n_more = min(_LAGS_PER_MA_TERM * q, DEFAULT_MAX_P)
+        longest = max(spec.lags, default=0)
+        stand_in = with_order(spec, [*spec.lags, *range(longest + 1, longest + n_more + 1)])
+        return with_order(with_chosen_orders(self, stand_in, training), spec.lags)
+
     def _read_training(self, X: Data, y: Data) -> Training:
         """A table is refused by its names or its values. Otherwise "auto" takes all columns."""
         training = read_training(X, y, None, self.n_drivers, self.n_exog)
         if not training.rows.layout.is_table:
             return training
-        is_named = any(name.endswith("_lag1") for name in frames.feature_names(X) or [])
-        if training.is_true or is_named or not is_auto(self.n_drivers):
+        if training.lags_verified or not is_auto(self.n_drivers):
             raise ValueError(
                 "DrivenARMARegressor takes a series, not a lag table: moving-average terms need "
                 "consecutive rows. Pass the drivers and regressors alone, without make_lagged; "

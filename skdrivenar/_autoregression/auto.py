@@ -2,7 +2,7 @@
 
 from dataclasses import KW_ONLY, dataclass, replace
 from itertools import chain, groupby
-from typing import Any, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 from joblib import effective_n_jobs
@@ -14,7 +14,7 @@ from .._base.wrappers import splitter
 from .._core.fitting import candidates, orders
 from .._core.fitting.bases import highest_order
 from .._core.fitting.candidates import Fold, Outcome
-from .._core.fitting.orders import DEFAULT_MAX_P, affordable_order, choose_order, with_order
+from .._core.fitting.orders import affordable_order, choose_order, highest_default_order, with_order
 from .._core.fitting.result import Fit
 from .._core.fitting.spec import Spec
 from .._core.limits import MAX_LAG
@@ -26,20 +26,33 @@ from .._inputs import frames, parameters
 from .._inputs.placing import SeriesState
 from .._inputs.time.wall_clock import candidate_periods
 from .._inputs.training import Training, read_training
+from .auto_keywords import MEMORY_LAGS
 from .autoregressor import Autoregressor
 from .regressor import DrivenARRegressor
 
 _PASSED_ON = ("K", "basis", "timing", "n_drivers", "n_exog", "fit_intercept", "max_iter", "tol")
 # What "auto" stands for: the robust recipe under validation, and maximum likelihood.
-_RECIPE = {"distribution": "t", "clip": 0.01, "alpha_var": 200.0, "max_df": 10.0, "widen": True}
-_RECIPE["extrapolate_level"] = True
-_RECIPE_LAGS = 8  # lags, which hold a variance memory of 7
+_RECIPE = {
+    "clip": 0.01,  # a few extreme drivers should not bend the coefficients
+    "alpha_var": 200.0,  # σ is easier to overfit than the mean
+    "max_df": 10.0,  # new rows have heavier tails than the fitted ones show
+    "widen": True,
+    "extrapolate_level": True,
+}
 _UNTUNED = {"distribution": "normal", "clip": 0.0, "mean_lags": 0, "variance_memory": 0}
+_ROBUST_LAWS = ("t", "skew-t")  # in the order of preference; normal noise is the last resort
+_ROWS_PER_LEVEL_TERM = 10  # which leaves the shortest fold four
 _FEWEST_ROWS = 25  # complete ones, below which there is nothing to validate on
 _SEASON_ROWS = 20_000  # the last ones, in which seasons are sought
 
 Params = dict[str, Any]
-Found = tuple[list[Params], list[Outcome], list[int]]  # candidates, how they did, the near best
+
+
+class Search(NamedTuple):
+    shared: Params  # the regressor's keywords that all candidates have in common
+    tried: list[Params]
+    outcomes: list[Outcome]
+    choices: list[int]  # the best, and those that are nearly as good
 
 
 @dataclass(eq=False, repr=False)
@@ -73,7 +86,8 @@ class AutoDrivenAR(Autoregressor):
         Above 0, print each candidate as it finishes.
     distribution, clip, mean_lags, variance_memory : default="auto"
         As in `DrivenARRegressor`. Under validation "auto" means "t", 0.01, 2 and 7, as far as
-        the data allow. Under an information criterion it means the regressor's defaults.
+        the data allow. Where t noise would miss y's mean or its intervals, as on rain, it is
+        "skew-t" or else "normal". Under an information criterion it means "normal", 0, 0 and 0.
     K, basis, timing, n_drivers, n_exog, fit_intercept, max_iter, tol
         As in `DrivenARRegressor`.
 
@@ -132,132 +146,131 @@ class AutoDrivenAR(Autoregressor):
         -------
         self
         """
-        parameters.option("criterion", self.criterion, ("cv", "bic", "aic", "aicc"))
         training = read_training(X, y, sample_weight, self.n_drivers, self.n_exog)
         frames.check_same_index(X, groups, "groups", on_mismatch="warn")
-        shared = self._shared_params(training)
+        return self._fit_training(training, (X, y, groups))
+
+    def _fit_training(self, training: Training, split_data: tuple[Data, ...] = ()) -> Self:
+        """`split_data` are the arguments of the splitter, by default the rows themselves."""
+        parameters.option("criterion", self.criterion, ("cv", "bic", "aic", "aicc"))
+        warnings = list(training.notes)
         if self.criterion == "cv":
-            found = self._validate(training, shared, (X, y, groups))
+            search = self._validate(training, split_data or (training.rows.X, training.rows.y))
         else:
-            found = self._compare(training, shared)
-        notes = training.notes
-        if found is None:
-            shared, found = self._simplest(training)
-            notes = (
-                *notes,
+            search = self._compare(training)
+        if search is None:
+            search = self._simplest(training)
+            warnings.append(
                 "There are too few complete rows to compare models, so the simplest one is used: "
-                "a plain AR without the driver. Use more data, or a cv whose folds hold rows.",
+                "a plain AR without the driver. Use more data, or a cv whose folds hold rows."
             )
-        tried, outcomes, choices = found
-
-        def refitted(number: int) -> tuple[int, DrivenARRegressor, Fit, dict[str, Any]]:
-            estimator = DrivenARRegressor(**shared, **tried[number])
-            return number, estimator, *estimator._solve(training)
-
-        first = refitted(choices[0])
-        fits = chain([first], map(refitted, choices[1:]))
-        stable = (fit for fit in fits if not candidates.is_explosive(fit[2].model, training.rows))
-        chosen, best, result, attributes = next(stable, first)
+        chosen, best, result, attributes = _refit_first_stable(search, training)
         commit(best, attributes)
-        results = {name: [params[name] for params in tried] for name in tried[0]}
-        results["score"] = [outcome.score for outcome in outcomes]
-        results["chosen"] = [number == chosen for number in range(len(tried))]
-        results["error"] = [outcome.error for outcome in outcomes]
-        warn_of(notes, result)
-        search = {"best_estimator_": best, "best_params_": tried[chosen], "results_": results}
-        commit(self, {**attributes, **search})
+        warn_of(warnings, result)
+        of_search = {
+            "best_estimator_": best,
+            "best_params_": search.tried[chosen],
+            "results_": _results(search, chosen),
+        }
+        commit(self, attributes | of_search)
         return self
 
     def _keep(self, seen: SeriesState) -> None:
         self._seen = self.best_estimator_._seen = seen  # type: ignore[attr-defined]
 
-    def _shared_params(self, training: Training) -> Params:
-        """The regressor's keywords that all candidates have in common."""
-        n_lags = training.rows.layout.n_lags
-        defaults: Params = dict(_UNTUNED)
-        if self.criterion == "cv":
-            # The recipe's lags must leave most rows complete, in short or gappy data too.
-            most = _RECIPE_LAGS if n_lags is None else min(n_lags, _RECIPE_LAGS)
-            max_lag = candidates.affordable_lags(training.rows, training.weights, most)
-            is_long = Spec().sample(training.rows, training.weights).total >= candidates.MANY_ROWS
-            defaults = {
-                **_RECIPE,
-                "mean_lags": min(max_lag, 2 if is_long else 1),
-                "variance_memory": max(max_lag - 1, 0),
-            }
-            defaults["variance_level"] = max_lag > 0 and self.variance_memory != 0
-        return {**defaults, **self._given_params()}
-
     def _given_params(self) -> Params:
-        given = {name: getattr(self, name) for name in (*_PASSED_ON, *_UNTUNED)}
-        return {name: v for name, v in given.items() if name in _PASSED_ON or not is_auto(v)}
+        """Return the keywords for the regressor that the caller has settled."""
+        passed_on = {name: getattr(self, name) for name in _PASSED_ON}
+        tunable = {name: getattr(self, name) for name in _UNTUNED}
+        return passed_on | {name: value for name, value in tunable.items() if not is_auto(value)}
+
+    def _recipe(self, training: Training) -> Params:
+        """Return the robust keywords, with lags that leave most rows complete."""
+        rows, weights = training.rows, training.weights
+        n_lags = candidates.affordable_lags(rows, weights, MEMORY_LAGS)
+        return _RECIPE | {
+            "distribution": _ROBUST_LAWS[0],
+            "mean_lags": _level_lags(training, n_lags),
+            "variance_memory": max(n_lags - 1, 0),
+            "variance_level": n_lags > 0 and self.variance_memory != 0,
+        }
 
     def _limits(self, training: Training, shared: Params) -> tuple[Spec, int, int]:
-        """The simplest candidate, and the highest p and M that the data can serve."""
-        max_M, n_lags = parameters.integer("max_M", self.max_M), training.rows.layout.n_lags
-        max_p = DEFAULT_MAX_P if n_lags is None else n_lags
+        """Return the simplest candidate, and the highest p and M that the data can serve."""
+        rows = training.rows
+        max_M = parameters.integer("max_M", self.max_M)
+        max_p = highest_default_order(rows)
+        lags = rows.layout.first_lags(max_p)
         if self.max_p is not None:
-            max_p = parameters.integer("max_p", self.max_p, 0, MAX_LAG)
-        base = suited_to(spec_from({**shared, "p": max_p}), training)[0]
-        max_p, base = len(base.lags), replace(base, lags=())
-        widest = suited_to(spec_from({**shared, "M_var": max_M}), training)[0]
-        return base, max_p, highest_order(widest.sample(training.rows, training.weights), widest)
+            max_lag = parameters.integer("max_p", self.max_p, 0, MAX_LAG)
+            lags = tuple(range(1, max_lag + 1))
+            if max_lag <= (rows.layout.n_lags or 0):
+                lags = tuple(lag for lag in rows.layout.first_lags(max_lag) if lag <= max_lag)
+        base = suited_to(with_order(spec_from(shared), lags), training)[0]
+        widest = suited_to(spec_from(shared | {"M_var": max_M}), training)[0]
+        sample = widest.sample(rows, training.weights)
+        if candidates.is_affordable(widest, sample):
+            max_M = highest_order(sample, widest)
+        return replace(base, lags=()), len(base.lags), max_M
 
-    def _validate(self, training: Training, shared: Params, data: tuple[Data, ...]) -> Found | None:
+    def _validate(self, training: Training, split_data: tuple[Data, ...]) -> Search | None:
         rows, weights = training.rows, training.weights
+        shared = self._recipe(training) | self._given_params()
         base, max_p, max_M = self._limits(training, shared)
         linear = Spec(lagged=base.lagged, intercept=base.intercept)
         p = choose_order(rows, weights, linear, max_p, "aicc")  # BIC's orders predict worse
-        sample = with_order(replace(base, M_mean=max_M), p).sample(rows, weights)
+        lags = rows.layout.first_lags(p)
+        widest = replace(base, M_mean=max_M)
+        sample = with_order(widest, lags).sample(rows, weights)
         if sample.total < _FEWEST_ROWS:
             return None
-        splits = None if self.cv is None else list(splitter(self.cv).split(*data))
-        lags: int | list[int] = p
-        max_lag = (
-            max_p if self.max_p is not None or rows.layout.is_table else orders.MAX_SEASONAL_LAG
-        )
-        if seasonal := orders.seasonal_lags(
-            sample, with_order(linear, p), _seasons(training), max_lag
-        ):
-            both = with_order(replace(base, M_mean=max_M), sorted({*seasonal, *range(1, p + 1)}))
-            common = both.sample(rows, weights)
-            rivals = with_order(base, seasonal), with_order(base, p)
+        if is_auto(self.distribution):
+            shared["distribution"] = _calibrated_law(with_order(base, lags), shared, sample)
+            base = replace(base, noise=spec_from(shared).noise)
+
+        splits = None if self.cv is None else list(splitter(self.cv).split(*split_data))
+        is_limited = self.max_p is not None or rows.layout.is_table
+        allowed = rows.layout.first_lags(max_p if is_limited else orders.MAX_SEASONAL_LAG)
+        periods = _seasons(training)
+        if seasonal := orders.seasonal_lags(sample, with_order(linear, lags), periods, allowed):
+            common = with_order(widest, sorted({*seasonal, *lags})).sample(rows, weights)
+            rivals = with_order(base, seasonal), with_order(base, lags)
             if candidates.seasons_help(*rivals, _folds(common, splits)):
-                lags, sample = seasonal, common
-        if not (folds := _folds(sample, splits)):
+                lags, sample = tuple(seasonal), common
+
+        folds = _folds(sample, splits)
+        if not folds:
             return None
         tried = [
-            {"p": lags, **params}
-            for params in candidates.validation_candidates(max_M, sample.total)
+            {"p": _as_p(lags), **params}
+            for params in candidates.validation_candidates(with_order(base, lags), max_M, sample)
         ]
         outcomes = self._run(candidates.validate, base, tried, folds)
         choices = candidates.validated_choices(_specs(base, tried), outcomes, folds, sample)
-        return tried, outcomes, choices
+        return Search(shared, tried, outcomes, choices)
 
-    def _compare(self, training: Training, shared: Params) -> Found | None:
+    def _compare(self, training: Training) -> Search | None:
         rows, weights = training.rows, training.weights
+        shared = _UNTUNED | self._given_params()
         base, max_p, max_M = self._limits(training, shared)
         max_p = affordable_order(rows, weights, base, max_p)
-        sample = with_order(base, max_p).sample(rows, weights)
+        sample = with_order(base, rows.layout.first_lags(max_p)).sample(rows, weights)
         if sample.total < _FEWEST_ROWS:
             return None
         tried = []
         for M in range(max_M + 1):
-            spec = replace(base, M=M, M_var=M)
-            highest = min(affordable_order(rows, weights, spec, max_p), max_p)
-            tried += [
-                {"p": p, **candidates.DRIVERLESS, "M": M, "M_var": M} for p in range(highest + 1)
-            ]
+            driven = candidates.DRIVERLESS | {"M": M, "M_var": M}
+            highest = affordable_order(rows, weights, replace(base, M=M, M_var=M), max_p)
+            tried += [{"p": _as_p(rows.layout.first_lags(p)), **driven} for p in range(highest + 1)]
         outcomes = self._run(candidates.judge, base, tried, sample, self.criterion)
-        return tried, outcomes, candidates.judged_choices(outcomes)
+        return Search(shared, tried, outcomes, candidates.judged_choices(outcomes))
 
-    def _simplest(self, training: Training) -> tuple[Params, Found]:
-        shared = self._given_params()
-        p = choose_order(
-            training.rows, training.weights, Spec(), min(1, self._limits(training, shared)[1])
-        )
-        params = {"p": p, **candidates.DRIVERLESS}
-        return {**shared, "widen": True}, ([params], [Outcome(np.nan)], [0])
+    def _simplest(self, training: Training) -> Search:
+        rows, shared = training.rows, _UNTUNED | self._given_params()
+        _, max_p, _ = self._limits(training, shared)
+        p = choose_order(rows, training.weights, Spec(), min(1, max_p))
+        params = {"p": _as_p(rows.layout.first_lags(p)), **candidates.DRIVERLESS}
+        return Search(shared | {"widen": True}, [params], [Outcome(np.nan)], [0])
 
     def _run(self, task: Any, base: Spec, tried: list[Params], *data: Any) -> list[Outcome]:
         specs = _specs(base, tried)
@@ -269,10 +282,63 @@ class AutoDrivenAR(Autoregressor):
             for span in spans(0, len(groups), size):
                 done = len(outcomes)
                 outcomes += chain(*parallel(delayed(task)(group, *data) for group in groups[span]))
-                for i in range(done, len(outcomes) if self.verbose else 0):
-                    verdict = outcomes[i].error or f"{self.criterion} {outcomes[i].score:.4f}"
-                    print(f"[AutoDrivenAR] {i + 1}/{len(tried)} {tried[i]}: {verdict}", flush=True)
+                if self.verbose:
+                    self._print_progress(tried, outcomes, done)
         return outcomes
+
+    def _print_progress(self, tried: list[Params], outcomes: list[Outcome], first: int) -> None:
+        for i in range(first, len(outcomes)):
+            verdict = outcomes[i].error or f"{self.criterion} {outcomes[i].score:.4f}"
+            print(f"[AutoDrivenAR] {i + 1}/{len(tried)} {tried[i]}: {verdict}", flush=True)
+
+
+def _level_lags(training: Training, n_lags: int) -> int:
+    """Return the lags of the level: two, as far as the rows afford them and a table has them."""
+    layout = training.rows.layout
+    n_rows = Spec().sample(training.rows, training.weights).total
+    most = min(n_lags, 2 if n_rows >= candidates.MANY_ROWS else 1)
+    for count in range(most, 0, -1):
+        is_held = not layout.is_table or {*range(1, count + 1)} <= {*layout.driver_lags}
+        if is_held and (count + 1) * layout.n_drivers * _ROWS_PER_LEVEL_TERM <= n_rows:
+            return count
+    return 0
+
+
+def _calibrated_law(driverless: Spec, shared: Params, sample: Sample) -> str:
+    """Return the first law under which a fit has the right mean and intervals."""
+    for law in _ROBUST_LAWS:
+        noise = spec_from(shared | {"distribution": law}).noise
+        if candidates.is_calibrated(replace(driverless, noise=noise), sample):
+            return law
+    return "normal"
+
+
+def _refit_first_stable(
+    search: Search, training: Training
+) -> tuple[int, DrivenARRegressor, Fit, dict[str, Any]]:
+    """Refit the choices on all rows until one is not explosive. If all are, take the first."""
+    refitted = []
+    for number in search.choices:
+        estimator = DrivenARRegressor(**search.shared, **search.tried[number])
+        result, attributes = estimator._solve(training)
+        refitted.append((number, estimator, result, attributes))
+        if not candidates.is_explosive(result.model, training.rows):
+            return refitted[-1]
+    return refitted[0]
+
+
+def _results(search: Search, chosen: int) -> dict[str, list[Any]]:
+    keywords = {name: [params[name] for params in search.tried] for name in search.tried[0]}
+    return keywords | {
+        "score": [outcome.score for outcome in search.outcomes],
+        "chosen": [number == chosen for number in range(len(search.tried))],
+        "error": [outcome.error for outcome in search.outcomes],
+    }
+
+
+def _as_p(lags: tuple[int, ...]) -> int | list[int]:
+    """Return lags as users give them: an order if they run from 1 on, and otherwise a list."""
+    return len(lags) if lags == tuple(range(1, len(lags) + 1)) else list(lags)
 
 
 def _specs(base: Spec, tried: list[Params]) -> list[Spec]:

@@ -26,10 +26,12 @@ from .._core.statespace.exact import INITS
 from .._core.types import Data, Floats
 from .._inputs import arrays, parameters
 from .._inputs.columns import Columns
+from .._inputs.layout import NO_COLUMN
 from .._inputs.placing import SeriesState
 from .._inputs.reading import Series, read, required
-from .._inputs.training import NO_DRIVER, Training
+from .._inputs.training import Training
 from .fitted import Autoregression
+from .fitted_values import followed_by, kept_signal, training_signal
 from .process import DrivenARMA, process_of
 
 
@@ -39,12 +41,14 @@ class NoProcessError(ValueError, AttributeError):
 
 class Autoregressor(SeriesEstimator):
     _fitted: Autoregression
+    _signal: Floats | None = None  # the training y; models of earlier releases did not keep it
 
     @property
     def process_(self) -> DrivenARMA:
         """The fitted model as a `DrivenARMA`, with its basis and clipping."""
-        names = self._series_columns().names
-        return process_of(self._fitted.model, self._fitted.layout, names or ())
+        names = self._series_columns().names or []
+        model, layout = self._fitted.model, self._fitted.layout
+        return process_of(model, layout, names if len(names) == layout.n_present else ())
 
     def exact_log_likelihood(self, X: Data, y: Data, *, init: str = "diffuse") -> float:
         """The exact log-likelihood of all observed rows of a series (paper section 4).
@@ -64,9 +68,8 @@ class Autoregressor(SeriesEstimator):
         -------
         float
         """
-        rows = read(X, required(y), self._series_columns(any_order=False)).rows(
-            self._fitted.layout.as_series()
-        )
+        series = read(X, required(y), self._series_columns(any_order=False))
+        rows = self._fitted.rows(series)
         arrays.require_observed(rows.y)
         init = parameters.option("init", init, INITS)
         return exact_log_likelihood(self._fitted.model, rows, init)
@@ -97,7 +100,8 @@ class Autoregressor(SeriesEstimator):
     def _read(self, X: Data, y: Data) -> Series:
         """Read all the training columns. A lag table's rows have no order in time."""
         columns = self._columns()
-        return read(X, y, columns, in_time=not self._fitted.layout.is_table)
+        fitted = self._fitted
+        return fitted.arranged(read(X, y, columns, in_time=not fitted.layout.is_table))
 
     def _placed(self, series: Series, *, is_next: bool) -> tuple[Any, Series]:
         """Return the state just before these rows, and the rows with their position.
@@ -138,7 +142,10 @@ class Autoregressor(SeriesEstimator):
             return self._one_step(X, None)
         if y is not None:
             return self._one_step(X, y)
-        state, future = self._placed(self._read(X, None), is_next=True)
+        series = self._read(X, None)
+        if (known := self._training_signal(series)) is not None:
+            return self._fitted_values(series, known)
+        state, future = self._placed(series, is_next=True)
         forecast, warnings = self._fitted.forecast(state, future)
         if state is None:
             warnings.append(no_past_warning(future))
@@ -146,6 +153,26 @@ class Autoregressor(SeriesEstimator):
             warnings += beyond_memory(self._fitted.model, len(future))
         warn_of(warnings)
         return forecast
+
+    def _training_signal(self, series: Series) -> Floats | None:
+        """Return the training y in the first of these rows, if they are training rows."""
+        start = self._seen.position_in_training(series)
+        if start is None or self._signal is None:
+            return None
+        return training_signal(self._signal, start, len(series))
+
+    def _fitted_values(self, series: Series, y: Floats) -> OneStep:
+        """Predict the training rows one step ahead, and forecast any rows that follow them."""
+        fitted, n_known = self._fitted, len(y)
+        known = Series(series.X[:n_known], y)
+        predicted = fitted.one_step(None, known)
+        warn_of(held_in_rows(fitted.model, fitted.rows(known)))
+        if n_known == len(series):
+            return predicted
+        future = Series(series.X[n_known:], series.y[n_known:], np.arange(n_known, len(series)))
+        forecast, warnings = fitted.forecast(fitted.advance(None, known), future)
+        warn_of(warnings)
+        return followed_by(predicted, forecast)
 
     def _point_predictions(self, X: Data, y: Data) -> OneStep | Forecast:
         return self._predictive(X, y, may_be_scored=True)
@@ -173,20 +200,25 @@ class Autoregressor(SeriesEstimator):
 
     def _drivers(self, X: Data, y: Data) -> Floats:
         """The drivers in each row, for displays."""
-        rows = self._fitted.rows(read(X, None, self._columns(), in_time=False))
+        series = read(X, None, self._columns(), in_time=False)
+        rows = self._fitted.rows(self._fitted.arranged(series))
         return rows.driver(0, slice(0, len(rows))).T
 
     def _series_columns(self, *, any_order: bool = True) -> Columns:
-        columns, layout = super()._series_columns(any_order=any_order), self._fitted.layout
-        if layout.units is not None:
+        """After a table fit, a series has the table's columns at time t."""
+        columns = super()._series_columns(any_order=any_order)
+        table = self._fitted.table
+        if table is None:
+            return columns
+        if table.is_signal_scaled:
             raise NoProcessError(
                 "This is not available: the model was fitted on a scaled lag table, whose lags "
                 "are not in the units of y. Fit without the scaler (none is needed)."
             )
-        if not layout.is_table:
-            return columns
-        names = columns.names and columns.names[: layout.n_present]
-        return replace(columns, count=layout.n_present, names=names)
+        present = table.places[: self._fitted.layout.n_present]
+        places = [place for place in present if place != NO_COLUMN]
+        names = [columns.names[place] for place in places] if columns.names else None
+        return replace(columns, count=len(places), names=names or None)
 
 
 def fitted_attributes(
@@ -196,24 +228,41 @@ def fitted_attributes(
     init: str | None = None,
     kind: Callable[..., Autoregression] = Autoregression,
 ) -> dict[str, Any]:
-    """All that a fit leaves on an autoregressive estimator."""
-    model, layout = with_start(fit.model, training.rows, training.weights), training.rows.layout
-    description = storable(spec), training.names, training.target, fit.n_parameters, init
-    engine, seen = kind(model, layout, *description), SeriesState()
+    """Return all that a fit leaves on an autoregressive estimator."""
+    layout = training.rows.layout
+    model = with_start(fit.model, training.rows, training.weights)
+    fitted = kind(
+        model,
+        layout,
+        spec=storable(spec),
+        names=training.names,
+        target=training.target,
+        n_parameters=fit.n_parameters,
+        init=init,
+        table=training.table,
+    )
+    seen, signal = SeriesState(), None
     if not layout.is_table:
-        seen = SeriesState.of(training.series, engine.advance(None, training.series))
+        seen = SeriesState.of(training.series, fitted.advance(None, training.series))
+        signal = kept_signal(training.series.y)
     if delay := getattr(seen.state, "own_delay", None):
-        engine = replace(engine, own_delay=delay)
+        fitted = replace(fitted, own_delay=delay)
+    coefs = {f"{part}_coef_": coef for part, coef in coefficients(model).items()}
+    if init is None:  # only the exact likelihood fits a moving average
+        del coefs["ma_coef_"]
     return {
         **training.columns.attributes,
         **solver_attributes(fit),
         "memory_coef_": 0.0,
-        **{f"{k}_coef_": v for k, v in coefficients(model).items() if k != "ma" or init},
-        "_fitted": engine,
+        **coefs,
+        "_fitted": fitted,
         "_seen": seen,
+        "_signal": signal,
         "offset_": model.design.offset,
         "p_": model.p,
-        "n_drivers_": 0 if training.names == NO_DRIVER else layout.n_drivers,
-        "layout_": "table" if layout.is_table else "series",
         "lags_": np.array(model.design.ar.lags, dtype=int),
+        "M_mean_": spec.M_mean,
+        "mean_lags_": spec.mean_lags,
+        "n_drivers_": layout.n_drivers if training.has_driver else 0,
+        "layout_": "table" if layout.is_table else "series",
     }

@@ -1,10 +1,10 @@
 """A fitted model's view of each row, as features for another model."""
 
-from dataclasses import dataclass, replace
-from typing import Any, Self
+from dataclasses import dataclass
+from typing import Any, ClassVar, Self
 
 import numpy as np
-from sklearn.base import BaseEstimator, TransformerMixin, clone
+from sklearn.base import BaseEstimator, TransformerMixin
 from sklearn.frozen import FrozenEstimator
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
@@ -13,17 +13,25 @@ from .._base.fitted import columns_of, commit, warn_of
 from .._core.prediction.equations import system_on
 from .._core.prediction.one_step import one_step
 from .._core.prediction.warnings import held_in_rows
-from .._core.rows import Rows, as_rows
+from .._core.rows import Layout, Rows, as_rows
 from .._core.types import Data, Floats, Numbers
 from .._inputs import frames
-from .._inputs.columns import Columns
-from .._inputs.layout import named_table, read_layout
-from .._inputs.reading import read, required
+from .._inputs.coded_tables import CodedTable, Levels, read_coded
+from .._inputs.lag_values import follows
+from .._inputs.layout import NotTheSignalError, Reading, no_lags_reading, table_reading
+from .._inputs.reading import Series, required
+from .._inputs.warnings import warn
 from .._storage import Storable
-from .autoregressor import Autoregressor
+from .inner_fits import (
+    fitted_to,
+    layout_for,
+    read_fit_weights,
+    read_later_table,
+    read_target,
+    require_table_estimator,
+)
+from .own_lags import fitted_to_own_lags, own_table
 from .regressor import DrivenARRegressor
-
-_LOOKED_AT, _MOST_CLASSES = 2000, 20
 
 
 @dataclass(eq=False, repr=False)
@@ -33,7 +41,8 @@ class DrivenARFeatures(Storable, TransformerMixin, BaseEstimator):
     The features are the predicted `mean` and `sigma`, the local coefficients `ar_lag1`, …, and
     the standardised residuals of earlier rows, `residual_lag1`, …, as far as the table holds
     their past. A row's own residual would leak y, and is never among them. A residual whose y is
-    missing is 0. With `n_exog` there are none, since a table has no past regressors.
+    missing is 0. With regressors there are none, since a table does not hold their past.
+    Columns of categories or text are passed over.
 
     Parameters
     ----------
@@ -57,6 +66,9 @@ class DrivenARFeatures(Storable, TransformerMixin, BaseEstimator):
 
     estimator: Any = None
 
+    estimator_: ClassVar[Any]
+    _levels: ClassVar[Levels]
+
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
         tags.input_tags.allow_nan = True
@@ -69,31 +81,27 @@ class DrivenARFeatures(Storable, TransformerMixin, BaseEstimator):
         Parameters
         ----------
         X, y, sample_weight : array-like
-            As in `DrivenARRegressor.fit`. X is a lag table. If y holds a classifier's labels,
-            the signal is taken from the table's first lag, which leaves one lag fewer.
+            As in `DrivenARRegressor.fit`. X is a lag table. If y is not its signal, but a class,
+            a change or any other target, the model is fitted to the table's own lags. That leaves
+            it one lag fewer, and no regressors.
 
         Returns
         -------
         self
         """
         estimator = DrivenARRegressor() if self.estimator is None else self.estimator
-        frozen = estimator.estimator if isinstance(estimator, FrozenEstimator) else None
-        if not isinstance(frozen or estimator, Autoregressor):
-            raise ValueError(
-                f"estimator must be a DrivenARRegressor or an AutoDrivenAR, got {estimator!r}."
-            )
-        weights = {} if sample_weight is None else {"sample_weight": sample_weight}
-        own = None if frozen else _own_rows(X, y, estimator)
-        fitted = frozen or clone(estimator).fit(*own or (X, y), **weights)
-        if frozen:
-            read(X, None, columns_of(frozen), in_time=False)
-        if not fitted._fitted.layout.is_table:
-            raise ValueError(
-                f"X is a series (n_features={fitted.n_features_in_}), but transform is never given "
-                "y, so each row must carry its own past. Build X with make_lagged."
-            )
-        columns = Columns(np.shape(X)[1], frames.feature_names(X)) if own else columns_of(fitted)
-        commit(self, {"estimator_": fitted, **columns.attributes})
+        is_frozen = isinstance(estimator, FrozenEstimator)
+        require_table_estimator("estimator", estimator.estimator if is_frozen else estimator)
+        table = read_coded(X)
+        if is_frozen:
+            fitted = estimator.estimator
+            read_later_table(fitted, X, table.levels)
+            _require_table(fitted.layout_ == "table", table)
+        else:
+            weights = read_fit_weights(X, sample_weight, table)
+            fitted = _fitted(estimator, table, X, required(y), weights)
+        columns = columns_of(fitted)
+        commit(self, {"estimator_": fitted, "_levels": table.levels, **columns.attributes})
         return self
 
     def transform(self, X: Data) -> Floats:
@@ -108,16 +116,19 @@ class DrivenARFeatures(Storable, TransformerMixin, BaseEstimator):
         -------
         ndarray of shape (n, n_features_out)
         """
-        series, fitted = read(X, None, columns_of(self), in_time=False), self.estimator_._fitted
-        rows = fitted.rows(series)
-        warn_of(held_in_rows(fitted.model, rows))
-        a = -system_on(fitted.model, rows, slice(0, len(rows)))[0].phi
+        check_is_fitted(self)
+        values, fitted = read_later_table(self, X, self._levels).values, self.estimator_._fitted
+        model = fitted.model
+        rows = fitted.rows(fitted.arranged(Series(values, np.full(len(values), np.nan))))
+        warn_of(held_in_rows(model, rows))
+        mean, sigma = one_step(model, rows)
+        ar = -system_on(model, rows, slice(0, len(rows)))[0].phi
         residuals = []
         for lag in self._residual_lags():
             earlier = _earlier_rows(rows, lag)
-            mean, std = one_step(fitted.model, earlier)
-            residuals.append(np.nan_to_num((earlier.y - mean) / std))
-        return np.column_stack([*one_step(fitted.model, rows), *a, *residuals])
+            earlier_mean, earlier_std = one_step(model, earlier)
+            residuals.append(np.nan_to_num((earlier.y - earlier_mean) / earlier_std))
+        return np.column_stack([mean, sigma, *ar, *residuals])
 
     def get_feature_names_out(self, input_features: Data = None) -> Numbers:
         """The names of the features.
@@ -145,36 +156,83 @@ class DrivenARFeatures(Storable, TransformerMixin, BaseEstimator):
             names + [f"residual_lag{lag}" for lag in self._residual_lags()], dtype=object
         )
 
-    def _residual_lags(self) -> range:
+    def _residual_lags(self) -> list[int]:
+        """Return the lags whose rows can be predicted from the table's longer ones."""
         fitted = self.estimator_._fitted
-        spare = 0 if fitted.layout.n_exog else fitted.layout.n_lags - fitted.spec.reach
-        return range(1, spare + 1)
+        layout, spec = fitted.layout, fitted.spec
+        if layout.n_exog:
+            return []
+        driver_lags = spec.driver_lags if spec.order else []
+        return [
+            lag
+            for lag in layout.signal_lags
+            if {lag + own for own in spec.signal_lags} <= {*layout.signal_lags}
+            and {lag + own for own in driver_lags} <= {*layout.driver_lags}
+        ]
 
 
-def _own_rows(X: Data, y: Data, estimator: Any) -> tuple[Data, Data] | None:
-    """If y holds class labels: the table one step earlier, and its signal."""
-    n_classes = len(set(np.ravel(np.asarray(required(y))[:_LOOKED_AT]).tolist()))
-    if n_classes > _MOST_CLASSES or estimator.n_exog:
-        return None
-    values, names = read(X, None, in_time=False).X, frames.feature_names(X)
-    for n_drivers in range(1, min((values.shape[1] + 1) // 3, _MOST_CLASSES)):
-        first, signal = n_drivers, 2 * n_drivers
-        kept = [*range(first, signal), *range(signal + 1, values.shape[1])]
-        if len(np.unique(values[:_LOOKED_AT, signal])) > 2 * n_classes:
-            found = read_layout(values[:, kept], values[:, signal], None, n_drivers, 0)
-            if found.is_true or (
-                names
-                and named_table(names)
-                == replace(found.layout, n_lags=(found.layout.n_lags or 0) + 1)
-            ):
-                return values[:, kept], values[:, signal]
-    return None
+def _fitted(estimator: Any, table: CodedTable, X: Data, y: Data, weights: Floats | None) -> Any:
+    """Fit to y if it is the table's signal, and otherwise to the table's own lags."""
+    own = own_table(table, estimator)
+    if own is not None and _holds_labels(y):
+        return fitted_to_own_lags(estimator, table, own, weights)
+    signal, target = read_target(X, y, table), frames.signal_name(y)
+    try:
+        reading = layout_for(estimator, table, signal, target)
+    except NotTheSignalError:
+        if own is None:
+            raise
+        return fitted_to_own_lags(estimator, table, own, weights)
+    if own is not None and not _is_signal(signal, table, reading):
+        return fitted_to_own_lags(estimator, table, own, weights)
+    if not reading.layout.is_table:
+        _require_table(table.columns.count > 1 and not table.columns.names, table)
+        warn("X shows no lags of y, so the features read only its columns. Use make_lagged.")
+        reading = no_lags_reading(range(table.columns.count))
+    elif reading.places and table.category_places:
+        reading = _without_categories(reading, table, signal)
+    return fitted_to(estimator, table, signal, reading, target, weights)
 
 
-def _earlier_rows(table: Rows, lag: int) -> Rows:
-    """The rows `lag` steps before a table's, as far as its columns reach."""
-    layout = table.layout
-    first, signal = layout.driver_column(lag), layout.signal_column(lag)
-    X = np.column_stack([table.X[:, first:signal], table.X[:, signal + 1 :]])
-    shorter = replace(layout, n_lags=(layout.n_lags or 0) - lag)
-    return as_rows(X, table.signal(lag, slice(0, len(table))), shorter)
+def _holds_labels(y: Data) -> bool:
+    return isinstance(np.ravel(np.asarray(y))[:1].tolist()[0], str | bytes)
+
+
+def _is_signal(y: Numbers, table: CodedTable, reading: Reading) -> bool:
+    """A y in other units than its lags is the signal only if rows in time order prove it."""
+    if reading.places is None or reading.table is None:
+        return False
+    lag, place = min(reading.places.signal.items())
+    return not reading.table.is_signal_scaled or bool(follows(y, table.values[:, place], lag))
+
+
+def _without_categories(reading: Reading, table: CodedTable, y: Numbers) -> Reading:
+    assert reading.places and reading.table
+    numeric = [place for place in reading.places.others if place not in table.category_places]
+    present = reading.table.places[: reading.layout.n_drivers]
+    drivers = list(reading.places.drivers) or [place for place in present if place in numeric]
+    own = table_reading(table.values, y, reading.places._replace(others=numeric), drivers)
+    return own._replace(lags_verified=reading.lags_verified)
+
+
+def _require_table(is_table: bool, table: CodedTable) -> None:
+    if not is_table:
+        raise ValueError(
+            f"X is a series (n_features={table.columns.count}), but transform is never given "
+            "y, so each row must carry its own past. Build X with make_lagged."
+        )
+
+
+def _earlier_rows(table: Rows, steps: int) -> Rows:
+    """Return the rows that lie `steps` before a table's, as far as its lags reach."""
+    layout, everywhere = table.layout, slice(0, len(table))
+    lags = tuple(lag - steps for lag in layout.signal_lags or () if lag > steps)
+    driver_lags = tuple(lag - steps for lag in layout.driver_lags if lag > steps)
+    columns = [*table.driver(steps, everywhere)]
+    for lag in sorted({*lags, *driver_lags}):
+        if lag in driver_lags:
+            columns += [*table.driver(steps + lag, everywhere)]
+        if lag in lags:
+            columns.append(table.signal(steps + lag, everywhere))
+    shorter = Layout(layout.n_drivers, 0, lags, driver_lags)
+    return as_rows(np.array(columns).T, table.signal(steps, everywhere), shorter)

@@ -2,6 +2,8 @@
 
 from dataclasses import dataclass, replace
 
+import numpy as np
+
 from .._base.forecast import Forecast, forecast_from
 from .._base.series_model import OneStep, SeriesModel
 from .._core.fitted import FittedModel
@@ -10,6 +12,7 @@ from .._core.prediction.history import History
 from .._core.prediction.one_step import one_step
 from .._core.prediction.warnings import forecast_warnings
 from .._core.rows import Rows
+from .._inputs.layout import TableColumns
 from .._inputs.placing import SeriesState
 from .._inputs.reading import Series
 from .._inputs.self_driven import leak_notes, own_delay
@@ -19,10 +22,15 @@ from .._storage import stored
 _LONGEST_GAP = 100_000  # rows, which the Kalman filter crosses in a few seconds
 
 
+class LagTable(Series):
+    """Rows that hold their own past, and have no order in time."""
+
+
 @stored("fitted")
 @dataclass(frozen=True)
 class Autoregression(FittedModel, SeriesModel):
     own_delay: int | None = None  # if a training driver is only y, delayed by this many rows
+    table: TableColumns | None = None  # after a fit on a lag table
 
     @property
     def reads_columns(self) -> bool:
@@ -30,9 +38,18 @@ class Autoregression(FittedModel, SeriesModel):
         return bool(len(self.model.design.basis.kept) > 1 or self.layout.n_exog)
 
     def rows(self, series: Series) -> Rows:
-        """After a table fit, rows without the table's further columns are a series."""
-        is_table = series.X.shape[1] > self.layout.n_present
-        return series.rows(self.layout if is_table else self.layout.as_series())
+        """Return consecutive rows, or those of a table that `arranged` has read."""
+        if isinstance(series, LagTable):
+            return series.rows(self.layout)
+        if 0 < series.X.shape[1] < self.layout.n_present:  # regressors, but a constant driver
+            series = replace(series, X=np.column_stack([np.zeros(len(series)), series.X]))
+        return series.rows(self.layout.as_series())
+
+    def arranged(self, table: Series) -> Series:
+        """Return a caller's lag table with its columns as the model reads them."""
+        if self.table is None:
+            return table
+        return LagTable(self.table.arranged(table.X), table.y)
 
     def one_step(self, state: History | None, series: Series) -> OneStep:
         mean, std = one_step(self.model, self.rows(series), state)

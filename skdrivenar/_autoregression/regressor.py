@@ -5,12 +5,12 @@ from dataclasses import KW_ONLY, dataclass
 from typing import Any, Self
 
 from .._base.fitted import commit, warn_of
-from .._base.keywords import is_auto, spec_from, suited_to
+from .._base.keywords import spec_from, suited_to
 from .._core.fitting.fit import fit
-from .._core.fitting.orders import DEFAULT_MAX_P, choose_order, with_order
 from .._core.fitting.result import Fit
 from .._core.types import Data
 from .._inputs.training import Training, read_training
+from .auto_keywords import with_chosen_orders
 from .autoregressor import Autoregressor, fitted_attributes
 
 
@@ -28,21 +28,23 @@ class DrivenARRegressor(Autoregressor):
     Parameters
     ----------
     p : int, list of int or "auto", default="auto"
-        The order, or the lags. "auto" chooses by BIC on common rows, with at least five rows for
-        each coefficient, up to 20 for a series and up to a table's lags.
+        The order, or the lags. "auto" chooses by BIC on common rows, up to 20 for a series and
+        among a table's lags, and as far as the rows can afford.
     M : int, default=1
         The order of the a_i: a degree, or a number of transitions. 0 is a plain AR.
     K : int, optional
         The number of slices of the sorted driver from which log σ gets its starting point. By
-        default it is chosen for you. A converged fit does not depend on it.
+        default, or if it is too few, it is chosen for you. A converged fit does not depend on it.
     M_var : int, optional
         The order of log σ; M by default.
-    M_mean : int, default=0
-        The order of the level c.
-    mean_lags : int, default=0
-        The level also reads the driver at lags 1 to `mean_lags`.
-    variance_memory : int, default=0
+    M_mean : int or "auto", default="auto"
+        The order of the level c, where 0 is the paper's model. "auto" chooses 0, 1 or 2 by BIC
+        (0 or M for transitions), and is 0 if `M=0` or `fit_intercept=False`.
+    mean_lags : int or "auto", default="auto"
+        The level also reads the driver at lags 1 to `mean_lags`. "auto" chooses 0 or 1 by BIC.
+    variance_memory : int or "auto", default=0
         Log σ also follows how much y moved in this many recent steps. It reads one lag more.
+        "auto" is 7, or as many as a table's lags and the gaps in y allow.
     variance_level : bool, default=False
         Log σ also follows y[t-1].
     basis : str or transformer, default="polynomial"
@@ -50,19 +52,20 @@ class DrivenARRegressor(Autoregressor):
         fitted (a part of order k uses the first k); or a scikit-learn transformer of the
         drivers, all of whose columns enter each part whose order is above 0.
     timing : {"lagged", "current"}, default="lagged"
-        Whether a_i reads the driver at t - i, as in the paper, or at t, as in STAR models.
+        Whether a_i reads the driver at t - i, as in the paper, or at t, as in STAR models. On a
+        table that lacks the drivers' lags, it is t.
     n_drivers : int, "auto" or "all", default="auto"
-        "auto" reads the column names. Without them it means one driver and its lag table, unless
-        nothing confirms the lags and a series of drivers fits clearly better. "all" is a series
-        of any width.
+        "auto" reads the column names. An X without names is a lag table unless its correlations
+        contradict that, and then every column is a driver. "all" is a series of any width.
     n_exog : int, default=0
-        The columns after the drivers that enter the level only, linearly and never clipped.
+        The columns after the drivers that enter the level only, linearly and never clipped. A
+        table's names show them without this.
     fit_intercept : bool, default=True
         False leaves the paper's model, with no offset and no constant.
     clip : float or None, default=0.0
         Hold the drivers inside the training range (0.0), or inside these tail quantiles, in
         fitting too (0.01). None extrapolates.
-    extrapolate_level : bool, default=False
+    extrapolate_level : bool, default=True
         Where `clip` holds the drivers, a polynomial level carries on along its tangent.
     alpha, alpha_var : float, default=0.0
         A ridge, free of units, on the driven terms of the mean and of log σ. Each is about the
@@ -95,6 +98,8 @@ class DrivenARRegressor(Autoregressor):
         The weight in log σ of the standardised y[t-1]. Only with `variance_level`.
     offset_ : float
         The mean of the first lag over the fitted rows.
+    M_mean_, mean_lags_ : int
+        The order and the lags of the level, as given or chosen.
     p_ : int
         The longest lag.
     lags_ : ndarray
@@ -132,9 +137,9 @@ class DrivenARRegressor(Autoregressor):
     K: int | None = None
     _: KW_ONLY
     M_var: int | None = None
-    M_mean: int = 0
-    mean_lags: int = 0
-    variance_memory: int = 0
+    M_mean: int | str = "auto"
+    mean_lags: int | str = "auto"
+    variance_memory: int | str = 0
     variance_level: bool = False
     basis: Any = "polynomial"
     timing: str = "lagged"
@@ -142,7 +147,7 @@ class DrivenARRegressor(Autoregressor):
     n_exog: int = 0
     fit_intercept: bool = True
     clip: float | None = 0.0
-    extrapolate_level: bool = False
+    extrapolate_level: bool = True
     alpha: float = 0.0
     alpha_var: float = 0.0
     distribution: str = "normal"
@@ -167,7 +172,9 @@ class DrivenARRegressor(Autoregressor):
         -------
         self
         """
-        training = read_training(X, y, sample_weight, self.n_drivers, self.n_exog)
+        return self._fit_training(read_training(X, y, sample_weight, self.n_drivers, self.n_exog))
+
+    def _fit_training(self, training: Training) -> Self:
         result, attributes = self._solve(training)
         warn_of(training.notes, result)
         commit(self, attributes)
@@ -176,8 +183,6 @@ class DrivenARRegressor(Autoregressor):
     def _solve(self, training: Training) -> tuple[Fit, dict[str, Any]]:
         rows, weights = training.rows, training.weights
         spec, notes = suited_to(spec_from(vars(self)), training)
-        if is_auto(self.p):
-            max_p = DEFAULT_MAX_P if rows.layout.n_lags is None else rows.layout.n_lags
-            spec = with_order(spec, choose_order(rows, weights, spec, max_p))
+        spec = with_chosen_orders(self, spec, training)
         result = fit(spec.sample(rows, weights), spec)
         return result.noting(*notes), fitted_attributes(result, spec, training)

@@ -40,7 +40,8 @@ class SeriesEstimator(Storable, RegressorMixin, BaseEstimator):
         A lag table, or a series with its y, is predicted one step ahead. A series without y is
         forecast as the continuation of the training series. Where its index shows that it follows
         the training series, with or without a gap, that series is its past. An autoregression warns
-        if most rows of such a forecast lie beyond its memory: see `one_step_scorer`.
+        if most rows of such a forecast lie beyond its memory: see `one_step_scorer`. It keeps the
+        training y, so the training rows themselves get their one-step predictions.
 
         Parameters
         ----------

@@ -20,30 +20,36 @@ from .._core.model.noise import DISTRIBUTIONS, Noise
 from .._core.model.noise.student import MIN_DF
 from .._core.types import Floats
 from .._inputs import parameters
-from .._inputs.training import NO_DRIVER, Training
+from .._inputs.training import Training
+from .._inputs.unnamed_tables import are_clearly_correlated
 
-_PROBED_ROWS = 256
+_PROBED_ROWS = 256  # enough for a Pipeline to show how many columns it makes
+_LONGEST_MEMORY = 1000  # rows
 
 
 def spec_from(keywords: Mapping[str, Any]) -> Spec:
-    """A keyword that an estimator lacks keeps its neutral value. p="auto" gives no lags yet."""
-    get = keywords.get
+    """Check an estimator's keywords. One that it lacks, or that is "auto", stays neutral."""
+
+    def get(name: str, neutral: Any = None) -> Any:
+        return keywords.get(name, neutral)
+
+    def unless_auto(name: str) -> Any:
+        return 0 if is_auto(get(name)) else get(name, 0)
+
     M = parameters.integer("M", get("M", 0))
     M_var = M if get("M_var") is None else parameters.integer("M_var", get("M_var"))
-    K, clip = get("K"), get("clip", 0.0)
-    if K is not None and parameters.integer("K", K, 1) <= M_var:
-        raise ValueError(
-            f"K={K} slices cannot determine the {M_var + 1} coefficients of log σ. Raise K, or "
-            "leave it at None."
-        )
+    clip = get("clip", 0.0)
+    memory = parameters.integer(
+        "variance_memory", unless_auto("variance_memory"), 0, _LONGEST_MEMORY
+    )
     return Spec(
-        lags=() if is_auto(get("p")) else parameters.lags(get("p", 0)),
+        lags=parameters.lags(unless_auto("p")),
         M=M,
         M_var=M_var,
-        M_mean=parameters.integer("M_mean", get("M_mean", 0)),
-        K=None if K is None else int(K),
-        mean_lags=parameters.integer("mean_lags", get("mean_lags", 0), 0, MAX_LAG),
-        variance_memory=parameters.integer("variance_memory", get("variance_memory", 0), 0, 1000),
+        M_mean=parameters.integer("M_mean", unless_auto("M_mean")),
+        K=_slice_count(get("K"), M_var),
+        mean_lags=parameters.integer("mean_lags", unless_auto("mean_lags"), 0, MAX_LAG),
+        variance_memory=memory,
         variance_level=parameters.flag("variance_level", get("variance_level", False)),
         basis=_basis(get("basis", "polynomial")),
         lagged=parameters.is_lagged(get("timing", "lagged")),
@@ -57,6 +63,13 @@ def spec_from(keywords: Mapping[str, Any]) -> Spec:
         max_iter=parameters.integer("max_iter", get("max_iter", 100), 1),
         tol=parameters.number("tol", get("tol", 1e-8)),
     )
+
+
+def _slice_count(K: Any, M_var: int) -> int | None:
+    """K sets only the starting point, so too few slices for log σ give way to the default."""
+    if K is None or parameters.integer("K", K, 1) <= M_var:
+        return None
+    return int(K)
 
 
 def is_auto(value: Any) -> bool:
@@ -104,35 +117,52 @@ def _probed_width(pipeline: Pipeline, few: Floats) -> int:
 
 
 def suited_to(spec: Spec, training: Training, q: int = 0) -> tuple[Spec, list[str]]:
-    """Refuse what these data cannot serve, and keep to the whole lags of a doubtful table."""
-    layout, notes = training.rows.layout, []
-    if training.names == NO_DRIVER:
+    """Return the specification that these data can serve, and what to warn of."""
+    layout, warnings = training.rows.layout, list[str]()
+    if not training.has_driver:
         spec = replace(spec, M=0, M_var=0, M_mean=0)
-    if layout.units is not None and not spec.intercept:
+    if layout.is_table:
+        spec, warnings = _suited_to_table(spec, training)
+    count = least_count(spec, layout.n_drivers)
+    check_coefficient_count(spec.n_coefficients(count, layout.n_exog) + q * count(spec.M))
+    return spec, warnings
+
+
+def _suited_to_table(spec: Spec, training: Training) -> tuple[Spec, list[str]]:
+    layout = training.rows.layout
+    signal_lags, driver_lags = set(layout.signal_lags or ()), {0, *layout.driver_lags}
+    if training.table and training.table.is_signal_scaled and not spec.intercept:
         raise ValueError(
             "fit_intercept=False needs the table's lags in the units of y, but they have been "
             "scaled or centred. Drop the scaler (none is needed), or keep the intercept."
         )
-    if layout.n_lags is not None and spec.reach > layout.n_lags:
-        if training.is_true:
-            raise ValueError(
-                f"The model reads lag {spec.reach} (through p, mean_lags or variance_memory + 1), "
-                f"but the table has only {layout.n_lags}. Build it with make_lagged(X, y, "
-                f"max_lag={spec.reach}), or lower them."
-            )
-        kept = max((lag for lag in spec.lags if lag <= layout.n_lags), default=0)
-        dropped = (
-            f"The model reads lag {spec.reach}, but X has only {layout.n_lags} whole lag(s). The "
-            f"longer ones were dropped, which leaves p_ = {kept} at most."
+    if not signal_lags <= driver_lags:
+        spec = replace(spec, lagged=False)  # the table has the drivers at time t only
+    lacking = {*spec.signal_lags} - signal_lags
+    lacking |= {*range(spec.mean_lags + 1)} - driver_lags if spec.M_mean else set()
+    if not lacking:
+        return spec, []
+    rows = training.rows
+    if training.lags_verified or are_clearly_correlated(
+        rows.y, rows.signal(1, slice(0, len(rows)))
+    ):
+        raise ValueError(
+            f"The model reads lag {max(lacking)} (through p, mean_lags or variance_memory + 1), "
+            f"which the table lacks. Build it with make_lagged(X, y, max_lag={spec.reach}), or "
+            f"keep to its lags of y, {sorted(signal_lags)}."
         )
-        notes.append(" ".join([*training.notes, dropped]))
-        spec = replace(
-            spec,
-            lags=tuple(lag for lag in spec.lags if lag <= layout.n_lags),
-            mean_lags=min(spec.mean_lags, layout.n_lags),
-            variance_memory=min(spec.variance_memory, max(layout.n_lags - 1, 0)),
-            variance_level=spec.variance_level and layout.n_lags > 0,
-        )
-    count = least_count(spec, layout.n_drivers)
-    check_coefficient_count(spec.n_coefficients(count, layout.n_exog) + q * count(spec.M))
-    return spec, notes
+    # Nothing shows that X is a table, and scikit-learn's own checks fit any p to any columns.
+    n_lags = len(signal_lags)
+    shorter = replace(
+        spec,
+        lags=tuple(lag for lag in spec.lags if lag <= n_lags),
+        mean_lags=min(spec.mean_lags, n_lags),
+        variance_memory=min(spec.variance_memory, max(n_lags - 1, 0)),
+        variance_level=spec.variance_level and n_lags > 0,
+    )
+    warning = (
+        f"X has no column names, and is read as a lag table with {n_lags} lag(s). The model reads "
+        f"lag {max(lacking)}, so the longer ones were dropped. Build X with make_lagged(X, y, "
+        f"max_lag={spec.reach}), or set n_drivers='all' if every column is a driver."
+    )
+    return shorter, [warning]

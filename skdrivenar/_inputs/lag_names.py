@@ -9,7 +9,7 @@ _NUMBERED = (("x", 0), ("", 0), ("column_", 0), ("column_", 1))  # scikit-learn'
 LagColumns = dict[int, int]  # from each lag to the place of its column
 
 
-class NamedTable(NamedTuple):
+class TablePlaces(NamedTuple):
     """The places of a table's columns."""
 
     stem: str  # the signal's name
@@ -38,7 +38,7 @@ def are_numbered(names: list[str]) -> bool:
     return False
 
 
-def named_tables(names: list[str], target: str) -> list[NamedTable]:
+def named_tables(names: list[str], target: str) -> list[TablePlaces]:
     """Return a reading for each stem that has no present column, the likeliest signal first.
 
     That is the one with y's name, or else the one with the most lags, or else the last.
@@ -52,11 +52,11 @@ def named_tables(names: list[str], target: str) -> list[NamedTable]:
     drivers = {place: lags[name] for place, name in enumerate(spelling) if name in lags}
     taken = {*drivers, *(place for own in drivers.values() for place in own.values())}
 
-    def reading(stem: str) -> NamedTable:
+    def reading(stem: str) -> TablePlaces:
         others = set(range(len(names))) - taken - set(lags[stem].values())
-        return NamedTable(stem, lags[stem], drivers, sorted(others))
+        return TablePlaces(stem, lags[stem], drivers, sorted(others))
 
-    def likelihood(table: NamedTable) -> tuple[bool, int, int]:
+    def likelihood(table: TablePlaces) -> tuple[bool, int, int]:
         is_target = target in (table.stem, table.stem.rpartition("__")[2])
         return is_target, len(table.signal), max(table.signal.values())
 

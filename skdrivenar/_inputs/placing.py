@@ -81,6 +81,18 @@ class SeriesState:
             )
         return 0
 
+    def position_in_training(self, series: Series) -> int | None:
+        """Return the position of the first row, if some of these rows are training rows."""
+        if self.calendar is not None and dates.shows_time(series.index):
+            steps = self.calendar.steps_to(series.index)
+            if steps is not None:
+                start = self.length - 1 + steps
+                n_training = length_of(self.columns_digest) if self.columns_digest else 0
+                return start if -len(series) < start < n_training else None
+            if not self.calendar.is_default:
+                return None
+        return 0 if self.is_prefix_of(series) else None
+
     def is_prefix_of(self, series: Series) -> bool:
         """Whether these rows begin with the whole training series: its y, or else its X."""
         if not np.isnan(series.y).all():

@@ -7,10 +7,10 @@ from .._core.rows import Rows
 from .._core.types import Data, Floats
 from . import arrays, frames
 from .columns import Columns
-from .layout import read_layout
+from .layout import NO_COLUMN, Reading, TableColumns, read_layout
 from .reading import Series, read, required
 
-NO_DRIVER = ("no column",)  # the names, where X is None
+NO_DRIVER = ("no column",)  # the name of the constant driver, where X has none
 
 
 @dataclass(frozen=True)
@@ -21,8 +21,30 @@ class Training:
     names: tuple[str, ...]  # of the drivers and the other regressors
     target: str
     weights: Floats | None = None
-    is_true: bool | None = None  # whether a table's columns are lags of y; None if that is unknown
+    table: TableColumns | None = None
+    lags_verified: bool = False
     notes: tuple[str, ...] = ()  # what to warn of
+
+    @property
+    def has_driver(self) -> bool:
+        return self.names[:1] != NO_DRIVER
+
+    @classmethod
+    def of(
+        cls, series: Series, columns: Columns, reading: Reading, target: str, weights: Floats | None
+    ) -> "Training":
+        layout, table = reading.layout, reading.table
+        if table is None:
+            names = tuple(columns.labels) or NO_DRIVER
+        else:
+            series = replace(series, X=table.arranged(series.X))
+            labels = dict(enumerate(columns.labels)) | {NO_COLUMN: NO_DRIVER[0]}
+            names = tuple(labels[place] for place in table.places[: layout.n_present])
+        notes = (reading.warning,) if reading.warning else ()
+        rows = series.rows(layout)
+        return cls(
+            series, columns, rows, names, target, weights, table, reading.lags_verified, notes
+        )
 
 
 def read_training(
@@ -33,9 +55,8 @@ def read_training(
     weights = arrays.as_weights(sample_weight, len(series))
     frames.check_same_index(X, sample_weight, "sample_weight")
     columns = Columns(series.X.shape[1], frames.feature_names(X))
-    layout, is_true, note = read_layout(series.X, series.y, columns.names, n_drivers, n_exog)
-    if in_time and not layout.is_table:
+    target = frames.signal_name(y)
+    reading = read_layout(series.X, series.y, columns.names, target, n_drivers, n_exog)
+    if in_time and not reading.layout.is_table:
         series = replace(series, index=frames.regular_dates(X, y))
-    rows, names = series.rows(layout), tuple(columns.labels[: layout.n_present]) or NO_DRIVER
-    notes = (note,) if note else ()
-    return Training(series, columns, rows, names, frames.signal_name(y), weights, is_true, notes)
+    return Training.of(series, columns, reading, target, weights)

@@ -149,3 +149,19 @@ def test_the_changes_of_a_smooth_driver_are_not_shrunk_away(rng):
     y = lfilter([1, -1], [1, -0.5], x) + rng.normal(size=400)
     auto = AutoDrivenAR().fit(x[:, None], y)
     assert auto.log_density(x[:, None], y)[20:].mean() > -1.5  # the truth has -1.42
+
+
+@pytest.mark.parametrize("wet_share", [0.3, 1.0])
+def test_a_skewed_signal_keeps_its_mean_and_its_coverage(wet_share, rng):
+    X, y = rng.normal(size=(1600, 1)), (rng.random(1600) < wet_share) * rng.gamma(0.8, 6, 1600)
+    model = AutoDrivenAR(2, 1).fit(X[:800], y[:800])
+    lower, upper = model.predict_interval(X[800:], y[800:]).T
+    assert_allclose(model.predict(X[800:], y[800:]).mean(), y[:800].mean(), rtol=0.15)
+    assert np.mean((lower <= y[800:]) & (y[800:] <= upper)) > 0.9
+
+
+def test_among_fifty_drivers_the_level_finds_the_one_that_matters(rng):
+    X = rng.normal(size=(800, 50))
+    model = AutoDrivenAR(n_drivers="all").fit(X, 2 * X[:, 0] + rng.normal(size=800))
+    assert_allclose(model.mean_coef_[0, 1:], np.r_[2, np.zeros(49)], atol=0.35)
+    assert sum(error is None for error in model.results_["error"]) <= 4

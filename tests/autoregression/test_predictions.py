@@ -143,7 +143,7 @@ def test_a_curved_level_carries_on_along_its_tangent(rng):
 
 
 def test_clipping_warns_only_where_it_moves_the_forecast(heat, series):
-    model = DrivenARRegressor(1, 0, M_mean=1).fit(*heat)
+    model = DrivenARRegressor(1, 0, M_mean=1, extrapolate_level=False).fit(*heat)
     model.forecast([[32.01]])
     for call in (model.forecast, model.predict, model.predict_interval):
         with pytest.warns(UserWarning, match="clip holds them.*step 2"):
@@ -194,11 +194,3 @@ def test_short_data_keep_explicit_keywords(series):
     with pytest.warns(UserWarning, match="simplest"):
         auto = AutoDrivenAR(distribution="t", clip=None).fit(series[0][:15], series[1][:15])
     assert auto.df_ > 2 and auto.best_estimator_.clip is None
-
-
-def test_the_warning_says_that_lags_were_dropped(rng):
-    with pytest.warns(UserWarning) as caught:
-        model = DrivenARRegressor(10).fit(rng.normal(size=(200, 2)), rng.normal(size=200))
-    assert model.p_ == 0 and any(
-        "lag 10" in str(w.message) and "p_ = 0" in str(w.message) for w in caught
-    )

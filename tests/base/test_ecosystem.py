@@ -230,7 +230,10 @@ def test_every_call_equals_clean_arrays_or_says_why_not(
 ):
     x, y = make_driven_ar(N, random_state=seed)
     values = np.column_stack([x, np.cos(np.arange(N))])
-    clean = DrivenARRegressor(2, clip=None, n_drivers=2).fit(values[:CUT], y[:CUT])
+    has_gap = is_table and fault == "hole" and grid != "years"  # a table drops the rows around it
+    is_absent = has_gap & (np.arange(CUT) == 50)
+    clean = DrivenARRegressor(2, clip=None, n_drivers=2)
+    clean.fit(values[:CUT], np.where(is_absent, np.nan, y[:CUT]))
     X, target = pd.DataFrame(values, GRIDS[grid], ["a", "b"]), pd.Series(y, GRIDS[grid])
     train, test = (X.iloc[FAULTS[fault]], target.iloc[FAULTS[fault]]), slice(CUT + gap, N)
     if is_table:
@@ -251,11 +254,10 @@ def test_every_call_equals_clean_arrays_or_says_why_not(
             found = model.predict(future), log_density_scorer(model, future, truth)
         except (ValueError, UserWarning) as objection:
             assert fault != "none" or is_swapped
-            causes = ["feature names"] if fault == "none" else ["row", "index"]
+            causes = ["feature names"] if fault == "none" else ["row", "index", "feature names"]
             assert any(cause in str(objection) for cause in causes)
             return
-    assert fault == "none" and not is_swapped
-    # A scaler centres each lag on its own mean, which moves the driven terms a little.
-    atol = 0.1 if is_table and wrapper == "scaled" else 1e-4
+    assert (fault == "none" or has_gap) and not is_swapped
+    atol = 1e-4
     assert_allclose(found[0], expected, atol=atol)
     assert_allclose(found[1], clean.log_density(values, y)[test].mean(), atol=atol)

@@ -81,8 +81,11 @@ def test_rows_that_overlap(model):
         model.update(X, y)
     with pytest.raises(ValueError, match="does not follow on"):
         model.forecast(X)
-    with pytest.warns(UserWarning, match="does not continue"):
-        model.predict(X)
+    if isinstance(model, sk.DrivenForecaster):
+        with pytest.warns(UserWarning, match="does not continue"):
+            model.predict(X)
+    else:  # the training row is known, and the others are forecast from it
+        assert_allclose(model.predict(X)[0], model.predict(X[:1], y[:1]))
 
 
 def test_an_empty_history_is_no_past(model):
@@ -225,3 +228,21 @@ def test_callers_arrays_are_not_kept(model):
     expected = model.update(X[:6], y[:6]).forecast(X[6:]).mean
     X[:6], y[:6] = 0.0, 0.0
     assert_array_equal(model.forecast(X[6:]).mean, expected)
+
+
+def test_bare_rows_come_next_whatever_later_y_holds(rng):
+    y = np.r_[rng.poisson(0.5, 130), np.zeros(70), rng.poisson(3, 20), np.zeros(80)]
+    model = sk.DrivenForecaster(members="regression").fit(None, y[:200])
+    whole = model.predict(None, y)
+    assert_allclose(model.predict(None, y[200:]), whole[200:])
+    assert_allclose(model.predict(None, y[200:220]), whole[200:220])
+
+
+def test_a_seasonal_model_refuses_a_history_that_it_cannot_place():
+    y = hourly()[1].to_numpy()
+    model = sk.DrivenForecaster([24], members="regression").fit(None, y[:N])
+    with pytest.raises(ValueError, match="where this history lies in the seasons"):
+        model.forecast(horizon=3, history=(None, y[50:]))
+    saved_as_text = np.array([float(f"{value:.15g}") for value in y])
+    found = model.forecast(horizon=3, history=(None, saved_as_text))
+    assert_same(found, model.update(None, y[N:]).forecast(horizon=3))

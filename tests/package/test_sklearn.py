@@ -18,6 +18,7 @@ from sklearn.utils import estimator_checks
 
 from skdrivenar import (
     AutoDrivenAR,
+    BoostedAR,
     DrivenARFeatures,
     DrivenARMARegressor,
     DrivenARRegressor,
@@ -48,6 +49,7 @@ SERIES_ONLY = {
         LogVarianceModel(M=2, K=9),
         AutoDrivenAR(),
         AutoDrivenAR(criterion="bic"),
+        BoostedAR(),
         DrivenARFeatures(),
         DrivenARMARegressor(M=0),
         DrivenForecaster(),

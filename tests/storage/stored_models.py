@@ -8,6 +8,7 @@ import pickle
 from pathlib import Path
 
 import numpy as np
+from sklearn.linear_model import Ridge
 
 import skdrivenar as sk
 from skdrivenar._storage import FORMAT_VERSION
@@ -39,6 +40,7 @@ def build(X, y):
         "arma": sk.DrivenARMARegressor(1, 1).fit(X, y),
         "auto": sk.AutoDrivenAR(3).fit(X, y),
         "features": sk.DrivenARFeatures().fit(*table),
+        "boosted": sk.BoostedAR(Ridge()).fit(*table),
         "trials": sk.TrialCoefficients(2).fit([[X[:, 0], y]]),
         "process": sk.DrivenARMA([[-0.5, 0.2]], [0.0, 0.3], ma=[[0.4]], mean=[1.0], offset=2.0),
         "forecaster": forecaster,
@@ -67,6 +69,8 @@ def answers(name, model, X, y):
     table = sk.make_lagged(X, y, 4)
     if name in ("features", "trials"):
         parts = [model.transform(table[0] if name == "features" else [[X[:, 0], y]])[:40]]
+    elif name == "boosted":
+        parts = [model.predict(table[0][:40])]
     elif name == "variance":
         parts = [model.predict(X[:40]), model.coef_]
     elif name in ("forecaster", "self_exciting"):
