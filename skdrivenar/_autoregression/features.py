@@ -1,6 +1,6 @@
 """A fitted model's view of each row, as features for another model."""
 
-from dataclasses import dataclass
+from dataclasses import KW_ONLY, dataclass
 from typing import Any, ClassVar, Self
 
 import numpy as np
@@ -15,7 +15,7 @@ from .._core.prediction.one_step import one_step
 from .._core.prediction.warnings import held_in_rows
 from .._core.rows import Layout, Rows, as_rows
 from .._core.types import Data, Floats, Numbers
-from .._inputs import frames
+from .._inputs import frames, parameters
 from .._inputs.coded_tables import CodedTable, Levels, read_coded
 from .._inputs.lag_values import follows
 from .._inputs.layout import NotTheSignalError, Reading, no_lags_reading, table_reading
@@ -48,6 +48,9 @@ class DrivenARFeatures(Storable, TransformerMixin, BaseEstimator):
     ----------
     estimator : DrivenARRegressor or AutoDrivenAR, optional
         It is cloned, unless it is a `FrozenEstimator`. By default `DrivenARRegressor()`.
+    change : bool, default=False
+        Add the feature `change`: the predicted mean less the table's shortest lag of the signal.
+        It is the one that helps trees which predict y's change.
 
     Attributes
     ----------
@@ -65,6 +68,8 @@ class DrivenARFeatures(Storable, TransformerMixin, BaseEstimator):
     """
 
     estimator: Any = None
+    _: KW_ONLY
+    change: bool = False
 
     estimator_: ClassVar[Any]
     _levels: ClassVar[Levels]
@@ -92,6 +97,7 @@ class DrivenARFeatures(Storable, TransformerMixin, BaseEstimator):
         estimator = DrivenARRegressor() if self.estimator is None else self.estimator
         is_frozen = isinstance(estimator, FrozenEstimator)
         require_table_estimator("estimator", estimator.estimator if is_frozen else estimator)
+        parameters.flag("change", self.change)
         table = read_coded(X)
         if is_frozen:
             fitted = estimator.estimator
@@ -128,7 +134,11 @@ class DrivenARFeatures(Storable, TransformerMixin, BaseEstimator):
             earlier = _earlier_rows(rows, lag)
             earlier_mean, earlier_std = one_step(model, earlier)
             residuals.append(np.nan_to_num((earlier.y - earlier_mean) / earlier_std))
-        return np.column_stack([mean, sigma, *ar, *residuals])
+        features = [mean, sigma, *ar, *residuals]
+        if self.change:
+            shortest = min(fitted.layout.signal_lags, default=1)
+            features.append(mean - rows.signal(shortest, slice(0, len(rows))))
+        return np.column_stack(features)
 
     def get_feature_names_out(self, input_features: Data = None) -> Numbers:
         """The names of the features.
@@ -152,9 +162,10 @@ class DrivenARFeatures(Storable, TransformerMixin, BaseEstimator):
                     f"input_features should have length equal to {self.n_features_in_}."
                 )
         names = ["mean", "sigma", *(f"ar_lag{lag}" for lag in self.estimator_.lags_)]
-        return np.array(
-            names + [f"residual_lag{lag}" for lag in self._residual_lags()], dtype=object
-        )
+        names += [f"residual_lag{lag}" for lag in self._residual_lags()]
+        if self.change:
+            names.append("change")
+        return np.array(names, dtype=object)
 
     def _residual_lags(self) -> list[int]:
         """Return the lags whose rows can be predicted from the table's longer ones."""

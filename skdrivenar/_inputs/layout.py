@@ -14,6 +14,7 @@ from .lag_names import TablePlaces, are_numbered, named_tables
 from .lag_values import SAME_UNITS, Units
 from .unnamed_tables import (
     consecutive_places,
+    distinct_rows,
     possible_driver_counts,
     table_in_time_order,
     unnamed_table,
@@ -22,6 +23,12 @@ from .unnamed_tables import (
 NO_COLUMN = -1  # the place of the constant driver that a table without any is given
 _STRAIGHT_SIGNAL = 0.9999  # the correlation above which a curve moves y by about 1% of its spread
 _STRAIGHT_DRIVER = 0.99  # looser: a transformer that is fitted to each lag bends each differently
+_MANY_COLUMNS = 20
+_ROWS_PER_DRIVER = 2  # a driver has a coefficient in σ and one in the mean, at the very least
+_TOO_WIDE = (
+    "X has fewer than two rows for each column, and neither names nor values show lags among "
+    "them, so it is not used. Pass fewer drivers, or set n_drivers='all' with a ridge, alpha."
+)
 
 
 @stored("table columns")
@@ -83,7 +90,11 @@ def read_layout(
     if is_named:
         return series
     table = unnamed_table(X, y, possible_driver_counts(width, n_exog), n_exog)
-    return series if table is None else _unnamed_reading(X, y, table)
+    if table is not None:
+        return _unnamed_reading(X, y, table)
+    if width > _MANY_COLUMNS and len(distinct_rows(X, y)[1]) < _ROWS_PER_DRIVER * width:
+        return no_lags_reading([])._replace(warning=_TOO_WIDE)
+    return series
 
 
 def table_reading(X: Numbers, y: Numbers, table: TablePlaces, drivers: list[int]) -> Reading:

@@ -59,7 +59,7 @@ def unnamed_table(X: Numbers, y: Numbers, counts: Sequence[int], n_exog: int) ->
     for n_drivers in counts:
         if table := table_in_time_order(X, y, n_drivers, n_exog):
             return table
-    X, y = _distinct_rows(X[:_ROWS], y[:_ROWS])
+    X, y = distinct_rows(X[:_ROWS], y[:_ROWS])
     tables = {count: consecutive_places(X.shape[1], count, n_exog) for count in counts}
     for table in tables.values():
         if _is_thinned(X, y, table):
@@ -74,13 +74,10 @@ def unnamed_table(X: Numbers, y: Numbers, counts: Sequence[int], n_exog: int) ->
     if 0 in allowed and _resembles_y(X, y):
         return tables[0]
     with_drivers = [count for count in allowed if count]
-    if with_drivers:
-        return tables[min(with_drivers, key=breaches.__getitem__)]
-    # More columns than rows could not be fitted as drivers.
-    return tables[0] if 0 in allowed and X.shape[1] > len(X) else None
+    return tables[min(with_drivers, key=breaches.__getitem__)] if with_drivers else None
 
 
-def _distinct_rows(X: Numbers, y: Numbers) -> tuple[Numbers, Numbers]:
+def distinct_rows(X: Numbers, y: Numbers) -> tuple[Numbers, Numbers]:
     """Drop rows that repeat the one before, as in a resample. They would pass for persistence."""
     is_new = np.append(True, (y[1:] != y[:-1]) | (X[1:] != X[:-1]).any(axis=1))
     return X[is_new], y[is_new]

@@ -114,3 +114,10 @@ def test_features_pass_over_categories_and_read_listed_lags(series, rng):
     found = features.fit_transform(table, target)
     assert list(found) == ["mean", "sigma", "ar_lag1", "residual_lag1", "residual_lag7"]
     assert_allclose(found.residual_lag7[7:], ((target - found["mean"]) / found.sigma)[:-7])
+
+
+def test_the_predicted_change(series):
+    table, target = make_lagged(pd.DataFrame(series[0], columns=["x"]), series[1], 3)
+    features = DrivenARFeatures(change=True).set_output(transform="pandas")
+    found = features.fit_transform(table, target)
+    assert_allclose(found["change"], found["mean"] - table["y_lag1"])
