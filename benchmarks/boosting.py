@@ -4,8 +4,8 @@
 
 FOLDER holds jobs.py, whose `jobs()` yields real forecasting jobs. The first series of each is cut
 to its last 6,000 rows, of which the last 30% are held out. The table has the lags up to the season
-(from 8 to 50), the drivers with their first lag, and the hour and weekday. Every booster is the one that
-BoostedAR uses by default.
+(from 8 to 50), the drivers with their first lag, and the hour and weekday. Every booster is the
+one that BoostedAR uses by default.
 """
 
 import sys
@@ -82,8 +82,7 @@ if __name__ == "__main__":
     found = pd.concat({name: compare(*data) for name, *data in tables(jobs.jobs())}).swaplevel()
     ratios = found.loc["rmse"].div(found.loc["rmse"][REFERENCE], axis=0)
     ratios.loc["geometric mean"] = np.exp(np.log(ratios).mean())
-    print(
-        f"RMSE over that of the booster on y's change with rolling statistics\n{ratios.round(3).to_string()}"
-    )
+    print("RMSE over that of the booster on y's change with rolling statistics")
+    print(ratios.round(3).to_string())
     seconds = found.loc["seconds"].sum()
     print(f"BoostedAR takes {seconds['BoostedAR'] / seconds['lags']:.2f} times its booster on lags")

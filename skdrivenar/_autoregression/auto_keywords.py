@@ -24,10 +24,11 @@ def with_chosen_orders(estimator: Any, spec: Spec, training: Training) -> Spec:
             spec, variance_memory=max(affordable_lags(rows, weights, MEMORY_LAGS) - 1, 0)
         )
     max_p = highest_default_order(rows) if is_auto(estimator.p) else None
-    chooses_order = is_auto(estimator.M_mean) and spec.M > 0 and spec.intercept
+    may_choose = spec.M > 0 and spec.intercept
+    chooses_order = is_auto(estimator.M_mean) and may_choose
     has_lag = not rows.layout.is_table or 1 in rows.layout.driver_lags
     orders = _LEVEL_ORDERS if chooses_order else (spec.M_mean,)
-    lags = _LEVEL_LAGS if is_auto(estimator.mean_lags) and has_lag else (spec.mean_lags,)
+    lags = _LEVEL_LAGS if is_auto(estimator.mean_lags) and may_choose and has_lag else (spec.mean_lags,)
 
     if is_searched(spec):
         level = _switching_level(training, spec, orders, lags, max_p)

@@ -12,23 +12,26 @@ from .._inputs.warnings import warn
 
 
 def solver_attributes(fit: Fit) -> dict[str, Any]:
+    """Return the public attributes that report on a fit's solver, noise and basis."""
+    of_noise = {f"{name}_": value for name, value in fit.model.noise.estimates.items()}
+    family = fit.model.design.basis.family
+    of_basis = {name: values.copy() for name, values in family.attributes.items()}
     return {
         "n_iter_": fit.n_iter,
         "converged_": bool(fit.converged),
         "log_likelihood_": float(fit.log_likelihood),
         "aic_": fit.criterion("aic"),
         "bic_": fit.criterion("bic"),
-        **{f"{name}_": value for name, value in fit.model.noise.estimates.items()},
-        **{name: v.copy() for name, v in fit.model.design.basis.family.attributes.items()},
+        **of_noise,
+        **of_basis,
     }
 
 
-def warn_of(notes: Sequence[str], *fits: Fit) -> None:
-    """Warn once of each note. Call it before `commit`, since warnings may be errors."""
-    distinct = dict.fromkeys([*notes, *(note for fit in fits for note in fit.notes)])
-    for note in distinct:
-        if not any(longer.startswith(f"{note} ") for longer in distinct):
-            warn(note)
+def warn_of(messages: Sequence[str], *fits: Fit) -> None:
+    """Give each warning once. Call it before `commit`, since warnings may be errors."""
+    of_fits = [message for fit in fits for message in fit.notes]
+    for message in dict.fromkeys([*messages, *of_fits]):
+        warn(message)
     if stopped := [fit.n_iter for fit in fits if not fit.converged]:
         warn(
             f"The likelihood was still rising after {stopped[0]} iteration(s). Raise max_iter or "

@@ -9,7 +9,7 @@ from sklearn.metrics import r2_score
 from .._core.types import Floats, Mask, Numbers
 from .series_model import OneStep
 
-SCORED_SHARE = 0.05  # of the rows, up to which doubts about them hardly touch a score
+SCORED_SHARE = 0.05  # of the rows, up to which clipped predictions hardly touch a score
 
 
 class Scored(NamedTuple):
@@ -23,8 +23,12 @@ class Scored(NamedTuple):
     @classmethod
     def of(cls, rows: OneStep, weights: Floats | None, *, skip_first: bool = False) -> "Scored":
         kept = counted_rows(rows.y, weights, skip_first=skip_first)
-        y, weights = rows.y[kept].astype(float), None if weights is None else weights[kept]
-        return cls(y, rows.mean[kept], lambda: rows.log_density()[kept], weights)
+        return cls(
+            y=rows.y[kept].astype(float),
+            mean=rows.mean[kept],
+            log_density=lambda: rows.log_density()[kept],
+            weights=None if weights is None else weights[kept],
+        )
 
     def mean_log_density(self) -> float:
         return float(np.average(self.log_density(), weights=self.weights))
@@ -39,8 +43,12 @@ class Scored(NamedTuple):
 
 
 def counted_rows(y: Numbers, weights: Floats | None, *, skip_first: bool = False) -> Mask:
-    kept = ~np.isnan(y) if weights is None else ~np.isnan(y) & (weights > 0)
-    kept[:1] &= not skip_first
+    """Return which rows are observed and have weight."""
+    kept = ~np.isnan(y)
+    if weights is not None:
+        kept &= weights > 0
+    if skip_first:
+        kept[:1] = False
     if not kept.any():
         raise ValueError(
             "There is no row to score: y is missing or has no weight in all of them, and the "

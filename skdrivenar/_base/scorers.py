@@ -17,6 +17,8 @@ from .._storage import public
 from .scored import Scored
 from .wrappers import innermost
 
+_RELATIVE_STEP = 1e-6  # of a central difference, whose rounding and curvature errors it balances
+
 
 @public
 def log_density_scorer(estimator: Any, X: Data, y: Data, sample_weight: Data = None) -> float:
@@ -86,7 +88,9 @@ def one_step_scorer(metric: Any, *, greater_is_better: bool = True) -> Callable[
     >>> search.fit(*make_driven_ar(2000, random_state=0)).best_params_
     {'p': 2}
     """
-    return _OneStepScorer(metric, parameters.flag("greater_is_better", greater_is_better))
+    greater_is_better = parameters.flag("greater_is_better", greater_is_better)
+    _scorer_of(metric, greater_is_better)  # a wrong metric fails here, and not in the search
+    return _OneStepScorer(metric, greater_is_better)
 
 
 class _Echo(RegressorMixin, BaseEstimator):
@@ -97,28 +101,44 @@ class _Echo(RegressorMixin, BaseEstimator):
 
 
 class _OneStepScorer:
+    """It holds only its two arguments, so that any tool can store a search that uses it."""
+
     def __init__(self, metric: Any, greater_is_better: bool) -> None:
-        is_scorer = isinstance(metric, str) or hasattr(metric, "get_metadata_routing")
-        if not (is_scorer or callable(metric)) or (is_scorer and not greater_is_better):
-            raise ValueError(
-                "metric must be a scorer's name, which has its own sign, or a function "
-                f"metric(y_true, y_pred) with greater_is_better=. Got {metric!r}."
-            )
-        self._metric, self._sign = metric, {"greater_is_better": greater_is_better}
-        self._scorer = get_scorer(metric) if is_scorer else make_scorer(metric, **self._sign)
-        vars(self).update(_ROUTING)
+        self._metric = metric
+        self._greater_is_better = greater_is_better
 
     def __call__(self, estimator: Any, X: Data, y: Data, sample_weight: Data = None) -> float:
         rows = _scored(estimator, X, y, sample_weight)
         weights = {} if rows.weights is None else {"sample_weight": rows.weights}
+        scorer = _scorer_of(self._metric, self._greater_is_better)
         with config_context(enable_metadata_routing=False):
-            return float(self._scorer(_Echo(), rows.mean, rows.y, **weights))
+            return float(scorer(_Echo(), rows.mean, rows.y, **weights))
+
+    def get_metadata_routing(self) -> MetadataRequest:
+        return _routing()
+
+    def _accept_sample_weight(self) -> bool:
+        return _accepts_sample_weight()
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return partial(one_step_scorer, **self._sign), (self._metric,)
+        maker = partial(one_step_scorer, greater_is_better=self._greater_is_better)
+        return maker, (self._metric,)
 
     def __repr__(self) -> str:
         return f"one_step_scorer({self._metric!r})"
+
+
+def _scorer_of(metric: Any, greater_is_better: bool) -> Any:
+    """Return scikit-learn's scorer for a name, a scorer or a metric."""
+    is_scorer = isinstance(metric, str) or hasattr(metric, "get_metadata_routing")
+    if is_scorer and greater_is_better:
+        return get_scorer(metric)
+    if callable(metric) and not is_scorer:
+        return make_scorer(metric, greater_is_better=greater_is_better)
+    raise ValueError(
+        "metric must be a scorer's name, which has its own sign, or a function "
+        f"metric(y_true, y_pred) with greater_is_better=. Got {metric!r}."
+    )
 
 
 def _scored(estimator: Any, X: Data, y: Data, sample_weight: Data) -> Scored:
@@ -134,7 +154,7 @@ def _scored(estimator: Any, X: Data, y: Data, sample_weight: Data) -> Scored:
 
 
 def _untransformed(model: Any, X: Data, y: Data, sample_weight: Data) -> Scored:
-    """The rows of a TransformedTargetRegressor's model, in y's units."""
+    """Return the rows of a TransformedTargetRegressor's model, in y's units."""
 
     def mapped(function: Callable[[Floats], Data], values: Data) -> Floats:
         return np.asarray(function(np.asarray(values, dtype=float).reshape(-1, 1))).ravel()
@@ -143,7 +163,8 @@ def _untransformed(model: Any, X: Data, y: Data, sample_weight: Data) -> Scored:
     rows = _scored(model.regressor_, X, mapped(model.transformer_.transform, y), sample_weight)
 
     def log_density() -> Floats:
-        step = 1e-6 * (np.abs(rows.y).max() or 1.0)
+        # The change of variables needs the inverse's slope, which a transformer does not give.
+        step = _RELATIVE_STEP * (np.abs(rows.y).max() or 1.0)
         slopes = (back(rows.y + step) - back(rows.y - step)) / (2 * step)
         return rows.log_density() - np.log(np.abs(slopes))
 
@@ -156,6 +177,11 @@ def _routing() -> MetadataRequest:
     return request
 
 
-# Among several scorers, and without routing, scikit-learn asks each one the second question.
-_ROUTING = {"get_metadata_routing": _routing, "_accept_sample_weight": lambda: True}
-vars(log_density_scorer).update(_ROUTING)
+def _accepts_sample_weight() -> bool:
+    """Among several scorers, and without routing, scikit-learn asks each one this."""
+    return True
+
+
+vars(log_density_scorer).update(
+    get_metadata_routing=_routing, _accept_sample_weight=_accepts_sample_weight
+)

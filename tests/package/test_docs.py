@@ -16,7 +16,7 @@ MODULES = [skdrivenar, skdrivenar.coupling, skdrivenar.datasets, skdrivenar.plot
 OBJECTS = {name: getattr(module, name) for module in MODULES for name in module.__all__}
 PEERS = re.compile(r"^(from|import) (statsforecast|skforecast|pactools)", re.MULTILINE)
 PRINTED = {
-    "boosting_features": "the driven AR alone",
+    "boosting": r"trees on the lags +([5-9]|\d\d)\.(.*\n)+BoostedAR +1\.[0-6]",
     "classify_trials": r"driven AR coefficients: 9\d%",
     "day_ahead": r"model +[12]\.\d+ .*\nnaive +[3-6]\.",
     "intervals": r"driven σ +(8[7-9]|9[0-2])\.\d% +(8[7-9]|9[0-2])\.\d%.*\nconstant σ +9[3-9]\.",
