@@ -27,8 +27,9 @@ def with_chosen_orders(estimator: Any, spec: Spec, training: Training) -> Spec:
     may_choose = spec.M > 0 and spec.intercept
     chooses_order = is_auto(estimator.M_mean) and may_choose
     has_lag = not rows.layout.is_table or 1 in rows.layout.driver_lags
+    chooses_lags = is_auto(estimator.mean_lags) and may_choose and has_lag
     orders = _LEVEL_ORDERS if chooses_order else (spec.M_mean,)
-    lags = _LEVEL_LAGS if is_auto(estimator.mean_lags) and may_choose and has_lag else (spec.mean_lags,)
+    lags = _LEVEL_LAGS if chooses_lags else (spec.mean_lags,)
 
     if is_searched(spec):
         level = _switching_level(training, spec, orders, lags, max_p)

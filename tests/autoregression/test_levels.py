@@ -89,3 +89,12 @@ def test_the_summary_tests_for_a_level_effect_that_the_model_lacks(rng):
     nulls = (make_driven_ar(400, random_state=seed) for seed in range(150))
     pvalues = np.array([model.fit(*data).summary(*data).level_test.pvalue for data in nulls])
     assert 0.04 < (pvalues < 0.1).mean() < 0.17
+
+
+def test_a_curved_level_is_quiet_beside_a_driver_without_a_square():
+    rng = np.random.default_rng(0)
+    X = np.column_stack([rng.uniform(-1, 1, 500), rng.integers(2, size=500)])
+    y = 3 * X[:, 0] ** 2 + X[:, 1] + 0.1 * rng.normal(size=500)
+    model = sk.DrivenARRegressor(1, n_drivers=2).fit(X, y)
+    assert model.M_mean_ == 2
+    assert np.std(y[1:] - model.predict(X, y)[1:]) < 0.11

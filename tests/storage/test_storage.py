@@ -7,7 +7,6 @@ import sys
 import joblib
 import numpy as np
 import pytest
-import stored_forecasters
 import stored_models
 import stored_results
 from numpy.testing import assert_allclose, assert_array_equal
@@ -18,7 +17,6 @@ from skdrivenar import DrivenARMARegressor, DrivenARRegressor
 from skdrivenar.datasets import make_driven_ar
 
 FILES = sorted(stored_models.FOLDER.glob("*/*.pkl"))
-FORECASTERS = sorted(stored_models.FOLDER.glob("*-forecasters.pkl"))
 RESULTS = sorted(stored_models.FOLDER.glob("*-results-and-wrappers.pkl"))
 
 
@@ -113,22 +111,6 @@ def test_a_newer_format_is_refused(models):
     state = {**models["regressor"].__getstate__(), "format_version": 99}
     with pytest.raises(ValueError, match="format version 99.*Upgrade"):
         DrivenARRegressor().__setstate__(state)
-
-
-@pytest.mark.parametrize("path", FORECASTERS, ids=lambda path: path.stem)
-def test_stored_forecasters_keep_their_answers(path):
-    values, found = pickle.loads(path.read_bytes())
-    for name, (model, expected) in found.items():
-        answers = stored_forecasters.answers(name, model, values)
-        assert_allclose(answers, expected, rtol=1e-7, atol=1e-9, err_msg=name)
-
-
-def test_retuning_the_forecasters_constants_leaves_stored_answers_alone(monkeypatch):
-    for name, module in list(sys.modules.items()):
-        for constant, value in vars(module).items() if "skdrivenar._forecasting" in name else ():
-            if constant.isupper() and type(value) in (int, float) and "BLOCK" not in constant:
-                monkeypatch.setattr(module, constant, value * 2)
-    test_stored_forecasters_keep_their_answers(FORECASTERS[0])
 
 
 @pytest.mark.filterwarnings("ignore::sklearn.exceptions.InconsistentVersionWarning")

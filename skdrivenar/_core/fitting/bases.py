@@ -36,7 +36,7 @@ def learn_basis(
     if spec.clip:
         whole_range = driver_bounds(sample, replace(spec, clip=0.0))
         basis = replace(basis, extremes=whole_range)
-    return basis, notes + _notes_on_dropped_terms(basis, spec.order)
+    return basis, notes + _notes_on_dropped_terms(basis, spec)
 
 
 def _learn_family(
@@ -59,9 +59,13 @@ def _learn_family(
     return Polynomial(spec.order, centre, np.where(std > 0, std, 1.0)), []
 
 
-def _notes_on_dropped_terms(basis: Basis, order: int) -> list[str]:
+def _notes_on_dropped_terms(basis: Basis, spec: Spec) -> list[str]:
+    order = spec.order
+    if isinstance(basis.family, Polynomial):
+        # A curved level is no mistake where one of the drivers is 0 or 1, and so has no square.
+        order = replace(spec, M_mean=min(spec.M_mean, 1)).order
     n_driven = basis.family.count(order) - 1
-    n_kept = len(basis.kept) - 1
+    n_kept = basis.width(order) - 1
     n_dropped = n_driven - n_kept
     n_expected = basis.family.n_redundant if n_kept else 0
     if n_dropped <= n_expected:
