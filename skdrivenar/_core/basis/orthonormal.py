@@ -67,12 +67,17 @@ class Basis:
         lost = np.zeros((len(self.kept), x.shape[1]))
         if self.bounds is None or len(self.kept) == 1:
             return lost
-        edge, span = clipped(x, self.bounds), np.ptp(self.bounds, axis=0)[:, None]
-        excess = np.where(span > 0, np.nan_to_num(x - edge), 0.0)
+        low, high = self.bounds[..., None]
+        outside = np.flatnonzero(((x < low) | (x > high)).any(axis=0))
+        if not len(outside):
+            return lost
+        edge = clipped(x[:, outside], self.bounds)
+        span = high - low
+        excess = np.where(span > 0, np.nan_to_num(x[:, outside] - edge), 0.0)
+        # The slope is that of a short secant, which runs inward from the edge.
         steps = np.abs(excess / np.where(span > 0, span, 1.0)).max(axis=0) / _SECANT
-        if (out := steps > 0).any():
-            edge, inward = edge[:, out], excess[:, out] / steps[out]
-            lost[:, out] = (self(edge) - self(edge - inward)) * steps[out]
+        inward = excess / np.where(steps > 0, steps, 1.0)
+        lost[:, outside] = (self(edge) - self(edge - inward)) * steps
         return lost
 
     def unknown_share(self, x: Floats, coef: Floats) -> Floats:

@@ -61,6 +61,8 @@ def _learn_family(
 
 def _notes_on_dropped_terms(basis: Basis, spec: Spec) -> list[str]:
     order = spec.order
+    if len(basis.kept) == basis.family.count(order):
+        return []
     if isinstance(basis.family, Polynomial):
         # A curved level is no mistake where one of the drivers is 0 or 1, and so has no square.
         order = replace(spec, M_mean=min(spec.M_mean, 1)).order

@@ -11,7 +11,7 @@ from ..model.model import Design
 from ..model.part import columns
 from ..rows import Rows
 from ..sample import Sample
-from ..types import Floats, Ints, Where
+from ..types import Floats, Where
 from .bases import learn_basis, least_count
 from .design import learn_design
 from .least_squares import reduced, solve, triangle
@@ -55,6 +55,8 @@ def choose_level(
         spec,
         M_mean=max(level.M_mean for level in levels),
         mean_lags=max(level.mean_lags for level in levels),
+        # Unless tails are clipped, no training row lies beyond the edge.
+        extrapolate_level=spec.extrapolate_level and bool(spec.clip),
     )
     if max_p is not None:
         p = affordable_order(rows, weights, richest, max_p, _ROWS_PER_DRIVEN_COEFFICIENT)
@@ -72,19 +74,23 @@ def choose_level(
     n_dropped = design.ar.width * (len(richest.lags) - orders)
     is_wandering = richest.mean_lags and sample.total * (1 - design.persistence) < LEAST_REVERSIONS
 
-    def criteria(level: LevelChoice) -> tuple[Floats, Ints]:
-        """Return the criterion at each order, and the number of redundant columns."""
-        own = reduced(factor[:, _columns_of(level, design)])
-        sizes = len(own) - 1 - n_dropped
+    negligible = _REDUNDANT * (factor**2).sum(axis=0)
+
+    table = np.empty((len(levels), len(orders)))
+    n_redundant = np.zeros(table.shape, int)
+    for row, level in enumerate(levels):
+        kept = _columns_of(level, design)
+        own = reduced(factor.take(kept, axis=1))
+        sizes = len(kept) - 1 - n_dropped
         n_functions = design.basis.width(level.M_mean) - 1
         count = n_functions * (level.mean_lags + 1)
         if is_wandering:
             count += n_functions * _WANDERING_PENALTY
-        misfits = misfits_of_prefixes(own, sizes, sample.total)
-        is_redundant = own.diagonal() ** 2 <= _REDUNDANT * (own**2).sum(axis=0)
-        return misfits + lag_penalties + count * log_n, np.append(0, is_redundant.cumsum())[sizes]
-
-    table, n_redundant = np.array([criteria(level) for level in levels]).swapaxes(0, 1)
+        table[row] = misfits_of_prefixes(own, sizes, sample.total) + count * log_n
+        is_redundant = own.diagonal() ** 2 <= negligible.take(kept)
+        if is_redundant.any():
+            n_redundant[row] = np.append(0, is_redundant.cumsum())[sizes]
+    table += lag_penalties
     # A driver that is y delayed, or repeats a regressor, adds nothing to the level.
     table[n_redundant > n_redundant[0]] = np.inf
     best_level, best_order = np.unravel_index(table.argmin(), table.shape)
@@ -96,12 +102,19 @@ def _affordable(
 ) -> list[LevelChoice]:
     """Return the first level, and those others for which there are enough complete rows."""
     count = least_count(spec, rows.layout.n_drivers)
-    specs = [replace(spec, M_mean=level.M_mean, mean_lags=level.mean_lags) for level in levels]
-    n_rows = specs[-1].sample(rows, weights).total
-    most = min(n_rows / ROWS_PER_COEFFICIENT, MAX_COEFFICIENTS)
-    sizes = [own.n_coefficients(count, rows.layout.n_exog) for own in specs]
-    others = [level for level, size in zip(levels[1:], sizes[1:], strict=True) if size <= most]
-    return [levels[0], *others]
+
+    def with_level(level: LevelChoice) -> Spec:
+        return replace(spec, M_mean=level.M_mean, mean_lags=level.mean_lags)
+
+    richest = with_level(levels[-1])
+    most = min(richest.sample(rows, weights).total / ROWS_PER_COEFFICIENT, MAX_COEFFICIENTS)
+
+    def is_affordable(own: Spec) -> bool:
+        return own.n_coefficients(count, rows.layout.n_exog) <= most
+
+    if is_affordable(richest):
+        return list(levels)
+    return [levels[0], *(level for level in levels[1:] if is_affordable(with_level(level)))]
 
 
 def _weighted_triangle(sample: Sample, design: Design) -> Floats:
