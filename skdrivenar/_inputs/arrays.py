@@ -1,4 +1,4 @@
-"""Containers and number types to NumPy arrays. Real arrays keep their dtype and memory."""
+"""Any container of numbers as a checked NumPy array. Real arrays keep their dtype and memory."""
 
 import numpy as np
 from scipy import sparse
@@ -10,20 +10,8 @@ from .objects import from_objects
 
 
 def as_numbers(data: Data, name: str) -> Numbers:
-    """An array of real numbers, with NaN for what is missing."""
-    if sparse.issparse(data):
-        raise TypeError(f"{name} is sparse, but dense data is required. Use {name}.toarray().")
-    if isinstance(data, np.ma.MaskedArray):
-        values = as_numbers(np.where(np.ma.getmaskarray(data), 0, data.data), name)
-        return np.where(np.ma.getmaskarray(data), np.nan, values)
-    frame = frames.wrap(data)
-    try:
-        values = np.asarray(data) if frame is None else frames.to_numbers(frame, name)
-    except ValueError as error:
-        if frame is not None:
-            raise
-        raise ValueError(f"{name} is not a rectangular array: {error}") from error
-
+    """Return an array of real numbers, with NaN for what is missing."""
+    values = data if type(data) is np.ndarray else _as_array(data, name)
     if values.dtype.kind == "c":
         raise ValueError(
             f"Complex data not supported in {name}. Pass its real and imaginary parts as two "
@@ -31,27 +19,40 @@ def as_numbers(data: Data, name: str) -> Numbers:
         )
     if values.dtype.kind not in "fiub":
         values = from_objects(values, name)
-    _check_range(values, name)
+    if values.dtype.kind == "f" and values.size:
+        _check_range(values, name)
     return values
 
 
-def as_floats(data: Data, name: str) -> Floats:
-    """Where infinity has a meaning."""
-    is_float = np.asarray(data).dtype.kind == "f"
-    return np.asarray(data if is_float else as_numbers(data, name), dtype=float)
+def _as_array(data: Data, name: str) -> Numbers:
+    if sparse.issparse(data):
+        raise TypeError(f"{name} is sparse, but dense data is required. Use {name}.toarray().")
+    if isinstance(data, np.ma.MaskedArray):
+        is_masked = np.ma.getmaskarray(data)
+        values = as_numbers(np.where(is_masked, 0, data.data), name)  # anything may be under a mask
+        return np.where(is_masked, np.nan, values)
+    if frames.holds_numpy_numbers(data):
+        return frames.numpy_numbers(data)
+    frame = frames.wrap(data)
+    if frame is not None:
+        return frames.to_numbers(frame, name)
+    try:
+        return np.asarray(data)
+    except ValueError as error:
+        raise ValueError(f"{name} is not a rectangular array: {error}") from error
 
 
 def _check_range(values: Numbers, name: str) -> None:
-    if values.dtype.kind != "f" or not values.size:
-        return
-    low, high = np.fmin.reduce(values, axis=None), np.fmax.reduce(values, axis=None)
-    if np.isinf(low) or np.isinf(high):
+    """Refuse infinity, and values so large or small that their squares are not safe."""
+    largest = float(np.fmax.reduce(values, axis=None))  # fmax and fmin pass over NaN
+    least = float(np.fmin.reduce(values, axis=None))
+    size = max(largest, -least)
+    if size == np.inf and np.isinf(values).any():
         row = np.argwhere(np.isinf(np.atleast_1d(values)))[0][0]
         raise ValueError(
             f"{name} contains infinity, first in row {row}. Replace infinite values with NaN to "
             "treat them as missing."
         )
-    size = max(-float(low), float(high))
     if size > LARGEST_VALUE or 0 < size < SMALLEST_SPREAD:
         raise ValueError(
             f"The values of {name} reach {size:.3g}, outside the range {SMALLEST_SPREAD:g} to "
@@ -59,7 +60,16 @@ def _check_range(values: Numbers, name: str) -> None:
         )
 
 
+def as_floats(data: Data, name: str) -> Floats:
+    """Return floats that may be infinite, such as the ends of a range."""
+    values = np.asarray(data)
+    if values.dtype.kind != "f":
+        values = as_numbers(data, name)
+    return np.asarray(values, dtype=float)
+
+
 def as_matrix(data: Data, name: str = "X", *, allow_vector: bool = False) -> Numbers:
+    """Return a matrix that is not empty. With `allow_vector`, a vector is its one column."""
     values = as_numbers(data, name)
     if allow_vector and values.ndim < 2:
         values = values.reshape(-1, 1)
@@ -69,22 +79,25 @@ def as_matrix(data: Data, name: str = "X", *, allow_vector: bool = False) -> Num
             f"to one row for each time and one column for each driver: {name}.reshape(-1, 1) for "
             "a single driver, or frame[['name']]."
         )
-    for size, unit in zip(values.shape, ("sample", "feature"), strict=True):
-        if not size:
-            raise ValueError(
-                f"Found array with 0 {unit}(s) (shape={values.shape}) while a minimum of 1 is "
-                f"required. {name} is empty: pass at least one row and one driver."
-            )
+    if not values.size:
+        unit = "feature" if len(values) else "sample"
+        raise ValueError(
+            f"Found array with 0 {unit}(s) (shape={values.shape}) while a minimum of 1 is "
+            f"required. {name} is empty: pass at least one row and one driver."
+        )
     return values
 
 
 def as_vector(data: Data, length: int, name: str = "y") -> Numbers:
-    """One value for each of the `length` rows of X. A single column will do."""
+    """Return one value for each of the `length` rows of X. A single column will do."""
     values = as_numbers(data, name)
-    return checked_vector(values[:, 0] if values.shape[1:] == (1,) else values, length, name)
+    if values.ndim == 2 and values.shape[1] == 1:
+        values = values[:, 0]
+    return checked_vector(values, length, name)
 
 
 def checked_vector(values: Numbers, length: int, name: str) -> Numbers:
+    """Return the values if they are a vector of this length, and raise otherwise."""
     if values.ndim != 1:
         raise ValueError(
             f"{name} should be a 1d array, got an array of shape {values.shape} instead. Pass one "
@@ -100,11 +113,14 @@ def checked_vector(values: Numbers, length: int, name: str) -> Numbers:
 
 
 def as_weights(data: Data, length: int) -> Floats | None:
+    """Return `sample_weight` as a frequency for each row, or None if it is None."""
     if data is None:
         return None
-    data = np.full(length, data) if np.isscalar(data) else data
+    if np.isscalar(data):
+        data = np.full(length, data)
     weights = np.asarray(as_vector(data, length, "sample_weight"), dtype=np.float64)
-    if not weights.min() >= 0:
+    least = weights.min()
+    if least < 0 or np.isnan(least):
         raise ValueError(
             "sample_weight has negative or missing values. Weights count rows: use 0 to leave "
             "one out."
@@ -115,5 +131,6 @@ def as_weights(data: Data, length: int) -> Floats | None:
 
 
 def require_observed(y: Numbers) -> None:
-    if np.isnan(np.fmax.reduce(y)):
+    """Raise if all of y is missing."""
+    if np.isnan(np.fmax.reduce(y)):  # which needs no copy of a huge series
         raise ValueError("Every value of y is missing (NaN). Pass a signal with observed values.")

@@ -1,20 +1,27 @@
-"""Data frames of any library, through narwhals."""
+"""Data frames of any library, through narwhals: their numbers, names and index.
+
+Wrapping a pandas frame costs more than all the rest of reading one new row, so the commonest
+questions go to pandas directly.
+"""
 
 from collections.abc import Sequence
 from typing import Any
 
 import narwhals.stable.v2 as nw
 import numpy as np
+from narwhals.dependencies import is_pandas_dataframe, is_pandas_series
 
 from .._core.types import Data, Floats, Ints, Numbers
 from .objects import date_message, from_objects
 from .time import dates
 from .warnings import warn
 
+_LISTED_NAMES = 5  # in a message, as in scikit-learn's
+
 
 def wrap(data: Data) -> Any:
-    """A narwhals frame or column, or None for anything else."""
-    if data is None or isinstance(data, np.ndarray | list | tuple):
+    """Return a narwhals frame or column, or None for anything else."""
+    if data is None or isinstance(data, (np.ndarray, list, tuple)):
         return None
     wrapped = nw.from_native(data, pass_through=True, allow_series=True)
     if isinstance(wrapped, nw.LazyFrame):
@@ -22,30 +29,63 @@ def wrap(data: Data) -> Any:
     return wrapped if isinstance(wrapped, nw.DataFrame | nw.Series) else None
 
 
-def to_numbers(frame: Any, name: str) -> Numbers:
+def _is_plain_pandas_frame(data: Data) -> bool:
+    """Whether it is a pandas frame without repeated column names, which narwhals refuses."""
+    return is_pandas_dataframe(data) and data.columns.is_unique
+
+
+def holds_numpy_numbers(data: Data) -> bool:
+    """Whether it is a pandas frame or column whose values are all NumPy's floats or integers."""
+    if is_pandas_series(data):
+        dtypes = [data.dtype]
+    elif _is_plain_pandas_frame(data):
+        dtypes = data.dtypes.tolist()
+    else:
+        return False
+    return all(isinstance(dtype, np.dtype) and dtype.kind in "fi" for dtype in dtypes)
+
+
+def numpy_numbers(data: Data) -> Numbers:
+    """Return the values of what `holds_numpy_numbers`. A frame of one dtype is not copied."""
+    return data.to_numpy(np.float64 if data.ndim == 1 else None)
+
+
+def to_numbers(frame: Any, name: str) -> Floats:
+    """Return a narwhals frame or column as floats. An error names the column at fault."""
     if isinstance(frame, nw.Series):
         return _column_numbers(frame, f"{name} ({frame.name!r})" if frame.name else name)
-    native = frame.to_native()
-    kinds = {
-        dtype.kind if isinstance(dtype, np.dtype) else "O"
-        for dtype in getattr(native, "dtypes", [None])
-    }
-    if kinds in ({"f"}, {"i"}):
-        return np.asarray(native)
-    columns = [_column_numbers(c, f"Column {c.name!r} of {name}") for c in frame.iter_columns()]
-    return np.array(columns, dtype=np.float64).reshape(frame.shape[::-1]).T
+    values = np.empty(frame.shape, order="F")
+    for place, column in enumerate(frame.iter_columns()):
+        values[:, place] = _column_numbers(column, f"Column {column.name!r} of {name}")
+    return values
 
 
-def _column_numbers(column: Any, name: str) -> Numbers:
-    if column.dtype.is_temporal():
+def _column_numbers(column: Any, name: str) -> Floats:
+    dtype = column.dtype
+    if dtype.is_temporal():
         raise ValueError(date_message(name))
-    is_number = column.dtype.is_numeric() or column.dtype == nw.Boolean
-    if is_number and not column.dtype.is_decimal():
+    is_number = dtype.is_numeric() or dtype == nw.Boolean
+    if is_number and not dtype.is_decimal():
         return column.cast(nw.Float64).to_numpy()
-    return from_objects(np.fromiter(column.to_list(), dtype=object, count=len(column)), name)
+    return from_objects(to_objects(column), name)
+
+
+def to_objects(column: Any) -> Numbers:
+    """Return a narwhals column as an array of Python objects."""
+    return np.fromiter(column.to_list(), dtype=object, count=len(column))
+
+
+def is_categorical(dtype: Any) -> bool:
+    """Whether a narwhals dtype says that its values are categories."""
+    return dtype in (nw.Categorical, nw.Enum)
 
 
 def column_names(data: Data) -> list[Any] | None:
+    """Return the names of a frame's columns, or a column's one name; None for an array."""
+    if _is_plain_pandas_frame(data):
+        return data.columns.tolist()
+    if is_pandas_series(data):
+        return [data.name]
     frame = wrap(data)
     if frame is None:
         return None
@@ -53,14 +93,17 @@ def column_names(data: Data) -> list[Any] | None:
 
 
 def signal_name(y: Data) -> str:
-    name = (column_names(y) or [None])[0]
-    return name if isinstance(name, str) and name else "y"
+    """Return y's own name if it has one, and else "y"."""
+    names = column_names(y)
+    if names and _is_name(names[0]):
+        return names[0]
+    return "y"
 
 
 def feature_names(data: Data) -> list[str] | None:
-    """Column names count when all are strings, as in scikit-learn."""
+    """Return the column names if they are text, as in scikit-learn."""
     names = column_names(data)
-    if not names or not any(isinstance(name, str) and name for name in names):
+    if not names or not any(map(_is_name, names)):
         return None
     if not all(isinstance(name, str) for name in names):
         raise TypeError(
@@ -70,36 +113,48 @@ def feature_names(data: Data) -> list[str] | None:
     return [str(name) for name in names]
 
 
+def _is_name(name: Any) -> bool:
+    return isinstance(name, str) and name != ""
+
+
 def index_of(data: Data) -> Any:
-    """The pandas index, if there is one."""
+    """Return the pandas index, if there is one."""
+    if data is None or type(data) is np.ndarray:
+        return None
     if hasattr(data, "iloc"):
         return data.index
     return nw.maybe_get_index(data) if isinstance(data, nw.DataFrame | nw.Series) else None
 
 
 def dates_of(*data: Data) -> Any:
-    """The time labels of the first of these that has any, or None."""
+    """Return the time labels of the first of these that has any, or None."""
     return dates.first_time(map(index_of, data))
 
 
 def regular_dates(*data: Data) -> Any:
-    dates.check_regular(index := dates_of(*data))
+    """Return what `dates_of` does, after checking that the labels are consecutive."""
+    index = dates_of(*data)
+    dates.check_regular(index)
     return index
 
 
 def check_same_index(X: Data, other: Data, name: str, *, on_mismatch: str = "raise") -> None:
-    """Refuse other labels than X's. With "warn", only the same ones in another order."""
-    first, second = index_of(X), index_of(other)
-    if first is None or second is None or first.equals(second):
+    """Refuse other labels than X's. With "warn", refuse only the same ones in another order."""
+    expected = index_of(X)
+    given = index_of(other)
+    if expected is None or given is None or expected.equals(given):
         return
-    differs = [i for i, (a, b) in enumerate(zip(first, second, strict=False)) if a != b][:1]
-    if differs:
-        row = differs[0]
-        _object(
-            f"The indexes of X and {name} disagree, first in row {row}: {first[row]} and "
-            f"{second[row]}. Align them, or pass {name}.to_numpy() to pair rows by position.",
-            only_warn=on_mismatch == "warn" and set(first) != set(second),
-        )
+    pairs = enumerate(zip(expected, given, strict=False))
+    row = next((row for row, (label, own) in pairs if label != own), None)
+    if row is None:
+        return
+    message = (
+        f"The indexes of X and {name} disagree, first in row {row}: {expected[row]} and "
+        f"{given[row]}. Align them, or pass {name}.to_numpy() to pair rows by position."
+    )
+    if on_mismatch == "raise" or set(expected) == set(given):
+        raise ValueError(message)
+    warn(message)
 
 
 def check_names(
@@ -108,79 +163,92 @@ def check_names(
     """Refuse other column names, in scikit-learn's words. With "warn", only misplaced ones."""
     if not names or not len(expected) or names == list(expected):
         return
-    lines = ["The feature names should match those that were passed during fit."]
-    for title, odd in (
-        ("unseen at fit time", {*names} - {*expected}),
-        ("seen at fit time, yet now missing", {*expected} - {*names}),
-    ):
-        listed = [f"- {column}" for column in sorted(odd)]
-        lines += [f"Feature names {title}:", *listed[:5], *["- ..."] * (len(odd) > 5)] * bool(odd)
-    if len(lines) == 1:
-        lines.append("Feature names must be in the same order as they were in fit.")
-    lines.append(f"Rename or reorder the columns of {name}.")
-    is_misplaced = any(a != b and a in expected for a, b in zip(names, expected, strict=False))
-    _object("\n".join(lines), only_warn=on_mismatch == "warn" and not is_misplaced)
+    differences = [
+        *_listing("Feature names unseen at fit time:", set(names) - set(expected)),
+        *_listing("Feature names seen at fit time, yet now missing:", set(expected) - set(names)),
+    ]
+    lines = [
+        "The feature names should match those that were passed during fit.",
+        *(differences or ["Feature names must be in the same order as they were in fit."]),
+        f"Rename or reorder the columns of {name}.",
+    ]
+    pairs = zip(names, expected, strict=False)
+    is_misplaced = any(given != wanted and given in expected for given, wanted in pairs)
+    if on_mismatch == "raise" or is_misplaced:
+        raise ValueError("\n".join(lines))
+    warn("\n".join(lines))
 
 
-def _object(message: str, *, only_warn: bool) -> None:
-    if not only_warn:
-        raise ValueError(message)
-    warn(message)
+def _listing(title: str, names: set[str]) -> list[str]:
+    if not names:
+        return []
+    lines = [title, *(f"- {name}" for name in sorted(names)[:_LISTED_NAMES])]
+    if len(names) > _LISTED_NAMES:
+        lines.append("- ...")
+    return lines
 
 
 def take(data: Data, rows: slice) -> Data:
-    """Consecutive rows, in the container that they came in."""
-    if (frame := wrap(data)) is None:
-        return None if data is None else data[rows]
+    """Return consecutive rows, in the container that they came in."""
+    if data is None:
+        return None
+    frame = wrap(data)
+    if frame is None:
+        return data[rows]
     return frame[int(rows.start) : int(rows.stop)].to_native()
 
 
 def like(template: Data, values: Floats, names: list[str], rows: Ints) -> Data:
-    """A frame of the template's library, with the template's index at `rows`."""
-    frame, index = wrap(template), index_of(template)
-    library = nw.get_native_namespace(frame)
-    if index is not None:
-        is_run = len(rows) and rows[-1] - rows[0] == len(rows) - 1  # a slice keeps the frequency
-        kept = index[rows[0] : rows[-1] + 1] if is_run else index[rows]
-        return library.DataFrame(values, columns=names, index=kept)
-    return nw.from_dict(dict(zip(names, values.T, strict=True)), backend=library).to_native()
+    """Return a frame of the template's library, with the template's index at `rows`."""
+    library = nw.get_native_namespace(wrap(template))
+    index = index_of(template)
+    if index is None:
+        columns = dict(zip(names, values.T, strict=True))
+        return nw.from_dict(columns, backend=library).to_native()
+    are_consecutive = len(rows) > 0 and rows[-1] - rows[0] == len(rows) - 1
+    # A slice keeps the index's freq.
+    labels = index[rows[0] : rows[-1] + 1] if are_consecutive else index[rows]
+    return library.DataFrame(values, columns=names, index=labels)
 
 
 def column_like(template: Data, values: Floats, name: str, rows: Ints) -> Data:
-    return wrap(like(template, values[:, None], [name], rows))[name].to_native()
+    """Return a single column, as `like` returns a frame."""
+    frame = like(template, values[:, None], [name], rows)
+    return wrap(frame)[name].to_native()
 
 
 def on_index_of(template: Data, values: Data) -> Data:
-    """Values that have no index, with the template's if it has one and the same rows."""
-    index, frame = index_of(template), wrap(values)
-    has_none = isinstance(values, np.ndarray) or (
-        isinstance(frame, nw.DataFrame) and index_of(values) is None
-    )
-    if index is None or not has_none or len(values) != len(index):
+    """Return values that lack an index on the template's, if it has one of their length."""
+    index = index_of(template)
+    if index is None or index_of(values) is not None:
         return values
-    if frame is not None:
+    frame = wrap(values)
+    if isinstance(frame, nw.DataFrame) and len(frame) == len(index):
         return as_pandas(frame).set_axis(index)
-    copy = pandas_frame(values, index)
-    return copy if values.ndim == 2 else copy[0].rename(signal_name(template))
+    if isinstance(values, np.ndarray) and len(values) == len(index):
+        table = pandas_frame(values, index)
+        return table if values.ndim == 2 else table[0].rename(signal_name(template))
+    return values
 
 
 def as_pandas(frame: Any) -> Any:
-    """A narwhals frame as a pandas one. Column by column, it needs no pyarrow."""
-    is_coded = {name: dtype in (nw.Categorical, nw.Enum) for name, dtype in frame.schema.items()}
-    # An array of Arrow's categories would lose the nulls.
-    copy = pandas_frame(
-        {c.name: c.to_list() if is_coded[c.name] else c.to_numpy() for c in frame.iter_columns()},
-        None,
-    )
+    """Return a narwhals frame as a pandas one. Going column by column, it needs no pyarrow."""
+    columns = {}
+    for column in frame.iter_columns():
+        # An array of Arrow's categories would lose the nulls.
+        as_list = is_categorical(column.dtype)
+        columns[column.name] = column.to_list() if as_list else column.to_numpy()
+    table = pandas_frame(columns, None)
     for name, dtype in frame.schema.items():
-        if is_coded[name]:
-            copy[name] = copy[name].astype("category")
+        if is_categorical(dtype):
+            table[name] = table[name].astype("category")
         elif zone := getattr(dtype, "time_zone", None):
-            copy[name] = copy[name].dt.tz_localize("UTC").dt.tz_convert(zone)
-    return copy
+            table[name] = table[name].dt.tz_localize("UTC").dt.tz_convert(zone)
+    return table
 
 
 def pandas_frame(columns: Any, index: Any) -> Any:
+    """Return a pandas frame, or raise an error that says to install pandas."""
     try:
         import pandas as pd
     except ImportError as error:

@@ -1,4 +1,4 @@
-"""The one reader: from a caller's X and y to checked arrays and their time labels."""
+"""Input validation: from a caller's X and y to checked arrays and their time labels."""
 
 from dataclasses import dataclass, replace
 from typing import Any
@@ -30,16 +30,19 @@ class Series:
 
     @classmethod
     def missing(cls, start: int, n_rows: int, n_columns: int) -> "Series":
-        """Rows of which nothing is known."""
+        """Return rows of which nothing is known. They take no memory."""
         X = np.broadcast_to(np.nan, (n_rows, n_columns))
-        return cls(X, np.broadcast_to(np.nan, n_rows), None, start)
+        y = np.broadcast_to(np.nan, n_rows)
+        return cls(X, y, start=start)
 
     def own(self, values: Any) -> Any:
-        """Of a value for each row, those of the rows that the caller gave."""
-        return values if self.given is None or values is None else values[self.given]
+        """Return, of a value for each row, those of the rows that the caller gave."""
+        if self.given is None or values is None:
+            return values
+        return values[self.given]
 
     def rows(self, layout: Layout) -> Rows:
-        """As an autoregression reads them. Without any column, its drivers are constant."""
+        """Return the rows for an autoregression. Without any column, its drivers are constant."""
         X = self.X if self.X.shape[1] else np.zeros((len(self), layout.n_present))
         return as_rows(X, self.y, layout)
 
@@ -58,28 +61,59 @@ def read(
     Rows that are not `in_time`, such as a lag table's, may have any index.
     """
     values = numbers(X, name) if columns is None else columns.read(X, name)
-    n = _count_rows(values, X, y, horizon)
-    return Series(
-        np.empty((n, 0)) if values is None else values,
-        np.full(n, np.nan)
-        if y is None
-        else read_signal(X, y, n, quiet=bool(columns and not columns.is_strict)),
-        frames.regular_dates(X, y) if in_time else None,
-    )
+    n_rows = _count_rows(values, X, y, horizon)
+    if values is None:
+        values = np.empty((n_rows, 0))
+    if y is None:
+        signal = np.full(n_rows, np.nan)
+    else:
+        is_strict = columns is None or columns.is_strict
+        signal = read_signal(X, y, n_rows, quiet=not is_strict)
+    index = frames.regular_dates(X, y) if in_time else None
+    return Series(values, signal, index)
+
+
+def _count_rows(values: Numbers | None, X: Data, y: Data, horizon: int | None) -> int:
+    """Return the number of rows, which the horizon must equal if both are given."""
+    n_rows = _rows_given(values, X, y)
+    if horizon is not None:
+        horizon = parameters.integer("horizon", horizon, 1, MAX_FORECASTER_ROWS)
+        if n_rows is not None and n_rows != horizon:
+            raise ValueError(f"horizon={horizon}, but X has {n_rows} rows. Make them agree.")
+        return horizon
+    if not n_rows:
+        raise ValueError("There is no row. Pass at least one, or horizon= for a model without X.")
+    return n_rows
+
+
+def _rows_given(values: Numbers | None, X: Data, y: Data) -> int | None:
+    """Return the length of X or, where it has neither columns nor an index, of y."""
+    if values is not None:
+        return len(values)
+    index = frames.index_of(X)
+    if index is not None:
+        return len(index)
+    if y is None:
+        return None
+    return len(y) if hasattr(y, "__len__") else len(np.atleast_1d(y))
 
 
 def with_absent_dates(series: Series, index: Any, calendar: dates.Calendar | None) -> Series:
-    """Rows that were read without their index, with a missing row for each date that it lacks."""
-    if (found := dates.filled(index, calendar, MAX_FORECASTER_ROWS)) is None:
+    """Put rows on their index, with a missing row for each time that it lacks."""
+    filled = dates.filled(index, calendar, MAX_FORECASTER_ROWS)
+    if filled is None:
         dates.check_regular(index)
         return replace(series, index=index)
-    index, given = found
-    X, y = np.full((len(index), series.X.shape[1]), np.nan), np.full(len(index), np.nan)
-    X[given], y[given] = series.X, series.y
-    return Series(X, y, index, given=given)
+    whole_index, given = filled
+    X = np.full((len(whole_index), series.X.shape[1]), np.nan)
+    y = np.full(len(whole_index), np.nan)
+    X[given] = series.X
+    y[given] = series.y
+    return Series(X, y, whole_index, given=given)
 
 
 def warn_of_absent_dates(series: Series) -> None:
+    """Warn if `with_absent_dates` added rows, since an absent row may mean that y was 0."""
     if series.given is not None:
         warn(
             "{count} date(s) are absent, and are read as missing values. If they mean that y "
@@ -89,13 +123,14 @@ def warn_of_absent_dates(series: Series) -> None:
 
 
 def required(y: Data) -> Data:
+    """Return y, or raise scikit-learn's error if it is None."""
     if y is None:
         raise ValueError("This method requires y to be passed, but the target y is None.")
     return y
 
 
 def read_signal(X: Data, y: Data, length: int, *, quiet: bool = False) -> Numbers:
-    """y as a vector. Unless `quiet`, a single column warns, as in scikit-learn."""
+    """Return y as a vector. Unless `quiet`, a single column warns, as in scikit-learn."""
     signal = arrays.as_numbers(required(y), "y")
     if signal.ndim == 2 and signal.shape[1] == 1:
         signal = column_or_1d(signal, warn=not quiet)
@@ -105,7 +140,7 @@ def read_signal(X: Data, y: Data, length: int, *, quiet: bool = False) -> Number
 
 
 def read_weights(X: Data, y: Data, sample_weight: Data, length: int) -> Floats | None:
-    """The weights of a score."""
+    """Return the weights of a score. Other labels than those of X or y draw a warning."""
     weights = arrays.as_weights(sample_weight, length)
     labelled = y if frames.index_of(X) is None else X
     frames.check_same_index(labelled, sample_weight, "sample_weight", on_mismatch="warn")
@@ -113,20 +148,8 @@ def read_weights(X: Data, y: Data, sample_weight: Data, length: int) -> Floats |
 
 
 def split_history(history: Any) -> tuple[Data, Data]:
-    if not isinstance(history, tuple | list) or len(history) != 2 or history[1] is None:
+    """Return the X and the y of a caller's `history`."""
+    is_pair = isinstance(history, tuple | list) and len(history) == 2
+    if not is_pair or history[1] is None:
         raise ValueError("history must be a pair (X, y): the drivers and the signal so far.")
     return history[0], history[1]
-
-
-def _count_rows(values: Numbers | None, X: Data, y: Data, horizon: int | None) -> int:
-    """From X or, where it has neither columns nor an index, from y or the horizon."""
-    rows = frames.index_of(X) if values is None else values
-    if rows is None and y is not None:
-        rows = y if hasattr(y, "__len__") else np.atleast_1d(y)
-    if horizon is not None:
-        horizon = parameters.integer("horizon", horizon, 1, MAX_FORECASTER_ROWS)
-        if rows is not None and len(rows) != horizon:
-            raise ValueError(f"horizon={horizon}, but X has {len(rows)} rows. Make them agree.")
-    if not (n := horizon if rows is None else len(rows)):
-        raise ValueError("There is no row. Pass at least one, or horizon= for a model without X.")
-    return n

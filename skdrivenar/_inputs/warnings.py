@@ -10,6 +10,8 @@ from typing import NamedTuple
 
 
 class Note(NamedTuple):
+    """A warning that was kept instead of given."""
+
     message: str
     category: type[Warning]
     amount: int | None  # what the message counts, which adds up over tasks
@@ -20,21 +22,29 @@ _NOTES: ContextVar[list[Note] | None] = ContextVar("notes", default=None)
 
 
 def warn(message: str, category: type[Warning] = UserWarning, count: int | None = None) -> None:
-    """With a `count`, the message is a template that has a field of that name."""
-    if (notes := _NOTES.get()) is not None:
+    """Give a warning, or keep it within `kept_notes`. A `count` fills the field "{count}"."""
+    notes = _NOTES.get()
+    if notes is not None:
         notes.append(Note(message, category, count))
         return
-    frame: FrameType | None = sys._getframe()
+    if count is not None:
+        message = message.replace("{count}", f"{count:,}")  # a user's name may hold braces
+    warnings.warn(message, category, stacklevel=_callers_stack_level())
+
+
+def _callers_stack_level() -> int:
+    """Return the stack level, as `warn` sees it, of the first line outside this package."""
+    frame: FrameType | None = sys._getframe(1)
     level = 1
     while frame and frame.f_globals.get("__name__", "").startswith("skdrivenar."):
-        frame, level = frame.f_back, level + 1
-    text = message if count is None else message.replace("{count}", f"{count:,}")
-    warnings.warn(text, category, stacklevel=level)
+        frame = frame.f_back
+        level += 1
+    return level
 
 
 @contextmanager
 def kept_notes() -> Iterator[list[Note]]:
-    """Within it, this thread's warnings are put in a list instead."""
+    """Collect this thread's warnings in a list, instead of giving them."""
     notes: list[Note] = []
     token = _NOTES.set(notes)
     try:

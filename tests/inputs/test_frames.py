@@ -50,7 +50,12 @@ def test_containers_with_gaps_equal_float64(counts, kind):
     model, expected = DrivenARRegressor(2).fit(X, y), DrivenARRegressor(2).fit(*clean)
     for method in ("log_density", "score", "exact_log_likelihood", "residuals"):
         assert_allclose(getattr(model, method)(X, y), getattr(expected, method)(*clean), 1e-12)
-    assert_array_equal(np.asarray(make_lagged(X, y, 2)[0]), make_lagged(*clean, 2)[0])
+    table = np.asarray(make_lagged(X, y, 2)[0])
+    if kind == "pandas categories":  # which a table carries, and does not lag
+        lags, _, rows = make_lagged(None, clean[1], 2, return_index=True)
+        assert_array_equal(table, np.column_stack([clean[0][rows], lags]))
+    else:
+        assert_array_equal(table, make_lagged(*clean, 2)[0])
 
 
 @pytest.mark.parametrize("dtype", [np.int8, np.uint8, np.uint64, bool])
