@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 
 from skdrivenar import DrivenForecaster, ManySeries
+from skdrivenar._inputs.time.dates import Calendar, continued
 from skdrivenar._inputs.time.time_index import as_time
 
 
@@ -27,6 +28,16 @@ def test_opening_hours_do_not_slip_after_a_clock_change(rng):
     X = pd.DataFrame({"shop": "a", "time": times.astype(str)})
     model = ManySeries(quick(), by="shop", time="time").fit(X[:-24], y[:-24])
     assert np.abs(model.forecast(horizon=24)["a"].mean - y[-24:]).max() < 8
+
+
+@pytest.mark.parametrize(
+    ("later_zone", "expected"),
+    [("Europe/London", "Europe/London"), ("Europe/Paris", "UTC"), ("Africa/Lagos", "UTC")],
+)
+def test_only_a_zone_that_has_the_earlier_offset_replaces_it(later_zone, expected):
+    times = pd.date_range("2024-03-01", "2024-04-10", freq="h", tz="UTC")
+    later = times[500:].tz_convert(later_zone)
+    assert continued(Calendar.of(times[:500]), later, len(later)).zone == expected
 
 
 def test_each_series_keeps_its_own_zone(rng):

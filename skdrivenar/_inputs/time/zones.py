@@ -83,6 +83,9 @@ def revealed_zone(ticks: Ticks, zone: str, later: Ticks, later_zone: str) -> str
     if not is_fixed(zone) or later_zone == zone:
         return zone
     offsets = clock_readings(ticks, zone) - ticks
+    if not is_fixed(later_zone):  # labels converted to an unrelated zone reveal nothing
+        has_offsets = (clock_readings(ticks, later_zone) - ticks == offsets).all()
+        return later_zone if has_offsets else zone
     later_offsets = clock_readings(later, later_zone) - later
     found = zone_with_offsets(np.append(ticks, later), np.append(offsets, later_offsets))
     return found or zone
