@@ -57,7 +57,8 @@ def opened(ticks, zone=None, period=None, frequency=None):
 
 @pytest.mark.parametrize("frequency", FREQUENCIES)
 def test_a_named_frequency_continues_as_in_pandas(frequency):
-    index = span("2001-01-01", frequency)
+    last_mondays = pd.offsets.LastWeekOfMonth(weekday=0)  # pandas 2.2 cannot read their name
+    index = span("2001-01-01", last_mondays if frequency == "LWOM-MON" else frequency)
     calendar = opened(index[:50].to_numpy(), frequency=frequency)
     assert list(calendar.following(10)) == list(index[50:])
 
