@@ -4,18 +4,26 @@ from collections.abc import Sequence
 from dataclasses import KW_ONLY, dataclass
 from typing import Any, Self
 
+import numpy as np
+from sklearn.utils.validation import check_is_fitted
+
 from .._base.fitted import commit, warn_of
 from .._base.keywords import spec_from, suited_to
+from .._base.reports.regime_table import has_transitions
 from .._core.fitting.fit import fit
 from .._core.fitting.result import Fit
-from .._core.types import Data
+from .._core.limits import MAX_FORECASTER_ROWS
+from .._core.types import Data, Floats
+from .._inputs import arrays, parameters
 from .._inputs.training import Training, read_training
 from .auto_keywords import with_chosen_orders
-from .autoregressor import Autoregressor, fitted_attributes
+from .autoregressor import fitted_attributes
+from .regime_tools import RegimeEstimator, regime_attributes
+from .responses import frozen_response
 
 
 @dataclass(eq=False, repr=False)
-class DrivenARRegressor(Autoregressor):
+class DrivenARRegressor(RegimeEstimator):
     """An autoregression whose coefficients and noise level depend on a driver.
 
     With u = y - `offset_`, drivers x, other regressors z and white e of unit variance::
@@ -110,6 +118,8 @@ class DrivenARRegressor(Autoregressor):
         The columns that were read as drivers.
     locations_, slopes_ : ndarray
         Of the transitions, for those bases. A threshold's slope is infinite.
+    regimes_ : RegimeTable
+        For those bases, each regime's range, share, constant, coefficients and σ.
     df_, skew_ : float
         The degrees of freedom of "t" and "skew-t", and λ, positive for a long right tail.
     log_likelihood_, aic_, bic_ : float
@@ -174,6 +184,47 @@ class DrivenARRegressor(Autoregressor):
         """
         return self._fit_training(read_training(X, y, sample_weight, self.n_drivers, self.n_exog))
 
+    def impulse_response(self, horizon: int, *, at: Data, shock: float = 1.0) -> Floats:
+        """The change in y after one shock, while the drivers stand at chosen values.
+
+        `ImpulseResponseDisplay` draws it with a confidence band.
+
+        Parameters
+        ----------
+        horizon : int
+            The number of steps, from the one with the shock.
+        at : float, or array-like of shape (n_points,) or (n_points, n_drivers)
+            The drivers' values. They are clipped as in `predict`.
+        shock : float, default=1.0
+            In standard deviations of the noise at those values.
+
+        Returns
+        -------
+        ndarray of shape (n_points, horizon), or (horizon,) if `at` is one number
+
+        Examples
+        --------
+        >>> from skdrivenar import DrivenARRegressor
+        >>> from skdrivenar.datasets import make_driven_ar
+        >>> X, y = make_driven_ar(20_000, ar=[[-0.5, 0.3]], log_sigma=[0.0], random_state=0)
+        >>> DrivenARRegressor(p=1).fit(X, y).impulse_response(3, at=[-1, 1]).round(1)
+        array([[1. , 0.8, 0.6],
+               [1. , 0.2, 0. ]])
+        """
+        check_is_fitted(self)
+        horizon = parameters.integer("horizon", horizon, 1, MAX_FORECASTER_ROWS)
+        shock = parameters.number("shock", shock, -1e100, 1e100)
+        n_drivers = self._fitted.layout.n_drivers
+        values = arrays.as_numbers(at, "at").astype(float)
+        points = values.reshape(-1, 1) if values.ndim < 2 else values
+        if points.shape[1:] != (n_drivers,) or not points.size or np.isnan(points).any():
+            raise ValueError(
+                f"at must hold values of the {n_drivers} driver(s), with the shape (n_points, "
+                f"{n_drivers}) and none missing. Its shape is {values.shape}."
+            )
+        response = shock * frozen_response(self._fitted.model, self._fitted.layout, points, horizon)
+        return response if values.ndim else response[0]
+
     def _fit_training(self, training: Training) -> Self:
         result, attributes = self._solve(training)
         warn_of(training.notes, result)
@@ -184,5 +235,9 @@ class DrivenARRegressor(Autoregressor):
         rows, weights = training.rows, training.weights
         spec, notes = suited_to(spec_from(vars(self)), training)
         spec = with_chosen_orders(self, spec, training)
-        result = fit(spec.sample(rows, weights), spec)
-        return result.noting(*notes), fitted_attributes(result, spec, training)
+        sample = spec.sample(rows, weights)
+        result = fit(sample, spec)
+        attributes = fitted_attributes(result, spec, training)
+        if has_transitions(result.model):
+            attributes |= regime_attributes(sample, spec, result.model, training.names[0])
+        return result.noting(*notes), attributes

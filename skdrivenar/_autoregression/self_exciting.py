@@ -10,12 +10,11 @@ from sklearn.utils.validation import check_is_fitted
 
 from .._base.fitted import commit, warn_of
 from .._base.keywords import is_auto, spec_from, suited_to
-from .._base.reports.regime_table import RegimeTable, regime_table
+from .._base.reports.regime_table import RegimeTable
 from .._core.basis.families import TRANSITIONS
 from .._core.fitting.fit import fit
 from .._core.fitting.spec import Spec
 from .._core.fitting.transitions.delays import choose_lags, self_driven
-from .._core.fitting.transitions.intervals import ThresholdProfile, threshold_profiles
 from .._core.limits import MAX_FORECASTER_ROWS, MAX_LAG, MAX_RESULT_CELLS
 from .._core.prediction.equations import overflow_allowed, require_finite
 from .._core.types import Data, Floats, Seed
@@ -23,13 +22,14 @@ from .._inputs import arrays, frames, parameters
 from .._inputs.columns import Columns
 from .._inputs.reading import read, required
 from .._inputs.training import Training
-from .autoregressor import Autoregressor, fitted_attributes
+from .autoregressor import fitted_attributes
 from .process import DrivenARMA, process_of
+from .regime_tools import RegimeEstimator, regime_attributes
 from .self_exciting_fitted import SelfExciting
 
 
 @dataclass(eq=False, repr=False)
-class SelfExcitingAR(Autoregressor):
+class SelfExcitingAR(RegimeEstimator):
     """An autoregression whose regime is set by its own past: SETAR, LSTAR and ESTAR models.
 
     It is `DrivenARRegressor` with the driver x[t] = y[t - delay], in which the constant and every
@@ -85,7 +85,6 @@ class SelfExcitingAR(Autoregressor):
     locations_: ClassVar[Floats]
     regimes_: ClassVar[RegimeTable]
     _fitted: ClassVar[SelfExciting]  # type: ignore[misc]
-    _profiles: ClassVar[tuple[ThresholdProfile, ...]]
 
     def fit(self, X: Data, y: Data) -> Self:
         """Choose the order and the delay, and maximise the conditional likelihood.
@@ -106,28 +105,25 @@ class SelfExcitingAR(Autoregressor):
         delay = None if is_auto(self.delay) else parameters.integer("delay", self.delay, 1, MAX_LAG)
         series = read(X, required(y))
         arrays.require_observed(series.y)
-        exog, signal = series.X.astype(float), series.y.astype(float)
-        columns, target = Columns(exog.shape[1], frames.feature_names(X)), frames.signal_name(y)
+        exog = series.X.astype(float)
+        signal = series.y.astype(float)
+        columns = Columns(exog.shape[1], frames.feature_names(X))
+        target = frames.signal_name(y)
         training = Training(series, columns, self_driven(exog, signal, 1), (), target)
-        spec, delay = choose_lags(
-            exog, signal, suited_to(spec, training)[0], is_auto(self.p), delay
-        )
+        spec, _ = suited_to(spec, training)
+        spec, delay = choose_lags(exog, signal, spec, is_auto(self.p), delay)
 
         names = f"{target}_lag{delay}", *columns.labels
         training = replace(training, rows=self_driven(exog, signal, delay), names=names)
         sample = spec.sample(training.rows)
         result = fit(sample, spec)
         kind = partial(SelfExciting, delay=delay, seed=parameters.seed(self.random_state))
-        driver, has_thresholds = training.rows.X[sample.chosen, 0], spec.basis == "threshold"
         attributes = {
-            "locations_": np.empty(0),
+            "locations_": np.empty(0),  # these two stay so if M is 0
             "slopes_": np.empty(0),
             **fitted_attributes(result, spec, training, kind=kind),
+            **regime_attributes(sample, spec, result.model, names[0]),
             "delay_": delay,
-            "regimes_": regime_table(result.model, driver),
-            "_profiles": threshold_profiles(sample, spec, result.model)
-            if spec.order and has_thresholds
-            else (),
         }
         warn_of([], result)
         commit(self, attributes)
@@ -157,11 +153,10 @@ class SelfExcitingAR(Autoregressor):
         """
         n = parameters.integer("n", n, 1, MAX_RESULT_CELLS)
         columns = self._series_columns()
-        exog = (
-            np.empty((n, 0))
-            if X is None and not columns.count
-            else read(X, None, columns, horizon=n).X
-        )
+        if X is None and not columns.count:
+            exog = np.empty((n, 0))
+        else:
+            exog = read(X, None, columns, horizon=n).X
         source = self._fitted.paths(None, exog)
         with overflow_allowed():
             y = np.concatenate(list(source.paths(1, parameters.generator(random_state))))[:, 0]
@@ -190,43 +185,18 @@ class SelfExcitingAR(Autoregressor):
         ndarray of shape (horizon,)
         """
         check_is_fitted(self)
-        seen, shock = self._history(history), parameters.number("shock", shock, -1e100, 1e100)
-        last = seen.state.exog[-1:] if seen else np.full((1, self.n_features_in_), np.nan)
-        future = last.repeat(parameters.integer("horizon", horizon, 1, MAX_FORECASTER_ROWS), axis=0)
-        source = self._fitted.paths(seen.state if seen else None, future)
+        horizon = parameters.integer("horizon", horizon, 1, MAX_FORECASTER_ROWS)
+        shock = parameters.number("shock", shock, -1e100, 1e100)
+        seen = self._history(history)
+        state = seen.state if seen else None
+        last = state.exog[-1:] if state else np.full((1, self.n_features_in_), np.nan)
+        source = self._fitted.paths(state, last.repeat(horizon, axis=0))
         with overflow_allowed():
-            pairs = zip(source.fixed_paths(shock), source.fixed_paths(), strict=True)
-            response = np.concatenate(
-                [(shocked - ordinary).mean(axis=1) for shocked, ordinary in pairs]
-            )
+            blocks = zip(source.fixed_paths(shock), source.fixed_paths(), strict=True)
+            changes = [(shocked - ordinary).mean(axis=1) for shocked, ordinary in blocks]
+        response = np.concatenate(changes)
         require_finite("The response", response)
         return response
-
-    def threshold_interval(self, coverage: float = 0.95) -> Floats:
-        """Hansen's (2000) likelihood-ratio confidence interval for each threshold.
-
-        It spans every threshold that the test accepts, with the order, the delay and any other
-        thresholds held. It tends to cover more often than asked.
-
-        Parameters
-        ----------
-        coverage : float, default=0.95
-            The confidence level.
-
-        Returns
-        -------
-        ndarray of shape (2,), or (M, 2) for several thresholds, ascending
-            Lower and upper bounds.
-        """
-        check_is_fitted(self)
-        parameters.central(coverage)
-        if not self._profiles:
-            raise ValueError(
-                "threshold_interval needs basis='threshold' and M of at least 1. For the location "
-                "of a smooth transition, read summary."
-            )
-        bounds = np.array([profile.interval(coverage) for profile in self._profiles])
-        return bounds[0] if len(bounds) == 1 else bounds
 
     @property
     def exact_log_likelihood(self) -> Any:  # type: ignore[override]

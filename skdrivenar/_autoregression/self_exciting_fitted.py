@@ -15,7 +15,9 @@ from .._inputs.reading import Series
 from .._storage import stored
 from .fitted import Autoregression
 
-_EXPLODED = 10.0  # times the spread that a random walk with steps as large as y's spread would have
+# A forecast has exploded if it strays this many times as far as a random walk whose steps are as
+# large as y's own deviation.
+_EXPLODED = 10.0
 
 
 @stored("fitted self-exciting")

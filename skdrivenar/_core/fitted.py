@@ -15,7 +15,8 @@ from .rows import Layout
 class FittedModel:
     model: Model
     layout: Layout
-    spec: Spec = field(default_factory=Spec)  # this and the rest describe a fit, if there was one
+    # The rest describes the fit, if there was one.
+    spec: Spec = field(default_factory=Spec)  # with the orders that were chosen
     names: tuple[str, ...] = ()  # of the drivers and the other regressors
     target: str = "y"
     n_parameters: float = np.nan
@@ -24,4 +25,5 @@ class FittedModel:
     @property
     def lacks_level(self) -> bool:
         """Whether `M_mean` could add an effect of the drivers on the level."""
-        return not self.spec.M_mean and bool(self.spec.intercept or self.spec.lags)
+        has_mean = bool(self.spec.intercept or self.spec.lags)  # a variance model has none
+        return has_mean and not self.spec.M_mean

@@ -14,6 +14,7 @@ from .._core.types import Data, Floats, Ints, Seed
 from .._inputs import parameters
 from .._storage import Storable
 from ._bands import Bands
+from ._dependence import has_dependent_rows
 from ._depth import Depth, interval
 from ._fourier import REACH
 from ._grid import MAX_SURROGATES, FrequencyGrid, corrected_pvalues
@@ -104,7 +105,8 @@ class Comodulogram(Storable, BaseEstimator):
         ----------
         signal : array-like of shape (times,), (epochs, times) or (epochs, 1, times)
             One raw channel, in any units. NaN and masked samples are left out as artefacts.
-            Rows are epochs, and a 2D array whose rows look like channels gets a warning.
+            Rows are epochs, and a list may hold epochs of unequal length. Rows that share their
+            noise, as channels do, count as one recording in the p-values and the intervals.
         source : array-like of the same shape, optional
             The channel from which the slow rhythm is read; `signal` by default. An artefact in
             either channel is left out of both.
@@ -123,13 +125,15 @@ class Comodulogram(Storable, BaseEstimator):
         check_cells("The shifted sums", 8 * shifted_cells, "Lower n_shifts")
 
         rhythms, scores = grid.transform(recording, slow_recording)
-        shifts = _shifts(n_epochs, n_shifts, rng)
+        as_one = has_dependent_rows(recording)
+        shifts = _shifts(n_epochs, n_shifts, rng, as_one=as_one)
         statistics, largest = [], np.zeros(n_shifts)
         for bands in grid.bands(rhythms, scores, shifted_cells):
             statistics.append(bands.statistic())
             if n_shifts:
                 largest = np.maximum(largest, bands.largest_shifted(shifts))
-        statistic, depth = np.concatenate(statistics), Depth.of(grid, rhythms, scores)
+        statistic = np.concatenate(statistics)
+        depth = Depth.of(grid, rhythms, scores, as_one=as_one)
 
         strength = np.abs(statistic)
         row, column = divmod(int(strength.argmax()), len(fast))
@@ -184,8 +188,12 @@ class Comodulogram(Storable, BaseEstimator):
         return interval(fitted["depth_"], raw, std_error, df, coverage)
 
 
-def _shifts(n_epochs: int, n_shifts: int, rng: np.random.Generator) -> Ints:
-    """Each epoch starts unshifted, and takes the other shifts in an order of its own."""
+def _shifts(n_epochs: int, n_shifts: int, rng: np.random.Generator, *, as_one: bool) -> Ints:
+    """Each epoch starts unshifted, and takes the other shifts in an order of its own.
+
+    With `as_one`, all rows move together, which keeps whatever they share.
+    """
     shifts = np.tile(np.arange(n_shifts), (n_epochs, 1))
-    shifts[1:, 1:] = rng.permuted(shifts[1:, 1:], axis=1)
+    if not as_one:
+        shifts[1:, 1:] = rng.permuted(shifts[1:, 1:], axis=1)
     return shifts

@@ -10,6 +10,7 @@ from .._core.types import Data, Floats, Seed
 from .._inputs import parameters
 from .._storage import Storable, public
 from ._comodulogram import Comodulogram
+from ._dependence import has_dependent_rows
 from ._depth import Depth, Sums
 from ._grid import BLOCK_CELLS, MAX_SURROGATES, FrequencyGrid, corrected_pvalues
 from ._recording import Recording, read_channels
@@ -70,7 +71,8 @@ def compare(
     estimator : Comodulogram
         Gives the frequencies, `width` and `p`. It need not be fitted, and is not changed.
     first, second : array-like of shape (epochs, times) or (epochs, 1, times)
-        Independent epochs of one length, at least four in each set. NaN marks artefacts.
+        Independent epochs, at least four in each set. NaN marks artefacts. The sets may differ in
+        their epochs' length, and a list may hold epochs of unequal length.
     n_permutations : int, default=999
         The least p-value is 1 / (n_permutations + 1).
     random_state : int, Generator or RandomState, optional
@@ -101,12 +103,6 @@ def compare(
     n_permutations = parameters.integer("n_permutations", n_permutations, 1, MAX_SURROGATES)
     rng = parameters.generator(random_state)
     sets = {"first": _read(first, "first", grid), "second": _read(second, "second", grid)}
-    lengths = [recording.values.shape[1] for recording in sets.values()]
-    if lengths[0] != lengths[1]:
-        raise ValueError(
-            f"The epochs of first have {lengths[0]:,} samples and those of second {lengths[1]:,}, "
-            "so they cannot be exchanged. Cut both sets into epochs of one length."
-        )
     n_epochs = sum(len(recording.values) for recording in sets.values())
     cells = n_epochs * max(n_permutations, 8 * len(grid.slow) * len(grid.fast))
     check_cells("The permuted sums", cells, "Lower n_permutations, or use a coarser grid")
@@ -132,6 +128,13 @@ def _read(epochs: Data, name: str, grid: FrequencyGrid) -> Recording:
         raise ValueError(
             f"{name} is a single recording, and compare permutes epochs. Cut it into at least "
             f"{MIN_EPOCHS} epochs of a few seconds, as an array of shape (epochs, times)."
+        )
+    is_declared_epochs = getattr(epochs, "ndim", 2) == 3
+    if not is_declared_epochs and has_dependent_rows(recording):
+        raise ValueError(
+            f"The rows of {name} are correlated at the same instants, as channels are, so they "
+            "cannot be permuted as independent epochs. Pass one channel at a time. If the rows are "
+            f"epochs, subtract their evoked response, or pass {name}[:, None] to keep it."
         )
     return recording
 

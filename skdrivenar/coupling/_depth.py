@@ -51,6 +51,10 @@ class Sums(NamedTuple):
         cross = np.tensordot(cross * (_DECIBELS / np.sqrt(mean_square)), scores.to_log_power, 1)
         return cls(cross, energy / mean_square, weight)
 
+    def pooled(self) -> "Sums":
+        """The sums of all epochs, as one."""
+        return Sums(*(terms.sum(axis=0, keepdims=True) for terms in self))
+
 
 class Depth(NamedTuple):
     raw: Floats  # (slow, fast): the size of the coefficient
@@ -59,17 +63,26 @@ class Depth(NamedTuple):
     df: Floats  # (slow, 1): the errors' degrees of freedom
 
     @classmethod
-    def of(cls, grid: FrequencyGrid, source: SlowChannel, scores: Scores) -> "Depth":
+    def of(
+        cls, grid: FrequencyGrid, source: SlowChannel, scores: Scores, *, as_one: bool = False
+    ) -> "Depth":
+        """With `as_one`, the rows are dependent, so their influences are added before squaring."""
         n_epochs = int(np.count_nonzero(scores.weight[:, 0]))
-        n_side = min(_TERMS // (2 * n_epochs), max(1, int(_NEAR * grid.width * source.duration)))
+        n_independent = 1 if as_one else n_epochs
+        n_side = min(
+            _TERMS // (2 * n_independent), max(1, int(_NEAR * grid.width * source.duration))
+        )
         n_terms = 2 * n_side + 1
         levels = _at(scores.series, np.arange(n_side + 1))
         levels[:, :, 0] = scores.excess
         level = (levels.swapaxes(1, 2) @ scores.to_log_power)[:, :, None]
+        if as_one:
+            level = level.sum(axis=0, keepdims=True)
 
         blocks = []
         for bands in grid.bands(source, scores, n_epochs * n_terms * len(grid.fast)):
-            cross, energy, weight = Sums.of(bands, n_side)
+            sums = Sums.of(bands, n_side)
+            cross, energy, weight = sums.pooled() if as_one else sums
             total = weight[:, n_side].real.sum()
             coefficient = cross[:, n_side].sum(axis=0) / total
             raw = np.abs(coefficient)

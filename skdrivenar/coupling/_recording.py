@@ -3,22 +3,16 @@
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy import fft
 
 from .._core.limits import MAX_RESULT_CELLS
 from .._core.statespace.system import interpolated
 from .._core.types import Data, Floats, Mask, Numbers
 from .._inputs import arrays, parameters
-from .._inputs.warnings import warn
 
 # Cycles of the slowest rhythm: in each epoch, and in all that was observed.
 CYCLES_PER_EPOCH, CYCLES_IN_ALL = 2, 3
 # A fit holds a few dozen working values for each sample.
 MAX_SAMPLES = MAX_RESULT_CELLS // 10
-# Rows that are more alike than this are taken for channels.
-_ALIKE = 0.4
-# It is judged on this many rows at most, and this many frequencies at least.
-_ROWS_COMPARED, _LOUDEST = 32, 40
 
 
 class Recording(NamedTuple):
@@ -62,13 +56,6 @@ def read_channels(
     missing = np.isnan(epochs) | np.isnan(other)
     _require_length(missing, fs, slowest, width)
     recording = Recording.of(epochs, missing, name)
-    if len(epochs) > 1 and np.ndim(signal) == 2 and (found := _likeness(recording)) > _ALIKE:
-        warn(
-            f"The {len(epochs):,} rows of {name} are read as epochs of one channel, but they are "
-            f"correlated at the same instants ({found:.2f}), as channels are. Pooled channels "
-            "count the same evidence many times, so pass one channel at a time. If the rows are "
-            f"epochs, subtract their evoked response, or pass {name}[:, None] to keep it."
-        )
     return recording, recording if source is None else Recording.of(other, missing, "source")
 
 
@@ -76,12 +63,8 @@ def _as_epochs(data: Data, name: str) -> Numbers:
     """One channel as (epochs, times), also from (times,), a column, or MNE's (epochs, 1, times)."""
     if hasattr(data, "get_data"):
         raise TypeError(f"{name} must be an array. Pass {name}.get_data(picks=one_channel).")
-    if (size := getattr(data, "size", 0)) > MAX_SAMPLES:
-        raise ValueError(
-            f"{name} has {size:,} samples, and the limit is {MAX_SAMPLES:,}. Decimate it, or "
-            "analyse it in parts."
-        )
-    values = arrays.as_numbers(data, name)
+    _require_size(getattr(data, "size", 0), name)
+    values = arrays.as_numbers(_padded(data, name), name)
     if values.ndim == 3 and values.shape[1] == 1:
         values = values[:, 0]
     if values.ndim not in (1, 2) or not values.size:
@@ -92,25 +75,27 @@ def _as_epochs(data: Data, name: str) -> Numbers:
     return values.reshape(1, -1) if values.shape[1:] in ((), (1,)) else values
 
 
-def _likeness(recording: Recording) -> float:
-    """The mean size of the correlation between each row and the next.
+def _padded(data: Data, name: str) -> Data:
+    """Return a list of epochs of unequal length as one array, with NaN after the shorter ones."""
+    if not isinstance(data, list | tuple) or not data or not hasattr(data[0], "__len__"):
+        return data
+    rows = [arrays.as_numbers(epoch, name) for epoch in data]
+    if any(row.ndim != 1 for row in rows):
+        return data
+    longest = max(map(len, rows))
+    _require_size(len(rows) * longest, name)
+    padded = np.full((len(rows), longest), np.nan)
+    for place, row in zip(padded, rows, strict=True):
+        place[: len(row)] = row
+    return padded
 
-    The loudest frequencies are first lowered to one level. Otherwise a rhythm, hum or an evoked
-    response, which hold only a few of them, would make independent epochs look alike.
-    """
-    rows = np.flatnonzero((~recording.missing).sum(axis=1) > 2)[:_ROWS_COMPARED]
-    if len(rows) < 2:
-        return 0.0
-    n_times = recording.values.shape[1]
-    # Fading the ends keeps a strong rhythm from leaking into all the other frequencies.
-    fade = (3 * np.hanning(n_times + 2)[1:-1]).clip(max=1)
-    cosines = fft.dct(recording.values[rows] * fade)
-    cosines /= np.linalg.norm(cosines, axis=1, keepdims=True)
-    power = (cosines**2).mean(axis=0)
-    level = np.sort(power)[-min(_LOUDEST, len(power))]
-    cosines /= np.sqrt(power.clip(max(level, 1e-12)))
-    cosines /= np.linalg.norm(cosines, axis=1, keepdims=True)
-    return float(np.abs((cosines[1:] * cosines[:-1]).sum(axis=1)).mean())
+
+def _require_size(size: int, name: str) -> None:
+    if size > MAX_SAMPLES:
+        raise ValueError(
+            f"{name} has {size:,} samples, and the limit is {MAX_SAMPLES:,}. Decimate it, or "
+            "analyse it in parts."
+        )
 
 
 def _require_length(missing: Mask, fs: float, slowest: float, width: float) -> None:

@@ -12,6 +12,7 @@ from ._components import ComponentsDisplay
 from ._forecast import ForecastDisplay
 from ._regimes import RegimeDisplay
 from ._residuals import ResidualDisplay
+from ._responses import ImpulseResponseDisplay
 from ._search import SearchDisplay
 from ._spectrum import SpectrumDisplay
 
@@ -22,6 +23,7 @@ __all__ = [
     "ComparisonDisplay",
     "ComponentsDisplay",
     "ForecastDisplay",
+    "ImpulseResponseDisplay",
     "RegimeDisplay",
     "ResidualDisplay",
     "SearchDisplay",

@@ -5,15 +5,11 @@ from dataclasses import dataclass
 from typing import Any, Self
 
 import numpy as np
-from scipy.special import ndtri
 
 from .._autoregression.process import process_of
-from .._base.reports.inference import fitted_sample, parameter_covariance
-from .._core.fitting.covariance import derivative
 from .._core.model.model import Model
 from .._core.types import Data, Floats
-from .._inputs import parameters
-from ._common import Display, Subject, at_most, legend_above
+from ._common import Display, Subject, at_most, legend_above, literal
 
 _LAGS_SHOWN = 6
 
@@ -97,11 +93,7 @@ class CoefficientDisplay(Display):
             a = process.ar_coefficients(points).T[[lag - 1 for lag in lags]]
             return np.vstack([a, np.log(process.sigma(points))])
 
-        sample = fitted_sample(fitted, subject.model._rows(subject.X, y))
-        slopes = derivative(curves, fitted.model)
-        spread = np.tensordot(parameter_covariance(fitted, sample, robust=True), slopes, 1)
-        half = ndtri(parameters.central(coverage)[1]) * np.sqrt(np.abs((slopes * spread).sum(0)))
-        bands = curves(fitted.model)[:, None] + half[:, None] * np.array([[0], [-1], [1]])
+        bands = subject.bands(curves, y, coverage)
         rug = subject.shown[at_most(1000, len(subject.shown))]
         return cls(
             grid, lags, bands[:-1], np.exp(bands[-1]), rug, subject.name, fitted.target
@@ -120,10 +112,10 @@ class CoefficientDisplay(Display):
         for axis in (left, right):
             heights = np.full(len(self.rug), 0.02)
             axis.plot(self.rug, heights, "|k", alpha=0.15, transform=axis.get_xaxis_transform())
-            axis.set_xlabel(self.driver_name)
+            axis.set_xlabel(literal(self.driver_name))
         left.axhline(0, color="0.6", lw=0.8)
-        left.set_ylabel(f"AR coefficient of {self.signal_name}  ($a = -\\varphi$)")
-        right.set_ylabel(f"σ of {self.signal_name}")
+        left.set_ylabel(f"AR coefficient of {literal(self.signal_name)}  ($a = -\\varphi$)")
+        right.set_ylabel(f"σ of {literal(self.signal_name)}")
         right.set_ylim(bottom=0)
         if self.lags:
             legend_above(left, _LAGS_SHOWN)

@@ -1,12 +1,17 @@
 """What the displays share: axes, and a model's drivers under the user's names."""
 
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
+from scipy.special import ndtri
 from sklearn.utils.validation import check_is_fitted
 
 from .._autoregression.autoregressor import Autoregressor
+from .._base.reports.inference import fitted_sample, parameter_covariance
 from .._base.wrappers import innermost
+from .._core.fitting.covariance import derivative
+from .._core.model.model import Model
 from .._core.types import Data, Floats
 from .._inputs import arrays, frames, parameters
 from .._storage import Public
@@ -85,6 +90,30 @@ class Subject(NamedTuple):
         points[:, self.column] = np.linspace(values[low], values[high], GRID_SIZE)
         return np.linspace(self.shown[low], self.shown[high], GRID_SIZE), points
 
+    def points_at(self, values: Floats) -> Floats:
+        """The model's drivers where the chosen one has these values in the user's units."""
+        grid, points = self.grid()
+        shares = (values - grid[0]) / (grid[-1] - grid[0] or 1.0)
+        return points[0] + np.outer(shares, points[-1] - points[0])
+
+    def in_user_units(self, values: Floats) -> Floats:
+        """Return values of the chosen driver as they were before any scaler."""
+        if np.array_equal(self.shown, self.drivers[:, self.column], equal_nan=True):
+            return values
+        grid, points = self.grid()
+        low, high = points[[0, -1], self.column]
+        return grid[0] + (values - low) * (grid[-1] - grid[0]) / (high - low)
+
+    def bands(self, curves: Callable[[Model], Floats], y: Data, coverage: float) -> Floats:
+        """Return curves with their bounds, as (curves, 3, points), by the sandwich covariance."""
+        fitted = self.model._fitted
+        z = ndtri(parameters.central(coverage)[1])
+        sample = fitted_sample(fitted, self.model._rows(self.X, y))
+        slopes = derivative(curves, fitted.model)
+        spread = np.tensordot(parameter_covariance(fitted, sample, robust=True), slopes, 1)
+        half = z * np.sqrt(np.abs((slopes * spread).sum(axis=0)))
+        return curves(fitted.model)[:, None] + half[:, None] * np.array([[0], [-1], [1]])
+
 
 def _before_scaling(X: Data, drivers: Floats) -> Floats | None:
     """The first columns of X, if the steps in front of the model have only rescaled them."""
@@ -117,6 +146,11 @@ def time_axis(index: Any) -> Any:
 def label_time(ax: Any, times: Any) -> None:
     if times.dtype.kind != "M":
         ax.set_xlabel("time (s)" if times.dtype.kind == "f" else "row")
+        return
+    if hasattr(ax, "freq"):
+        # pandas drew these axes. They count its periods, to which it converts our dates, and it
+        # has fixed their limits at its own series.
+        ax.autoscale(axis="x")
         return
     from matplotlib import dates
 

@@ -1,6 +1,6 @@
 """A forecast fan."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, Self
 
@@ -10,7 +10,7 @@ from .._base.forecast import Forecast
 from .._core.types import Data, Floats
 from .._inputs import arrays, frames, parameters
 from .._inputs.time import dates
-from ._common import Display, label_time, time_axis
+from ._common import Display, label_time, literal, time_axis
 
 
 @dataclass(repr=False, eq=False)
@@ -59,6 +59,7 @@ class ForecastDisplay(Display):
         Parameters
         ----------
         forecast : Forecast
+            Of one series. From the `Forecasts` of many, pass `forecasts[name]`.
         history : array-like, optional
             The last values of y before it, as many as should be shown.
         actual : array-like of shape (horizon,), optional
@@ -71,6 +72,7 @@ class ForecastDisplay(Display):
         -------
         ForecastDisplay
         """
+        _require_one_forecast(forecast)
         past = (
             np.empty(0) if history is None else arrays.as_vector(history, len(history), "history")
         )
@@ -98,9 +100,23 @@ class ForecastDisplay(Display):
         if self.actual is not None:
             axis.plot(self.times, self.actual, ".", color="C3", label="actual")
         label_time(axis, self.times)
-        axis.set_ylabel(self.signal_name)
+        axis.set_ylabel(literal(self.signal_name))
         axis.legend(ncols=3)
         return self
+
+
+def _require_one_forecast(forecast: Any) -> None:
+    if isinstance(forecast, Mapping) and forecast:
+        raise TypeError(
+            f"These are the forecasts of {len(forecast):,} series, and ForecastDisplay draws one. "
+            f"Choose it by name, as in forecasts[{next(iter(forecast))!r}], or draw their total, "
+            "forecasts.sum(). For a grid, pass each series its own ax."
+        )
+    if not isinstance(forecast, Forecast):
+        raise TypeError(
+            f"Expected a Forecast, got {type(forecast).__name__}. Pass the result of a model's "
+            "forecast method."
+        )
 
 
 def _time_axes(future: Any, past: Any, n_past: int) -> tuple[Any, Any]:

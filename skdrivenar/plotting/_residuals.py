@@ -5,11 +5,11 @@ from typing import Any, Self
 
 import numpy as np
 
-from .._base.reports.inference import autocorrelations
+from .._base.reports.residual_tests import autocorrelations
 from .._core.types import Data, Floats
 from .._inputs import frames, parameters
 from .._inputs.time import dates
-from ._common import Display, Subject, at_most, label_time, time_axis
+from ._common import Display, Subject, at_most, label_time, literal, time_axis
 
 
 @dataclass(repr=False, eq=False)
@@ -94,9 +94,9 @@ class ResidualDisplay(Display):
         for axis, values in ((over_time, self.times), (by_driver, self.driver)):
             axis.plot(values[few], self.residuals[few], ".", ms=2, alpha=0.5)
             axis.axhline(0, color="0.3", lw=0.8)
-        over_time.set_ylabel(f"standardised residual of {self.signal_name}")
+        over_time.set_ylabel(f"standardised residual of {literal(self.signal_name)}")
         label_time(over_time, self.times)
-        by_driver.set_xlabel(self.driver_name)
+        by_driver.set_xlabel(literal(self.driver_name))
 
         lags = np.arange(1, self.correlations.shape[1] + 1)
         chance = 1.96 / np.sqrt(np.count_nonzero(~np.isnan(self.residuals)))

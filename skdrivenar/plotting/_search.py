@@ -7,7 +7,7 @@ import numpy as np
 from sklearn.utils.validation import check_is_fitted
 
 from .._core.types import Floats
-from ._common import Display, legend_above
+from ._common import Display, legend_above, literal
 
 
 @dataclass(repr=False, eq=False)
@@ -86,12 +86,12 @@ class SearchDisplay(Display):
             axis.plot(values, range(len(values)), "o")
             axis.plot(values[self.winner], self.winner, "o", label="chosen", **ring)
             axis.axvline(values[0], color="0.6", lw=0.8, ls="--", label="without the driver")
-            axis.set_yticks(range(len(values)), list(self.candidates))
+            axis.set_yticks(range(len(values)), list(map(literal, self.candidates)))
             axis.locator_params(axis="x", nbins=4)
             p = self.p[0]
             lags = f"{len(p)} lags up to {p[-1]}" if isinstance(p, list) else f"p = {p}"
             axis.set(
-                xlabel=f"{self.score_name} at {lags} (higher is better)",
+                xlabel=f"{literal(self.score_name)} at {lags} (higher is better)",
                 ylim=(len(values) - 0.5, -0.5),
             )
             legend_above(axis, 2)
@@ -100,7 +100,7 @@ class SearchDisplay(Display):
             axis.plot(scores, "o-", ms=4, label=f"M = {M}")
         axis.plot(self.chosen[1], self.scores[self.chosen], "o", label="chosen", **ring)
         axis.set_xticks(range(len(self.p)), map(str, self.p))
-        axis.set(xlabel="p (the number of lags)", ylabel=self.score_name)
+        axis.set(xlabel="p (the number of lags)", ylabel=literal(self.score_name))
         legend_above(axis, 4)
         return self
 

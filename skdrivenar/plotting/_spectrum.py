@@ -6,7 +6,7 @@ from typing import Any, Self
 import numpy as np
 
 from .._core.types import Data, Floats
-from ._common import GRID_SIZE, Display, Subject
+from ._common import GRID_SIZE, Display, Subject, literal
 
 
 @dataclass(repr=False, eq=False)
@@ -104,6 +104,7 @@ class SpectrumDisplay(Display):
             self.grid, self.frequencies, self.decibels.T, rasterized=True, **colours
         )
         unit = "dB from its mean" if self.relative else "dB"
-        self.figure_.colorbar(self.mesh_, ax=axis, label=f"power of {self.signal_name} ({unit})")
-        axis.set(xlabel=self.driver_name, ylabel="frequency")
+        label = f"power of {literal(self.signal_name)} ({unit})"
+        self.figure_.colorbar(self.mesh_, ax=axis, label=label)
+        axis.set(xlabel=literal(self.driver_name), ylabel="frequency")
         return self

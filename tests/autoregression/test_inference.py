@@ -82,13 +82,22 @@ def test_linearity_statistics_equal_direct_regressions(series):
     assert found.df == (6, 589)
 
     scores = sm.OLS(added, null.model.exog).fit().resid * null.resid[:, None]
-    assert_allclose(linearity_test(X, y, 2).statistic, 598 - sm.OLS(np.ones(598), scores).fit().ssr)
+    expected = 598 - sm.OLS(np.ones(598), scores).fit().ssr
+    assert_allclose(linearity_test(X, y, 2, M_mean=0).statistic, expected)
+
+    levels = [X[t - lag, 0] ** k for lag in (0, 1) for k in (1, 2)]
+    with_level = sm.OLS(u[t], np.column_stack([null.model.exog, *levels])).fit()
+    scores = sm.OLS(added, with_level.model.exog).fit().resid * with_level.resid[:, None]
+    expected = 598 - sm.OLS(np.ones(598), scores).fit().ssr
+    assert_allclose(linearity_test(X, y, 2, M_mean=2).statistic, expected)
+
     expected = het_breuschpagan(null.resid, np.vander(X[t, 0], 4))
-    assert_allclose(linearity_test(X, y, 2, terms="sigma")[:2], expected[:2])
     assert_allclose(linearity_test(X, y, 2, terms="sigma", method="f")[:2], expected[2:])
 
     table, target = make_lagged(X, y, 2)
-    both = linearity_test(table[::-1], target[::-1], 2, terms="both")
+    backwards = linearity_test(table[::-1], target[::-1], 2)
+    assert_allclose(backwards, linearity_test(X, y, 2))
+    both = linearity_test(table, target, 2, terms="both")
     assert_allclose(both, linearity_test(X, y, 2, terms="both"))
 
 

@@ -166,7 +166,8 @@ def test_smooth_errors_include_the_transition(rng):
 def test_each_exponential_transition_has_an_inner_regime(rng):
     x = rng.uniform(-2, 2, 500)
     y = 3 * np.exp(-8 * (x - 1) ** 2) - 2 * np.exp(-8 * (x + 1) ** 2) + 0.1 * rng.normal(size=500)
-    model = DrivenARRegressor(0, M=2, M_var=0, M_mean=2, basis="exponential").fit(x[:, None], y)
+    model = DrivenARRegressor(0, M=2, M_var=0, M_mean=2, mean_lags=0, basis="exponential")
+    model.fit(x[:, None], y)
     table = model.summary(x[:, None], y).regimes
     assert_allclose(table["constant"], [-2, 3, 0], atol=0.1)
     inner = [np.mean((table["lower"][k] <= x) & (x <= table["upper"][k])) for k in (0, 1)]

@@ -198,12 +198,11 @@ def test_a_delayed_y_as_the_driver_warns_past_its_delay():
         lambda: model.forecast(X[100:103]),
         lambda: model.predict(X[100:103]),
         lambda: table.forecast(X[100:103], history=(X[:100], y[:100])),
-        lambda: backtest(
-            make_pipeline(StandardScaler(), model), X, y, cv=TimeSeriesSplit(2, test_size=5)
-        ),
     ):
         with pytest.warns(UserWarning, match=r"past step 2.*SelfExcitingAR\(delay=2\)"):
             call()
+    with pytest.raises(ValueError, match=r"past step 2.*SelfExcitingAR"):
+        backtest(make_pipeline(StandardScaler(), model), X, y, cv=TimeSeriesSplit(2, test_size=5))
 
 
 @pytest.mark.parametrize(

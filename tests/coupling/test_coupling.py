@@ -12,7 +12,9 @@ from sklearn.exceptions import NotFittedError
 
 from skdrivenar import DrivenARRegressor, linearity_test
 from skdrivenar.coupling import Comodulogram, Comparison, compare, extract_driver
+from skdrivenar.coupling._dependence import has_dependent_rows
 from skdrivenar.coupling._depth import interval
+from skdrivenar.coupling._recording import Recording
 from skdrivenar.datasets import make_coupled_signal
 from skdrivenar.plotting import ComodulogramDisplay, ComparisonDisplay
 
@@ -150,7 +152,7 @@ def test_equal_depths_give_uniform_pvalues_with_unequal_sets(rng, depth):
         (SIGNAL, "second is a single recording.*Cut"),
         (SIGNAL.reshape(10, -1)[:3], "second has too few epochs.*Add"),
         (np.r_[SIGNAL.reshape(10, -1)[:3], np.full((3, 2400), np.nan)], "too few epochs"),
-        (SIGNAL.reshape(5, -1), "one length"),
+        (SIGNAL[:2400] + SIGNAL.reshape(10, -1) / 2, "as channels are.*one channel at a time"),
         (SIGNAL.reshape(4, 3, -1), "second must hold one channel"),
     ],
 )
@@ -159,18 +161,49 @@ def test_a_comparison_needs_epochs(second, message):
         compare(Comodulogram(FS, SLOW, FAST), SIGNAL.reshape(10, -1), second)
 
 
-def test_channels_get_a_warning_and_epochs_do_not(rng):
-    channels = [[1], [-1e-3], [2]] * (SIGNAL[:4000] + rng.normal(size=(3, 4000)))
-    with pytest.warns(UserWarning, match="one channel at a time") as caught:
-        fit(channels)
-    assert caught[0].filename == __file__
-    fit(channels[:, None])
+@pytest.mark.slow
+@pytest.mark.parametrize("own_noise", [0.1, 1.0])
+def test_channels_without_coupling_keep_their_level(own_noise):
+    alarms = []
+    for seed in range(60):
+        shared, *own = make_coupled_signal(9 * 1600, modulation=0, random_state=seed).reshape(9, -1)
+        result = fit(shared + own_noise * np.array(own), slow=[4, 6, 8], fast=[50, 70, 90])
+        alarms.append(result.pvalues_.min() <= 0.05)
+    assert np.mean(alarms) <= 0.12
+
+
+def test_copies_of_a_channel_add_no_evidence():
+    one, copies = fit(SIGNAL[:4000]), fit(np.tile(SIGNAL[:4000], (8, 1)))
+    np.testing.assert_array_equal(copies.pvalues_, one.pvalues_)
+    np.testing.assert_allclose(copies.depth_interval(), one.depth_interval(), atol=1e-6)
+
+
+def test_epochs_may_differ_in_length():
+    estimator = Comodulogram(FS, [4, 6], [50, 70, 90])
+    weak = make_coupled_signal(24_000, modulation=0.1, random_state=1)
+    ragged = np.split(weak, np.cumsum([900, 1500, 2100] * 5))
+    for second in (weak.reshape(30, -1), ragged):
+        result = compare(estimator, SIGNAL.reshape(12, -1), second, random_state=0)
+        expected = (
+            clone(estimator).fit(SIGNAL.reshape(12, -1)).depth_ - estimator.fit(second).depth_
+        )
+        np.testing.assert_allclose(result.difference, expected)
+        assert result.pvalues[1, 1] < 0.01
+    padded = [np.pad(row, (0, 2100 - len(row)), constant_values=np.nan) for row in ragged]
+    np.testing.assert_array_equal(fit(ragged).strength_, fit(np.array(padded)).strength_)
+
+
+def test_channels_are_told_from_epochs(rng):
+    def are_dependent(rows):
+        return has_dependent_rows(Recording.of(rows, np.isnan(rows), "signal"))
+
+    assert are_dependent([[1], [-1e-3], [2]] * (SIGNAL[:4000] + rng.normal(size=(3, 4000))))
 
     times, epochs = np.arange(FS) / FS, SIGNAL.reshape(-1, FS)[:10]
     evoked = 8 * np.exp(-(((times - 0.3) / 0.06) ** 2)) * np.sin(2 * np.pi * 5 * times)
     for added in (evoked, 20 * np.cos(2 * np.pi * 6.3 * times + rng.uniform(0, 7, (10, 1)))):
         assert np.abs(np.corrcoef(epochs + added)).mean() > 0.4
-        fit(epochs + added)
+        assert not are_dependent(epochs + added)
 
 
 def test_cells_agree_with_a_full_fit_of_the_driven_model():

@@ -58,7 +58,7 @@ def results(X, y):
     model = sk.DrivenARRegressor(2).fit(X, y)
     return {
         "summary": model.summary(X, y),
-        "test": sk.linearity_test(X, y, 2),
+        "test": sk.linearity_test(X, y, 2, M_mean=0),  # as format 1 tested
         "filter": model.process_.filter(X[:5], y[:5]),
         "state_space": model.process_.state_space(X[:5]),
     }

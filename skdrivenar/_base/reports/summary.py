@@ -12,6 +12,11 @@ from ..._storage import Public
 from .formats import Report
 from .regime_table import RegimeTable
 
+COVERAGE = 0.95
+Z_OF_COVERAGE = ndtri(0.5 + COVERAGE / 2)
+# Below this p-value, the summary advises adding the level effect.
+_CLEAR_LEVEL = 0.01
+
 _Verdict = NamedTuple("_Verdict", [("statistic", float), ("pvalue", float), ("df", Any)])  # noqa: UP014
 
 
@@ -37,6 +42,9 @@ class Summary(Report):
         Such as `ar[1]:temp` for the slope of a_1 in the driver `temp`.
     estimates, std_errors : ndarray
         In the user's units and the paper's signs. A term that was not estimated has an error of 0.
+        A smooth transition's location or slope has NaN where a standard error would mislead.
+    profile_intervals : dict
+        From the name of each smooth transition's location to its 95% profile-likelihood interval.
     covariance : ndarray
         Of the estimates. Thresholds count as known.
     n_rows : int
@@ -49,6 +57,8 @@ class Summary(Report):
     unstable_share : float
         The share of rows at whose driver the frozen model is unstable. A model that is stable as a
         whole often has such rows.
+    M_mean, mean_lags : int
+        The order of the level's effect and its last lag, as they were given or chosen.
     level_test : HypothesisTest or None
         With `M_mean=0`, the test for an effect of the drivers on the level. Such an effect, left
         out, shows up as false driven dynamics.
@@ -60,7 +70,7 @@ class Summary(Report):
     >>> from skdrivenar import DrivenARRegressor
     >>> from skdrivenar.datasets import load_seattle
     >>> X, y = load_seattle(return_X_y=True, as_frame=True)
-    >>> DrivenARRegressor(p=1).fit(X, y).summary(X, y).names
+    >>> DrivenARRegressor(p=1, M_mean=0).fit(X, y).summary(X, y).names
     ['ar[1]', 'ar[1]:wind', 'mean', 'log_sigma', 'log_sigma:wind']
     """
 
@@ -79,6 +89,9 @@ class Summary(Report):
     unstable_share: float
     level_test: HypothesisTest | None = None
     regimes: RegimeTable | None = None
+    M_mean: int = 0
+    mean_lags: int = 0
+    profile_intervals: dict[str, Floats] | None = None
 
     def __repr__(self) -> str:
         return super().__repr__() + (f"\n\n{self.regimes!r}" if self.regimes else "")
@@ -98,43 +111,80 @@ class Summary(Report):
 
     def _columns(self) -> dict[str, Floats]:
         errors = np.where(self.std_errors > 0, self.std_errors, np.nan)
-        z, half = self.estimates / errors, ndtri(0.975) * errors
+        z = self.estimates / errors
+        lower = self.estimates - Z_OF_COVERAGE * errors
+        upper = self.estimates + Z_OF_COVERAGE * errors
+        for name, interval in (self.profile_intervals or {}).items():
+            row = self.names.index(name)
+            lower[row], upper[row] = interval
         return {
             "estimate": self.estimates,
             "std_error": self.std_errors,
             "z": z,
             "pvalue": 2 * ndtr(-np.abs(z)),
-            "lower": self.estimates - half,
-            "upper": self.estimates + half,
+            "lower": lower,
+            "upper": upper,
         }
 
     def _parts(self) -> tuple[str, list[list[str]], list[str]]:
+        header = ["", "estimate", "std error", "z", "p", "[2.5%", "97.5%]"]
         formats = (".5g", ".3g", ".2f", ".3f", ".4g", ".4g")
         rows = zip(self.names, *self._columns().values(), strict=True)
-        cells = [[name, *map(format, values, formats)] for name, *values in rows]
-        header = ["", "estimate", "std error", "z", "p", "[2.5%", "97.5%]"]
-        tests = {"Ljung-Box (residuals)": self.ljung_box, "McLeod-Li (squares)": self.mcleod_li}
+        cells = [[name, *map(_cell, values, formats)] for name, *values in rows]
         lines = [
             f"Rows {self.n_rows}   Log-likelihood {self.log_likelihood:.2f}   AIC {self.aic:.2f}   "
             f"AICc {self.aicc:.2f}   BIC {self.bic:.2f}",
-            *(
-                f"{name}: Q = {t.statistic:.2f}, df = {t.df}, p = {t.pvalue:.3f}"
-                for name, t in tests.items()
-            ),
+            _test_line("Ljung-Box (residuals)", self.ljung_box),
+            _test_line("McLeod-Li (squares)", self.mcleod_li),
+            *self._stability_lines(),
+            *self._level_lines(),
+            *self._error_lines(),
         ]
-        has_lags = self.names[0].startswith("ar[")
-        if has_lags and 0 < self.unstable_share < 1:
-            lines += [
-                f"If the driver stood still, the model would be unstable on "
-                f"{self.unstable_share:.1%} of the rows.",
-                "That is ordinary: it can be stable as a whole, if the driver moves on from there.",
-            ]
-        elif has_lags:
-            lines.append(f"The frozen model is unstable on {self.unstable_share:.1%} of the rows.")
-        if (level := self.level_test) is not None:
-            line = f"A level effect of the drivers, which the model lacks: p = {level.pvalue:.3f}."
-            advice = " Set M_mean=1 or more, or it passes for driven dynamics."
-            lines.append(line + advice * (level.pvalue < 0.01))
-        sign = " ar[i] is a_i, which is minus the regression coefficient." * has_lags
-        lines.append(f"{'Sandwich' if self.robust else 'Classical'} standard errors.{sign}")
         return self.title, [header, *cells], lines
+
+    @property
+    def _has_lags(self) -> bool:
+        return self.names[0].startswith("ar[")
+
+    def _stability_lines(self) -> list[str]:
+        share = f"{self.unstable_share:.1%} of the rows"
+        if not self._has_lags:
+            return []
+        if self.unstable_share in (0, 1):
+            return [f"The frozen model is unstable on {share}."]
+        return [
+            f"If the driver stood still, the model would be unstable on {share}.",
+            "That is ordinary: it can be stable as a whole, if the driver moves on from there.",
+        ]
+
+    def _level_lines(self) -> list[str]:
+        if self.M_mean:
+            lags = f"lags 0 to {self.mean_lags}" if self.mean_lags else "lag 0"
+            keywords = f"M_mean={self.M_mean}, mean_lags={self.mean_lags}"
+            return [f"The level has order {self.M_mean} in the drivers, at {lags} ({keywords})."]
+        if self.level_test is None:
+            return []
+        pvalue = self.level_test.pvalue
+        line = f"A level effect of the drivers, which the model lacks (M_mean=0): p = {pvalue:.3f}."
+        if pvalue < _CLEAR_LEVEL:
+            line += " Set M_mean=1 or more, or it passes for driven dynamics."
+        return [line]
+
+    def _error_lines(self) -> list[str]:
+        line = f"{'Sandwich' if self.robust else 'Classical'} standard errors."
+        if self._has_lags:
+            line += " ar[i] is a_i, which is minus the regression coefficient."
+        if not self.profile_intervals:
+            return [line]
+        return [
+            line,
+            "A location's interval is by profile likelihood. Errors that would mislead are blank.",
+        ]
+
+
+def _cell(value: float, number_format: str) -> str:
+    return "" if np.isnan(value) else format(value, number_format)
+
+
+def _test_line(name: str, test: HypothesisTest) -> str:
+    return f"{name}: Q = {test.statistic:.2f}, df = {test.df}, p = {test.pvalue:.3f}"

@@ -10,56 +10,79 @@ from ...sample import Sample
 from ...types import Floats, Ints
 from ..design import drivers_read
 from ..spec import Spec
+from .cuts import LEAST_SHARE, ROUNDING
 
-LEAST_SHARE = 0.15
-_ENOUGH = LEAST_SHARE - 1e-9
-
-
-def allowed_cuts(driver: Floats, at_most: int) -> Ints:
-    """Where a sorted driver can split into two large enough regimes, thinned to `at_most`."""
-    cuts, n = np.flatnonzero(np.diff(driver) > 0) + 1, len(driver)
-    cuts = cuts[np.minimum(cuts, n - cuts) >= _ENOUGH * n]
-    return cuts[:: len(cuts) // at_most + 1]
+_ENOUGH = LEAST_SHARE - ROUNDING
+# The driver's distribution is read from this many rows at most, which bounds the sort.
+_MOST_ROWS = 1_000_000
+# Values that are closer than this share of the driver's range differ by rounding alone.
+_SAME_VALUE = 1e-12
+# With no more allowed places than this, as for a driver of few values, the edge is no surprise.
+_FEW_PLACES = 5
 
 
 @dataclass(frozen=True)
 class Regimes:
+    """The driver's distribution. A place is the gap after one of its values, named by its index."""
+
     values: Floats  # the driver's distinct values, sorted
     shares: Floats  # of the rows at or below each
 
     @classmethod
     def of(cls, sample: Sample, spec: Spec, bounds: Floats | None) -> "Regimes":
-        few = sample.thinned(1_000_000)
+        few = sample.thinned(_MOST_ROWS)
         blocks = [np.unique(clipped(x, bounds)) for x in drivers_read(few, spec)]
         values = np.unique(np.concatenate(blocks))
-        # Values that differ by rounding alone are one value: no cut may fall between them.
-        values = values[np.append(np.diff(values) > 1e-12 * np.ptp(values), True)]
+        is_distinct = np.append(np.diff(values) > _SAME_VALUE * np.ptp(values), True)
+        values = values[is_distinct]
+
         x, weights = few.gather(partial(sample.rows.driver, 0))
-        counts = np.bincount(values.searchsorted(clipped(x, bounds)[0]), weights, len(values))
+        places = values.searchsorted(clipped(x, bounds)[0])
+        counts = np.bincount(places, weights, len(values))
         return cls(values, np.cumsum(counts) / weights.sum())
 
-    def cuts(self, indices: Ints) -> Floats:
-        """The points halfway from these values to the next."""
-        return self.values[indices] + (self.values[indices + 1] - self.values[indices]) / 2
+    @property
+    def width(self) -> float:
+        """About one standard deviation of the driver, whatever its tails.
+
+        The 15% and 85% quantiles of a normal distribution are two deviations apart.
+        """
+        low, high = self.values[self.shares.searchsorted([LEAST_SHARE, 1 - LEAST_SHARE])]
+        return float(high - low or np.ptp(self.values)) / 2
+
+    def locations(self, places: Ints) -> Floats:
+        """Return the middle of each of these gaps."""
+        return self.values[places] + (self.values[places + 1] - self.values[places]) / 2
+
+    def place_of(self, location: float) -> int:
+        return int(self.values.searchsorted(location, "right")) - 1
 
     def share_below(self, locations: Floats) -> Floats:
-        return self.shares[np.maximum(self.values.searchsorted(locations, "right") - 1, 0)]
+        places = self.values.searchsorted(locations, "right") - 1
+        return self.shares[np.maximum(places, 0)]
 
     def allowed(self, others: Floats) -> Ints:
-        """The values after which one more transition may come."""
-        taken = np.concatenate([[0.0, 1.0], self.share_below(others)])
-        return np.flatnonzero(np.abs(self.shares - taken[:, None]).min(axis=0) >= _ENOUGH)
+        """Return the places for one more transition, beside those at the `others` locations."""
+        borders = np.concatenate([[0.0, 1.0], self.share_below(others)])
+        to_nearest = np.abs(self.shares - borders[:, None]).min(axis=0)
+        return np.flatnonzero(to_nearest >= _ENOUGH)
+
+    def grid(self, others: Floats, size: int) -> Floats:
+        """Return up to `size` allowed locations, with about as many values between each pair."""
+        return self.locations(evenly(self.allowed(others), size))
 
     def spread_out(self, count: int) -> Floats:
-        """Allowed locations, about evenly spaced. An error if there are none."""
-        for step in (1 / (count + 1), LEAST_SHARE):
-            indices, share = [], 0.0
+        """Return allowed locations that make regimes of about one size, or raise if none exist."""
+        # Tied values can push equal regimes past the end. The smallest allowed ones may still fit.
+        for regime_share in (1 / (count + 1), LEAST_SHARE):
+            places = []
+            share = 0.0
             for _ in range(count):
-                index = int(self.shares[:-1].searchsorted(share + step - 1e-9))
-                indices.append(index)
-                share = self.shares[index]
-            if step >= _ENOUGH and 1 - share >= _ENOUGH:
-                return self.cuts(np.array(indices))
+                place = int(self.shares[:-1].searchsorted(share + regime_share - ROUNDING))
+                places.append(place)
+                share = self.shares[place]
+            if regime_share >= _ENOUGH and 1 - share >= _ENOUGH:
+                return self.locations(np.array(places))
         raise ValueError(
             f"The driver's {len(self.values)} distinct value(s) cannot make {count + 1} regimes "
             f"with at least {LEAST_SHARE:.0%} of the rows in each. Lower M, or use "
@@ -67,26 +90,32 @@ class Regimes:
         )
 
     def room(self, locations: Floats) -> Floats:
-        """(low, high) for each location, within which all of them can move at once."""
+        """Return (low, high) for each location, within which all of them can move at once."""
         order = np.argsort(locations)
         shares = self.share_below(locations[order])
+        # Neighbours stay half a regime away from the point midway between them.
         middles = (shares[1:] + shares[:-1]) / 2
-        least = np.concatenate([[_ENOUGH], middles + _ENOUGH / 2])
-        most = np.concatenate([middles - _ENOUGH / 2, [1 - _ENOUGH]])
-        low = self.values[self.shares.searchsorted(least)]
-        high = np.nextafter(self.values[self.shares.searchsorted(most, "right")], -np.inf)
+        least_shares = np.concatenate([[_ENOUGH], middles + _ENOUGH / 2])
+        most_shares = np.concatenate([middles - _ENOUGH / 2, [1 - _ENOUGH]])
+        low = self.values[self.shares.searchsorted(least_shares)]
+        too_high = self.values[self.shares.searchsorted(most_shares, "right")]
+        high = np.nextafter(too_high, -np.inf)
+
         ranks = np.argsort(order)
-        low, high = np.minimum(low[ranks], locations), np.maximum(high[ranks], locations)
+        low = np.minimum(low[ranks], locations)
+        high = np.maximum(high[ranks], locations)
         return np.column_stack([low, high])
 
     def is_at_edge(self, location: float, others: Floats) -> bool:
-        """Whether a location is at an end of its allowed range, unless that range is tiny."""
+        """Return whether a location is at an end of its allowed range."""
         allowed = self.allowed(others)
-        index = self.values.searchsorted(location, "right") - 1
-        return len(allowed) > 5 and not np.isin([index - 1, index + 1], allowed).all()
+        place = self.place_of(location)
+        can_move_both_ways = np.isin([place - 1, place + 1], allowed).all()
+        return len(allowed) > _FEW_PLACES and not can_move_both_ways
 
-    @property
-    def width(self) -> float:
-        """About one standard deviation of the driver, whatever its tails."""
-        low, high = self.values[self.shares.searchsorted([LEAST_SHARE, 1 - LEAST_SHARE])]
-        return float(high - low or np.ptp(self.values)) / 2
+
+def evenly(places: Ints, size: int) -> Ints:
+    """Return at most `size` of these places, with the first and the last."""
+    if len(places) <= size:
+        return places
+    return places[np.linspace(0, len(places) - 1, size).round().astype(np.intp)]
