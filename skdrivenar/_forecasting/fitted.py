@@ -52,14 +52,14 @@ class Timetable:
         days = dates.at(np.arange(len(series)))
         known = Holidays.of(holidays, days)
         if dates.step[0] < 6 * DAY:
-            return cls(clock, dates, known, week)
+            return cls(clock, dates, known.strongest_first(days, series.y.astype(float)), week)
         ends = known.fall_before(days, series.y.astype(float))
         return cls(clock, dates, known, week, "until" if ends else "from")
 
     def steps(self, series: Series) -> Steps:
         """The rows as members read them. A tick is a position, moved by the clock's changes."""
         positions, clock = series.start + np.arange(len(series)), self.clock
-        ticks = positions + clock.shifts(positions) if clock else positions
+        ticks = positions + clock.shifts(positions, series.index) if clock else positions
         dates = self.dates.at(positions) if self.dates else None
         if self.week and self.dates and dates is not None:
             ticks = (

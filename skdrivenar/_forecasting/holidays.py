@@ -23,6 +23,7 @@ _DAYS_A_YEAR = 365.25
 _LONGEST_WEEKS = 21 * DAY  # longer rows are months
 _END_OF_MONTH = 24 * DAY  # from the 25th on, which takes in every last weekday of a month
 _ROWS_AROUND = 9  # whose median is a row's usual level: a holiday spoils fewer than half
+_WEEKS_AROUND = np.array([-2, -1, 1, 2]) * 7 * DAY  # the days that a holiday is compared with
 _QUARTER_HOUR = np.timedelta64(15, "m")  # every offset from UTC is a multiple
 # As in "Eid al-Fitr (estimated)" and "Eid al-Fitr (observed, estimated)".
 _ESTIMATED = re.compile(r"\s*\(estimated\)|,\s*estimated(?=\))", re.IGNORECASE)
@@ -46,6 +47,19 @@ class Holidays:
         distinct_names, places = np.unique(names, return_inverse=True)
         holidays = cls(np.array(days, "M8[D]"), places + 1, tuple(distinct_names.tolist()))
         return holidays._each_day_ordered_by(holidays._steadiness())
+
+    def strongest_first(self, dates: Ticks, y: Floats) -> "Holidays":
+        """Give a day with several holidays to the one that moved y most on its days alone."""
+        is_alone = self._is_alone()
+        if is_alone.all():
+            return self
+        departures = _departures(self.days, dates, y)
+        is_evidence = is_alone & ~np.isnan(departures)
+        codes = self.codes[is_evidence]
+        totals = np.bincount(codes, departures[is_evidence], minlength=len(self.names) + 1)
+        n_days = np.bincount(codes, minlength=len(self.names) + 1)
+        sizes = np.abs(totals) / n_days.clip(min=1)
+        return self._each_day_ordered_by(-sizes[self.codes])
 
     def _each_day_ordered_by(self, keys: Floats) -> "Holidays":
         """Sort the entries of each day. Those with equal keys keep their order."""
@@ -144,6 +158,23 @@ def _oddness(y: Floats) -> Floats:
     oddness = np.zeros(len(y))
     oddness[is_observed] = distances - distances.mean()
     return oddness
+
+
+def _departures(holidays: Ticks, dates: Ticks, y: Floats) -> Floats:
+    """Return y's mean on each day, less its median on that weekday in the weeks around.
+
+    It is NaN for a day without an observed row.
+    """
+    is_observed = ~np.isnan(y)
+    days, day_numbers = np.unique(dates[is_observed].astype("M8[D]"), return_inverse=True)
+    means = np.bincount(day_numbers, y[is_observed]) / np.bincount(day_numbers)
+
+    def mean_on(wanted: Ticks) -> Any:
+        places = days.searchsorted(wanted).clip(max=len(days) - 1)
+        return np.ma.array(means[places], mask=days[places] != wanted)
+
+    usual = np.ma.median(mean_on(holidays[:, None] + _WEEKS_AROUND), axis=1)
+    return (mean_on(holidays) - usual).filled(np.nan)
 
 
 def _with_years_filled_in(calendar: Any, dates: Ticks) -> Any:

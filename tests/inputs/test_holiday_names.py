@@ -52,3 +52,11 @@ def test_the_holidays_package_has_no_new_names_for_estimated_dates(language):
     note = calendar.tr(calendar.estimated_label).replace("%s", "").strip(" ()")
     assert any(note in name for name in calendar.values())
     assert not any(note in name for name in names)
+
+
+def test_a_shared_day_goes_to_the_holiday_that_matters_most(rng):
+    new_years = (DAYS.month == 1) & (DAYS.day == 1)
+    y = pd.Series(100 - 70 * new_years + rng.normal(size=len(DAYS)), DAYS)
+    holidays = KNOWN | {pd.Timestamp("2026-01-01"): "Feast; New Year"}
+    model = DrivenForecaster(members="regression", holidays=holidays).fit(None, y[:"2025-12-31"])
+    assert model.forecast(horizon=1).mean[0] == pytest.approx(30, abs=15)

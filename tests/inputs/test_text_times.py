@@ -56,3 +56,14 @@ def test_holidays_lie_on_the_local_date(rng):
     y = 150 - 50 * times.strftime("%Y-%m-%d").isin(days) + rng.normal(size=len(times))
     model = quick(holidays=days).fit(None, pd.Series(y, times.astype(str))[:-12])
     assert np.abs(model.forecast(horizon=12).mean - y[-12:]).max() < 10
+
+
+@pytest.mark.parametrize(("start", "end"), [("02-10", "03-13"), ("10-05", "11-06")])
+def test_later_text_may_show_the_first_clock_change(start, end, rng):
+    times = pd.date_range(f"2024-{start}", f"2024-{end} 23:00", freq="h", tz="America/New_York")
+    y = 100 + 30 * ((times.hour >= 8) & (times.hour < 17)) + rng.normal(size=len(times))
+    y = pd.Series(y, times.astype(str))
+    model = quick().fit(None, y[:-144]).update(None, y[-144:-24])
+    forecast = model.forecast(horizon=24)
+    assert list(forecast.index.astype(str)) == list(y.index[-24:])
+    assert np.abs(forecast.mean - y[-24:]).max() < 8

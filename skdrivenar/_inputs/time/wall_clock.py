@@ -11,7 +11,8 @@ from ..._storage import stored
 from .calendars import Calendar
 from .clocks import DAY, HOUR, Ticks, clock_readings, to_wall
 from .grids import Grid, Monthly, Offset, Steady, Weekly
-from .labels import ticks_of
+from .labels import ticks_of, zone_of
+from .zones import is_fixed, revealed_zone
 
 _SECOND = np.timedelta64(1, "s")
 _SECONDS_A_DAY = 86_400
@@ -21,6 +22,7 @@ _MONTHS_IN = {"SemiMonth": 0.5, "Month": 1, "Quarter": 3, "HalfYear": 6, "Year":
 _ROUNDING_ERROR = 1e-6
 _ROWS_TO_SHOW_A_WEEK = 200  # over a week of business hours, even if they are open all day
 _LARGEST_CHANGE = 2 * HOUR  # by which any clock is put back
+_MONTH = 30 * DAY  # no summer time is shorter, so times this far apart show every one
 
 
 def candidate_periods(index: Any) -> list[float] | None:
@@ -120,6 +122,8 @@ class WallClock:
     first: Ticks  # the first row's time in UTC, of shape (1,)
     step: Ticks  # of shape (1,)
     zone: str
+    # The last training row's time, where the zone is a bare offset that later labels may correct.
+    fixed_until: Ticks | None = None
 
     @classmethod
     def of(cls, calendar: Calendar | None, length: int) -> "WallClock | None":
@@ -132,17 +136,30 @@ class WallClock:
             return None
         step = rule.step.reshape(1)
         last = calendar.ticks[-1:]
-        return cls(last - (length - 1) * step, step, calendar.zone)
+        # Longer rows keep their wall time at a clock change, so there it moves no season.
+        may_be_corrected = is_fixed(calendar.zone) and rule.step <= HOUR
+        fixed_until = last if may_be_corrected else None
+        return cls(last - (length - 1) * step, step, calendar.zone, fixed_until)
 
     @property
     def n_repeated(self) -> int:
         """The most rows that a clock change can repeat."""
         return math.ceil(_LARGEST_CHANGE / self.step[0])
 
-    def shifts(self, positions: Ints) -> Ints:
+    def zone_shown_by(self, index: Any) -> str:
+        """Return the zone of rows with these labels, which may show the first clock change."""
+        later_zone = zone_of(index)
+        if self.fixed_until is None or later_zone is None:
+            return self.zone
+        training = np.append(
+            np.arange(self.first[0], self.fixed_until[0], _MONTH), self.fixed_until
+        )
+        return revealed_zone(training, self.zone, ticks_of(index), later_zone)
+
+    def shifts(self, positions: Ints, index: Any) -> Ints:
         """Return by how many whole rows the clock has been put forward since the first row."""
         ticks = self.first + np.append(0, positions) * self.step
-        offsets = clock_readings(ticks, self.zone) - ticks
+        offsets = clock_readings(ticks, self.zone_shown_by(index)) - ticks
         rows = (offsets[1:] - offsets[0]) / self.step
         return np.where(rows % 1 == 0, rows, 0).astype(np.intp)
 
