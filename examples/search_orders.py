@@ -2,8 +2,8 @@
 Choose the orders in a Pipeline
 ===============================
 
-Seattle's daily high temperature is driven by the day's rain: on wet days it depends less on
-yesterday's. Cross-validation chooses the orders, and a plain AR is the yardstick on later days.
+Seattle's daily wind is driven by the temperature: on cold days it is stronger, and much harder
+to predict. Cross-validation chooses the orders, and a plain AR is the yardstick on later days.
 The picture goes to search_orders.png.
 """
 
@@ -16,14 +16,13 @@ from skdrivenar import DrivenARRegressor, log_density_scorer, make_lagged
 from skdrivenar.datasets import load_seattle
 from skdrivenar.plotting import CoefficientDisplay, SearchDisplay
 
-X, y = load_seattle(return_X_y=True, signal="temp_max", drivers="precipitation")
-table, high = make_lagged(X, y, max_lag=6)
-cut = int(0.7 * len(high))
-train, test = (table[:cut], high[:cut]), (table[cut:], high[cut:])
+X, y = load_seattle(return_X_y=True, signal="wind", drivers="temp_max")
+table, wind = make_lagged(X, y, max_lag=6)
+cut = int(0.7 * len(wind))
+train, test = (table[:cut], wind[:cut]), (table[cut:], wind[cut:])
 
 # No scaler is needed. It stands here for whatever steps your own Pipeline has.
-driven = DrivenARRegressor(M_mean=1, timing="current", clip=0.01)
-pipeline = Pipeline([("scale", StandardScaler()), ("ar", driven)])
+pipeline = Pipeline([("scale", StandardScaler()), ("ar", DrivenARRegressor())])
 # K only sets where the solver starts, so its values tie up to rounding.
 grid = {"ar__p": [1, 2, 4, 6], "ar__M": [0, 1, 2], "ar__K": [6, 12]}
 search = GridSearchCV(pipeline, grid, scoring=log_density_scorer, cv=TimeSeriesSplit(4))
@@ -39,6 +38,6 @@ figure, axes = plt.subplots(1, 3, figsize=(12, 3.4), layout="constrained")
 SearchDisplay.from_search(search, ax=axes[0])
 CoefficientDisplay.from_estimator(search, *train, lags=[1], ax=axes[1:])
 axes[0].set_ylabel("cross-validated log-density")
-axes[1].set(xlabel="rain (mm)", ylabel="AR coefficient ($a = -\\varphi$)")
-axes[2].set(xlabel="rain (mm)", ylabel="σ of the high (°C)")
+axes[1].set(xlabel="high (°C)", ylabel="AR coefficient ($a = -\\varphi$)")
+axes[2].set(xlabel="high (°C)", ylabel="σ of the wind (m/s)")
 figure.savefig("search_orders.png", dpi=90)

@@ -195,7 +195,6 @@ class TestDegenerateData:
         ({"p": 100_000}, "past the limit"),
         ({"M": 10**9}, "limit is 5,000"),
         ({"M": True}, "M must be an integer"),
-        ({"M": 3, "K": 2}, "Raise K"),
         ({"basis": "spline"}, "basis must be"),
         ({"timing": "now"}, "timing must be one of"),
         ({"n_drivers": 2}, "too few"),

@@ -314,13 +314,14 @@ def test_windows_are_placed_in_the_season(is_dated):
     whole = model.predict(X, y)
     assert_allclose(model.predict(X[380:], y[380:]), whole[380:])
     assert_allclose(model.forecast(X[400:401], history=(X[:400], y[:400])).mean, whole[400])
-    late = model.forecast(X[400:401], history=(X[103:400], y[103:400]))
-    assert_allclose(late.mean, whole[400], atol=0.5)
     with pytest.warns(UserWarning, match="does not continue"):
         model.predict(X[:380])
-    if not is_dated:
-        with pytest.warns(UserWarning, match="where this history lies"):
-            model.forecast(X[400:], history=(X[390:400], y[390:400]))
+    late = X[103:400], y[103:400]
+    if is_dated:
+        assert_allclose(model.forecast(X[400:401], history=late).mean, whole[400], atol=0.5)
+    else:
+        with pytest.raises(ValueError, match="where this history lies"):
+            model.forecast(X[400:401], history=late)
 
 
 def test_one_step_predictions_never_read_their_own_row_or_later(fitted):

@@ -25,7 +25,7 @@ PRINTED = {
     "watch_a_sensor": r"^02 Aug 16:00.*\n06 Aug 00:00.*\n08 Aug 22:00.*\n$",
     "regimes": "Chosen: a delay of 0",
     "self_exciting": r"delay = 1\n(.*\n)+95% interval",
-    "search_orders": r"M = 1, p = \d\n.*\n  plain AR +-2\.4.*\n  driven AR +-2\.[34]",
+    "search_orders": r"M = 1, p = \d\n.*\n  plain AR +-1\.6[67].*\n  driven AR +-1\.6[12]",
 }
 
 

@@ -20,6 +20,15 @@ from skdrivenar.datasets import make_coupled_signal, make_driven_ar
 FOLDER = Path(__file__).parent / "stored"
 HELD_OUT = 6
 HOLIDAYS = {f"{year}-{day}": day for year in range(2018, 2023) for day in ("05-01", "12-25")}
+OF_FORECASTERS = [
+    "holidays",
+    "counts",
+    "pooled",
+    "forecasts",
+    "total of series",
+    "total of steps",
+    "forecaster summary",
+]
 
 
 def columns():

@@ -12,15 +12,6 @@ from numpy.testing import assert_allclose
 FOLDER = stored_forecasters.FOLDER
 FORECASTERS = sorted(FOLDER.glob("*-forecasters.pkl"))
 RESULTS = sorted(FOLDER.glob("*-results-and-wrappers.pkl"))
-FORECASTERS_AND_THEIR_RESULTS = [
-    "holidays",
-    "counts",
-    "pooled",
-    "forecasts",
-    "total of series",
-    "total of steps",
-    "forecaster summary",
-]
 
 # The relative tolerance of each answer that has moved. Without trees, the cdf used to be
 # interpolated in a table.
@@ -53,12 +44,18 @@ def check_forecasters(path, names=None):
     return {name: model for name, (model, _) in found.items()}
 
 
-def check_results(path, names=FORECASTERS_AND_THEIR_RESULTS):
+def check_results(path, names=stored_results.OF_FORECASTERS):
     values, found = pickle.loads(path.read_bytes())
     things = {name: pickle.loads(found[name][0]) for name in names}
     for name, thing in things.items():
         answers = stored_results.answers(name, thing, values)
-        assert_allclose(answers, found[name][1], rtol=1e-7, atol=1e-9, err_msg=name)
+        expected = found[name][1]
+        if name == "forecasts" and path.stem.startswith("format-3"):
+            # The last answers are the bounds of the total, which now comes from joint paths.
+            n_bounds = thing.sum().interval().size
+            assert_allclose(answers[-n_bounds:], expected[-n_bounds:], rtol=0.02)
+            answers, expected = answers[:-n_bounds], expected[:-n_bounds]
+        assert_allclose(answers, expected, rtol=1e-7, atol=1e-9, err_msg=name)
     return things
 
 
