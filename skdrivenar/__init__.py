@@ -26,6 +26,7 @@ from ._forecasting.summary import ForecasterSummary
 from ._inputs.tables import make_lagged
 from ._storage.aliases import register_format_1_names as _register_format_1_names
 from ._variance.estimator import LogVarianceModel
+from ._variance.summary import IntervalSummary
 
 __version__ = "0.3.0"
 __all__ = [
@@ -41,6 +42,7 @@ __all__ = [
     "ForecasterSummary",
     "Forecasts",
     "HypothesisTest",
+    "IntervalSummary",
     "LogVarianceModel",
     "ManySeries",
     "Moments",

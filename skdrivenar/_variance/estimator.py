@@ -1,67 +1,79 @@
-"""The variance model (paper section 3), on its own or around the mean of any regressor."""
+"""Intervals around any regressor, and the paper's model of the variance (section 3)."""
 
 from dataclasses import KW_ONLY, dataclass, replace
-from itertools import count
 from typing import Any, ClassVar, Self
 
 import numpy as np
 from sklearn.base import BaseEstimator
-from sklearn.utils import Tags
+from sklearn.utils import RegressorTags, Tags, get_tags
 
-from .._base.fitted import columns_of, commit, solver_attributes, warn_of
-from .._base.keywords import spec_from, suited_to
+from .._base.fitted import columns_of, commit, warn_of
+from .._base.keywords import is_auto, spec_from, suited_to
 from .._base.reports.inference import summarise
 from .._base.reports.summary import Summary
 from .._base.scored import SCORED_SHARE, Scored
 from .._base.series_model import OneStep
 from .._core.fitted import FittedModel
-from .._core.fitting.fit import fit
-from .._core.fitting.result import Fit
 from .._core.fitting.spec import Spec
-from .._core.fitting.starts import slice_start
 from .._core.model.model import Model
-from .._core.model.units import coefficients
 from .._core.prediction.one_step import one_step
 from .._core.prediction.warnings import held_in_rows
-from .._core.rows import Layout, Rows
-from .._core.types import Data, Floats, Mask, Numbers
-from .._inputs import frames, parameters
-from .._inputs.reading import Series, read, read_weights, required
-from .._inputs.training import NO_DRIVER, Training, read_training
+from .._core.types import Data, Floats, Seed
+from .._inputs import arrays, frames, parameters
+from .._inputs.columns import Columns
+from .._inputs.reading import read_signal, read_weights, required
 from .._storage import Storable
-from .mean_regressor import MeanProblem, non_numeric, predict_accepted, require_regressor, zeroed
-
-# A mean is clearly not 0 beyond this share of σ, which widens σ by 5%, and this many standard
-# errors, both of y / σ and of y itself.
-_OFF_CENTRE, _CERTAIN_SCALED, _CERTAIN_RAW = 0.3, 5.0, 3.0
+from .._storage.digests import digest_of_signal
+from . import drivers, paper
+from .assessment import Assessment
+from .bounds import Bounds
+from .columns import RawTable, require_columns
+from .errors.fit import fit_errors
+from .errors.model import ErrorModel
+from .errors.ridge import SCORING_STEPS
+from .folds import AUTO_FOLDS, Splitting
+from .laws import RowLaws
+from .mean import MeanProblem, is_regressor_instance, predict_rows, require_regressor
+from .recalibration import Recalibration
+from .shapes import StandardNormal
+from .summary import IntervalSummary, summarise_intervals
 
 
 @dataclass(eq=False, repr=False)
 class LogVarianceModel(Storable, BaseEstimator):
-    """Normal noise whose log standard deviation is a function of the drivers.
+    """Prediction intervals around any regressor, or the paper's model of log σ.
 
-    The noise lies around 0, or around any regressor given as `mean`, whose predictions then get
-    intervals that are narrow where its errors are small. `predict` gives σ in both cases.
+    With a `mean`, it is a regressor. It learns from the mean's out-of-fold errors how large they
+    are in each row, to which side they lean, and what shape they have. Quantiles, intervals,
+    densities and σ are all read from that one distribution.
 
-    The fit starts from K slices of the sorted driver, and climbs by Newton-Raphson with step
-    halving. Every numeric column of X is a driver. The order of the rows matters only to `cv`.
+    Without a `mean`, y is normal noise around 0 whose log σ is a function of the columns, and
+    `predict` gives σ.
 
     Parameters
     ----------
-    M : int, default=1
-        The order of log σ.
+    M : int or "auto", default="auto"
+        An integer is the paper's model: normal noise, with log σ of this order in the numeric
+        columns. With a mean, "auto" is the flexible model of the errors, which reads any X and
+        ignores `K`, `basis`, `clip`, `max_iter` and `tol`. Without a mean it is order 1, with a
+        ridge if there are several columns and held-out rows ask for one.
     K : int, optional
         The slices of the starting point; four for each coefficient by default. A converged fit
         does not depend on it.
     mean : regressor, optional
-        A clone of it predicts the mean of y, which is 0 by default. It gets X as you gave it,
-        with any text, categories or dates. A `FrozenEstimator` is not refitted and ignores `cv`,
-        so give `fit` rows that it has not seen.
-    cv : int, splitter, list of (train, test) or None, default=5
-        σ is fitted to the mean's errors on the held-out rows of these folds. A number gives
-        unshuffled folds in row order. None uses the fitted residuals, which suits only a rigid
-        mean, and alternates with fits of the mean weighted by 1/σ² if it takes weights. For a
-        linear mean, that reaches the joint maximum of the likelihood.
+        A clone of it predicts y. It gets X as you gave it, with any gaps, text or dates. A
+        `FrozenEstimator` is not refitted and ignores `cv`, so give `fit` rows that it has not seen.
+    cv : "auto", int, splitter, list of (train, test) or None, default="auto"
+        The folds whose held-out errors are modelled. "auto" is five folds: by `groups` if they
+        are given, blocks in row order if X has dates or `_lag` names, and otherwise shuffled. A
+        number gives so many blocks, or folds by `groups`. None uses the fitted residuals, which
+        suits only a rigid mean. With an integer M it also alternates with fits of the mean
+        weighted by 1/σ², which for a linear mean reaches the joint maximum of the likelihood.
+    bounds : "auto" or (low, high), default="auto"
+        The range of y, with None for no bound. "auto" is a floor of 0 if y is never negative,
+        and no bound for the paper's model.
+    random_state : int, Generator or RandomState, optional
+        Seeds the shuffled folds and the model of the errors. None gives the same fit each time.
     basis : str or transformer, default="polynomial"
         As in `DrivenARRegressor`.
     clip : float or None, default=0.0
@@ -75,6 +87,8 @@ class LogVarianceModel(Storable, BaseEstimator):
     ----------
     mean_ : regressor or None
         The clone of `mean`, fitted on all rows.
+    n_iter_ : int
+        The solver's rounds. The attributes below belong to the paper's model alone.
     coef_ : ndarray of shape (n_functions,)
         Log σ, on powers of the drivers or on 1 and the basis's functions.
     initial_coef_ : ndarray of shape (n_functions,)
@@ -83,35 +97,45 @@ class LogVarianceModel(Storable, BaseEstimator):
         Of the transitions, for those bases.
     log_likelihood_, aic_, bic_ : float
         Of the residuals that σ was fitted to. The mean's parameters are not counted.
-    n_iter_ : int
-        The solver's rounds.
     converged_ : bool
-        Whether they reached `tol`.
+        Whether the solver reached `tol`.
 
     Examples
     --------
+    >>> import numpy as np
+    >>> from sklearn.linear_model import LinearRegression
     >>> from skdrivenar import LogVarianceModel
+    >>> rng = np.random.default_rng(0)
+    >>> X = rng.uniform(1, 10, (1000, 1))
+    >>> y = X[:, 0] * (10 + rng.normal(size=1000))
+    >>> model = LogVarianceModel(mean=LinearRegression()).fit(X, y)
+    >>> model.predict_interval([[2], [8]], coverage=0.9).round(-1)
+    array([[20., 20.],
+           [70., 90.]])
+
+    The paper's model, of noise around 0:
+
     >>> model = LogVarianceModel().fit([[0], [0], [1], [1]], [1, -1, 2, -2])
     >>> model.predict([[0], [1]]).round(6)
     array([1., 2.])
-
-    Intervals around a regressor:
-
-    >>> from sklearn.linear_model import LinearRegression
-    >>> model = LogVarianceModel(mean=LinearRegression(), cv=None)
-    >>> model.fit([[0], [0], [1], [1]], [11, 9, 22, 18]).predict_interval([[0], [1]]).round(1)
-    array([[ 8. , 12. ],
-           [16.1, 23.9]])
     """
 
-    _model: ClassVar[Model]
-    _non_numeric: ClassVar[tuple[int, ...]] = ()  # the places of the columns that σ does not read
+    __metadata_request__fit = {"groups": True}
+    __metadata_request__predict = {"return_std": True}  # through Pipelines
 
-    M: int = 1
+    _model: ClassVar[Model | ErrorModel]
+    _bounds: ClassVar[Bounds]
+    _non_numeric: ClassVar[drivers.Places]  # the columns that the paper's model does not read
+    _held_out: ClassVar[tuple[Any, Assessment] | None]  # with the digest of the training y
+    _recalibration: ClassVar[Recalibration | None]
+
+    M: int | str = "auto"
     K: int | None = None
     _: KW_ONLY
     mean: Any = None
-    cv: Any = 5
+    cv: Any = "auto"
+    bounds: Any = "auto"
+    random_state: Seed = None
     basis: Any = "polynomial"
     clip: float | None = 0.0
     max_iter: int = 100
@@ -121,107 +145,187 @@ class LogVarianceModel(Storable, BaseEstimator):
         tags = super().__sklearn_tags__()
         tags.input_tags.allow_nan = True
         tags.target_tags.required = True
+        if is_regressor_instance(self.mean):
+            accepted = get_tags(self.mean).input_tags
+            tags.estimator_type = "regressor"
+            tags.regressor_tags = RegressorTags(poor_score=True)  # `score` is no R²
+            tags.input_tags.allow_nan = accepted.allow_nan
+            tags.input_tags.positive_only = accepted.positive_only
+            tags.input_tags.sparse = accepted.sparse and is_auto(self.M)
         return tags
 
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        super().__setstate__(state)
-        if "_model" in state:  # earlier releases had no mean
-            self.__dict__.setdefault("mean_", None)
+    def fit(self, X: Data, y: Data, sample_weight: Data = None, groups: Data = None) -> Self:
+        """Fit the mean, and the model of its errors. Rows whose y is NaN are left out.
 
-    def fit(self, X: Data, y: Data, sample_weight: Data = None) -> Self:
-        """Maximise the likelihood. Rows with anything missing are left out.
-
-        A mean that accepts NaN in X still learns from those rows.
+        The paper's model of σ also leaves out rows that lack a driver.
 
         Parameters
         ----------
-        X : array-like of shape (n, n_drivers)
-            The drivers, and any other columns that the mean reads.
+        X : array-like of shape (n, n_features)
+            The drivers, or with a mean and `M="auto"`, anything that the mean takes.
         y : array-like of shape (n,)
             The target of `mean` or, without one, noise of mean 0, such as residuals.
         sample_weight : array-like of shape (n,), optional
-            How often each row counts, for σ and for the mean. A mean that takes no weights draws
+            How much each row counts, for σ and for the mean. A mean that takes no weights draws
             a warning.
+        groups : array-like of shape (n,), optional
+            Labels for `cv`, such as patients. The intervals are then those of a new group.
 
         Returns
         -------
         self
         """
+        splitting = Splitting(X, required(y), groups, parameters.seed(self.random_state))
         if self.mean is not None:
             require_regressor(self.mean)
-        others = {} if self.mean is None else non_numeric(X)
-        training = read_training(zeroed(X, (*others,)), y, sample_weight, "all", 0, in_time=False)
-        names = _driver_names(training.columns.labels, (*others,))
-        training = replace(training, rows=_rows(training.series, (*others,)), names=names)
-        keywords = {**vars(self), "M_var": self.M, "fit_intercept": False}
-        spec, _ = suited_to(spec_from(keywords), training)
-        if self.mean is None:
-            mean, rows = None, training.rows
-            result = fit(spec.sample(rows, training.weights), spec)
-            notes = _centre_notes(result.model, rows, training.weights)
+            require_columns(X)
+        if self.mean is not None and is_auto(self.M):
+            attributes = self._fit_error_model(X, y, sample_weight, splitting)
         else:
-            mean, residuals, result, notes = self._fit_around_mean(X, training, spec, others)
-            rows = replace(training.rows, y=residuals)
-        model = result.model
-        start, _ = slice_start(spec.sample(rows, training.weights), model, spec.K)
-        coef, initial = (coefficients(m)["log_sigma"] for m in (model, start))
-        attributes = {"_model": model, "coef_": coef, "initial_coef_": initial}
-        attributes |= {"mean_": mean, "_non_numeric": (*others,)}
-        warn_of(notes, result)
-        commit(self, {**training.columns.attributes, **solver_attributes(result), **attributes})
+            attributes = self._fit_paper_model(X, y, sample_weight, splitting)
+        commit(self, {"_non_numeric": (), "_held_out": None, "_recalibration": None, **attributes})
         return self
 
-    def _fit_around_mean(
-        self, X: Data, training: Training, spec: Spec, others: dict[int, Numbers | None]
-    ) -> tuple[Any, Floats, Fit, list[str]]:
-        """The fitted mean, the residuals that σ is fitted to, that fit, and what to warn of."""
-        rows, labels = training.rows, training.columns.labels
-        problem = MeanProblem.of(self.mean, X, rows.y, training.weights)
-        try:
-            problem, mean = problem.fit_accepted(_complete(rows))
-        except (TypeError, ValueError) as error:
-            if others:
-                error.add_note(
-                    f"The mean gets X as it is, with text or dates in {[labels[j] for j in others]}"
-                    ". Encode or drop them in its own Pipeline, with a ColumnTransformer."
-                )
-            raise
-        notes = problem.weight_notes()
-        if self.cv is None and not problem.is_frozen:
-            mean, precision, result = _alternate(problem, mean, rows, spec)
-            residuals = problem.residuals(mean)
-            return mean, residuals, result, notes + problem.overfit_notes(residuals, precision)
-        if problem.is_frozen:
-            residuals = problem.residuals(mean)
-        else:
-            residuals = problem.out_of_fold(problem.folds(self.cv))
-            columns = [others.get(j, values) for j, values in enumerate(training.series.X.T)]
-            named = {repr(n): v for n, v in zip(labels, columns, strict=True) if v is not None}
-            notes += problem.order_notes(self.cv, residuals, {**named, "y": problem.y})
-        result = fit(spec.sample(replace(rows, y=residuals), training.weights), spec)
-        return mean, residuals, result, notes
+    def _fit_error_model(
+        self, X: Data, y: Data, sample_weight: Data, splitting: Splitting
+    ) -> dict[str, Any]:
+        table = RawTable(X)
+        signal = read_signal(X, y, table.n_rows)
+        weights = arrays.as_weights(sample_weight, table.n_rows)
+        frames.check_same_index(X, sample_weight, "sample_weight")
+        problem = MeanProblem.of(self.mean, X, signal, weights)
+        bounds = Bounds.of(self.bounds, np.where(problem.usable, problem.y, np.nan), may_guess=True)
+        result = fit_errors(problem, table, splitting, self.cv, bounds)
+        warn_of(problem.weight_warnings())
+        return {
+            **Columns(table.n_columns, table.names).attributes,
+            "mean_": result.mean,
+            "n_iter_": SCORING_STEPS,
+            "_model": result.model,
+            "_bounds": bounds,
+            "_held_out": (digest_of_signal(problem.y), result.held_out),
+        }
 
-    def predict(self, X: Data) -> Floats:
-        """The standard deviation σ(x). The mean is `mean_.predict(X)`.
+    def _fit_paper_model(
+        self, X: Data, y: Data, sample_weight: Data, splitting: Splitting
+    ) -> dict[str, Any]:
+        skipped = () if self.mean is None else drivers.non_numeric(X)
+        training = drivers.training_rows(X, y, sample_weight, skipped)
+        rows, weights = training.rows, training.weights
+        order = 1 if is_auto(self.M) else self.M
+        keywords = {**vars(self), "M": order, "M_var": order, "fit_intercept": False}
+        spec, _ = suited_to(spec_from(keywords), training)
+        bounds = Bounds.of(self.bounds, rows.y.astype(float), may_guess=False)
+        sigma = paper.SigmaProblem(rows, weights, spec)
+
+        if self.mean is None:
+            mean = None
+            if is_auto(self.M) and rows.layout.n_drivers > 1 and self.cv is not None:
+                usable = np.zeros(len(rows), bool)
+                usable[spec.sample(rows, weights).chosen] = True
+                if np.count_nonzero(usable) >= AUTO_FOLDS:
+                    sigma = paper.with_chosen_ridge(sigma, splitting.folds(self.cv, usable))
+            result = sigma.fit()
+            warnings = paper.centre_warnings(result.model, rows, weights)
+        else:
+            problem = MeanProblem.of(self.mean, X, rows.y, weights)
+            mean = problem.fit()
+            if self.cv is None and not problem.is_frozen:
+                mean, sigma, result = paper.alternate(problem, mean, sigma)
+            else:
+                sigma = sigma.with_noise(self._errors(problem, mean, splitting))
+                result = sigma.fit()
+            warnings = problem.weight_warnings()
+
+        warn_of(warnings, result)
+        return {
+            **training.columns.attributes,
+            **sigma.attributes(result),
+            "mean_": mean,
+            "_bounds": bounds,
+            "_non_numeric": skipped,
+        }
+
+    def _errors(self, problem: MeanProblem, mean: Any, splitting: Splitting) -> Floats:
+        """Return the errors that the paper's model is fitted to."""
+        if self.cv is None or problem.is_frozen:
+            predictions = problem.predictions(mean)
+        else:
+            predictions = problem.out_of_fold(splitting.folds(self.cv, problem.usable))
+        return predictions.pooled_errors(problem.y)
+
+    def update(self, X: Data, y: Data) -> Self:
+        """Recalibrate the intervals on later rows, without refitting anything.
+
+        All intervals are moved and stretched to suit the recent errors. A row's weight halves with
+        every 100 rows after it. The mean's predictions do not change.
 
         Parameters
         ----------
-        X : array-like of shape (n, n_drivers)
-            The drivers.
+        X, y : array-like
+            Rows that the model has not seen, the latest last.
 
         Returns
         -------
-        ndarray of shape (n,)
+        self
         """
-        rows = self._read(X, None)
-        return one_step(self._model, rows).std
+        laws, signal = self._fitted_laws(X, required(y))
+        bounds = self._bounds.after(signal)
+        earlier = self._recalibration or Recalibration.empty()
+        recalibration = earlier.after(replace(laws, bounds=bounds), signal)
+        self._bounds, self._recalibration = bounds, recalibration  # type: ignore[misc]
+        return self
 
-    def predict_interval(self, X: Data, *, coverage: float = 0.95) -> Floats:
-        """Central normal intervals around the mean.
+    def predict(self, X: Data, *, return_std: bool = False) -> Any:
+        """Return the mean's prediction or, if there is no `mean`, σ.
 
         Parameters
         ----------
-        X : array-like of shape (n, n_drivers)
+        X : array-like of shape (n, n_features)
+            As in `fit`.
+        return_std : bool, default=False
+            With a mean, also return σ: the root of the expected square of the prediction's error.
+
+        Returns
+        -------
+        prediction : ndarray of shape (n,)
+        std : ndarray of shape (n,)
+            Only if `return_std`.
+        """
+        columns = columns_of(self)
+        return_std = parameters.flag("return_std", return_std)
+        if self.mean_ is not None and not return_std:
+            table = RawTable(X)
+            table.require_like(columns)
+            return predict_rows(self.mean_, X, np.arange(table.n_rows))
+        if self.mean_ is None and return_std:
+            raise ValueError("Without a mean, predict already gives σ. Leave out return_std.")
+        laws, _ = self._laws(X)
+        return (laws.prediction, laws.sigma()) if return_std else laws.sigma()
+
+    def predict_quantile(self, X: Data, q: Data) -> Floats:
+        """Return quantiles of y. They never cross, and keep to the bounds.
+
+        Parameters
+        ----------
+        X : array-like of shape (n, n_features)
+            As in `fit`.
+        q : float or array-like of shape (n_levels,)
+            Probabilities between 0 and 1.
+
+        Returns
+        -------
+        ndarray of shape (n, n_levels)
+        """
+        levels = parameters.probabilities("q", q)
+        return self._laws(X)[0].quantile(levels)
+
+    def predict_interval(self, X: Data, *, coverage: float = 0.95) -> Floats:
+        """Return central intervals, which leave equal chances below and above.
+
+        Parameters
+        ----------
+        X : array-like of shape (n, n_features)
             As in `fit`.
         coverage : float, default=0.95
             The probability of each interval.
@@ -229,13 +333,12 @@ class LogVarianceModel(Storable, BaseEstimator):
         Returns
         -------
         ndarray of shape (n, 2)
-            Lower and upper bounds. They are NaN, with a warning, where the mean refuses a NaN in X.
+            Lower and upper bounds.
         """
-        probabilities = parameters.central(coverage)
-        return self._predictive(X, None).quantile(probabilities)
+        return self.predict_quantile(X, parameters.central(coverage))
 
     def residuals(self, X: Data, y: Data, *, standardize: bool = False) -> Floats:
-        """y minus the prediction of `mean_`.
+        """Return y minus the prediction of `mean_`.
 
         On its training rows, a flexible mean's residuals are smaller than σ says.
 
@@ -251,12 +354,14 @@ class LogVarianceModel(Storable, BaseEstimator):
         ndarray of shape (n,)
             NaN where y is NaN.
         """
-        predicted = self._predictive(X, required(y))
-        residuals = np.subtract(predicted.y, predicted.mean, dtype=float)
-        return residuals / predicted.std if standardize else residuals
+        laws, signal = self._laws(X, required(y))
+        residuals = signal - laws.prediction
+        return residuals / laws.sigma() if standardize else residuals
 
     def log_density(self, X: Data, y: Data) -> Floats:
-        """The log-density of each row.
+        """Return the log-density of each row.
+
+        On a bound that the training y reached, such as no rain, it is the log-probability.
 
         Parameters
         ----------
@@ -268,10 +373,11 @@ class LogVarianceModel(Storable, BaseEstimator):
         ndarray of shape (n,)
             NaN where y is NaN.
         """
-        return self._predictive(X, required(y)).log_density()
+        laws, signal = self._laws(X, required(y))
+        return laws.log_density(signal)
 
     def score(self, X: Data, y: Data, sample_weight: Data = None) -> float:
-        """The mean log-density, over the rows whose y is not NaN.
+        """Return the mean log-density, over the rows whose y is not NaN.
 
         Parameters
         ----------
@@ -284,135 +390,88 @@ class LogVarianceModel(Storable, BaseEstimator):
         """
         return self._scored(X, y, sample_weight).mean_log_density()
 
-    def summary(self, X: Data, y: Data, *, robust: bool = True) -> Summary:
-        """The coefficients of log σ with standard errors, and checks of the residuals.
-
-        The residuals are out of fold as in `fit`, so this fits the mean on each fold again.
+    def summary(
+        self, X: Data, y: Data, *, robust: bool = True, groups: Data = None
+    ) -> Summary | IntervalSummary:
+        """Report what widens the intervals and how well they cover, or the paper's coefficients.
 
         Parameters
         ----------
         X, y : array-like
-            The training rows. Each counts once, whatever weights the fit had. The residual tests
-            need them in time order.
+            The training rows, which are judged out of fold, each counting once. The paper's model
+            fits the mean on each fold again, and its residual tests need rows in time order. The
+            flexible model also takes rows that it has not seen.
         robust : bool, default=True
-            Sandwich errors, which hold when the noise is not normal or its σ is misspecified.
+            For the paper's model, sandwich errors, which hold when the noise is not normal or its
+            σ is misspecified.
+        groups : array-like of shape (n,), optional
+            For the paper's model, those of `fit`.
 
         Returns
         -------
-        Summary
-            It prints as a report, and has `names`, `estimates`, `covariance` and `to_frame()`.
+        IntervalSummary or Summary
+            The latter for the paper's model. Both print as a report, and have `to_frame()`.
         """
-        robust, rows = parameters.flag("robust", robust), self._read(X, required(y))
+        columns = columns_of(self)
+        robust = parameters.flag("robust", robust)
+        if isinstance(self._model, ErrorModel):
+            return self._interval_summary(X, y)
+        rows = drivers.later_rows(X, required(y), columns, self._non_numeric)
         if self.mean_ is not None:
             problem = MeanProblem.of(self.mean_, X, rows.y, None)
-            if self.cv is None or problem.is_frozen:
-                residuals = rows.y - self._centre(X, rows, problem.usable & _complete(rows))
-            else:
-                if not _complete(rows).all():
-                    problem, _ = problem.fit_accepted(_complete(rows))
-                residuals = problem.out_of_fold(problem.folds(self.cv))
-            rows = replace(rows, y=residuals)
+            splitting = Splitting(X, y, groups, parameters.seed(self.random_state))
+            rows = replace(rows, y=self._errors(problem, self.mean_, splitting))
         fitted = FittedModel(
-            _with_order(self._model, len(self.coef_)),
+            self._model,
             rows.layout,
             Spec(intercept=False),
-            names=_driver_names(columns_of(self).labels, self._non_numeric),
+            names=drivers.driver_names(columns.labels, self._non_numeric),
             target=frames.signal_name(y),
-            n_parameters=round(self.aic_ / 2 + self.log_likelihood_),  # every release stored these
+            n_parameters=round(self.aic_ / 2 + self.log_likelihood_),
         )
         return summarise(type(self).__name__, fitted, rows, robust)
 
+    def _interval_summary(self, X: Data, y: Data) -> IntervalSummary:
+        columns, table = columns_of(self), RawTable(X)
+        table.require_like(columns)
+        signal = read_signal(X, y, table.n_rows).astype(float)
+        target = frames.signal_name(y)
+        if self._held_out is not None and self._held_out[0] == digest_of_signal(signal):
+            return summarise_intervals(self._held_out[1], table, target, is_out_of_fold=True)
+        assessment = Assessment.of(self._laws(X)[0], signal, np.arange(table.n_rows))
+        return summarise_intervals(assessment, table, target, is_out_of_fold=False)
+
     def _scored(self, X: Data, y: Data, sample_weight: Data) -> Scored:
-        rows = self._predictive(X, required(y), least_share=SCORED_SHARE)
-        rows = rows._replace(y=np.where(np.isnan(rows.mean), np.nan, rows.y))
-        return Scored.of(rows, read_weights(X, y, sample_weight, len(rows.y)))
+        laws, signal = self._laws(X, required(y), least_share=SCORED_SHARE)
+        rows = OneStep(
+            signal, laws.prediction, laws.sigma(), laws.quantile, lambda: laws.log_density(signal)
+        )
+        return Scored.of(rows, read_weights(X, y, sample_weight, len(signal)))
 
-    def _read(self, X: Data, y: Data, least_share: float = 0.0) -> Rows:
-        columns = columns_of(self)
-        if self._non_numeric:  # text in the wrong place would hide the cause
-            frames.check_names(frames.feature_names(X), columns.names or [], "X")
-        series = read(zeroed(X, self._non_numeric), y, columns, in_time=False)
-        rows = _rows(series, self._non_numeric)
-        warn_of(held_in_rows(self._model, rows, least_share))
-        return rows
+    def _laws(self, X: Data, y: Data = None, least_share: float = 0.0) -> tuple[RowLaws, Floats]:
+        """Return each row's distribution after any updates, and y as numbers."""
+        laws, signal = self._fitted_laws(X, y, least_share)
+        if self._recalibration is not None:
+            laws = self._recalibration.applied(laws)
+        return laws, signal
 
-    def _centre(self, X: Data, rows: Rows, wanted: Mask) -> Floats:
+    def _fitted_laws(self, X: Data, y: Data, least_share: float = 0.0) -> tuple[RowLaws, Floats]:
+        """Return the distributions as `fit` left them. `least_share` is that of `held_in_rows`."""
+        columns, model = columns_of(self), self._model
+        if isinstance(model, ErrorModel):
+            table = RawTable(X)
+            table.require_like(columns)
+            n_rows = table.n_rows
+            signal = np.full(n_rows, np.nan) if y is None else read_signal(X, y, n_rows)
+            prediction = predict_rows(self.mean_, X, np.arange(n_rows))
+            return model.laws(table, prediction, self._bounds), signal.astype(float)
+
+        rows = drivers.later_rows(X, y, columns, self._non_numeric)
+        warn_of(held_in_rows(model, rows, least_share))
         if self.mean_ is None:
-            return np.zeros(len(rows))
-        return predict_accepted(self.mean_, X, wanted, _complete(rows))
-
-    def _predictive(self, X: Data, y: Data, least_share: float = 0.0) -> OneStep:
-        rows = self._read(X, y, least_share)
-        mean = self._centre(X, rows, ~np.isnan(rows.y) | (y is None))
-        return OneStep.of(self._model.noise, rows.y, mean, one_step(self._model, rows).std)
-
-
-def _rows(series: Series, non_numeric: tuple[int, ...]) -> Rows:
-    X = np.delete(series.X, non_numeric, axis=1) if non_numeric else series.X
-    return replace(series, X=X).rows(Layout(X.shape[1] or 1))
-
-
-def _driver_names(labels: list[str], non_numeric: tuple[int, ...]) -> tuple[str, ...]:
-    return tuple(name for j, name in enumerate(labels) if j not in non_numeric) or NO_DRIVER
-
-
-def _complete(rows: Rows) -> Mask:
-    return np.asarray(~np.isnan(rows.X).any(axis=1))
-
-
-def _alternate(
-    problem: MeanProblem, mean: Any, rows: Rows, spec: Spec
-) -> tuple[Any, Floats | None, Fit]:
-    """Fit σ to the residuals and the mean with weights 1/σ², while the likelihood rises.
-
-    Returns the mean, the 1/σ² that it was fitted with, and the fit of σ.
-    """
-
-    def fit_sigma(mean: Any) -> Fit:
-        return fit(spec.sample(replace(rows, y=problem.residuals(mean)), problem.weights), spec)
-
-    precision, result = None, fit_sigma(mean)
-    if not problem.takes_weights:
-        return mean, precision, result
-    for _ in range(spec.max_iter):
-        std = one_step(result.model, rows).std
-        new_precision = (std.min() / std) ** 2
-        new_mean = problem.fit(precision=new_precision)
-        new = fit_sigma(new_mean)
-        gain = (new.log_likelihood - result.log_likelihood) / result.n_rows
-        if gain > 0:
-            mean, precision, result = new_mean, new_precision, new
-        if gain <= spec.tol:
-            return mean, precision, result
-    return mean, precision, result._replace(n_iter=spec.max_iter, converged=False)
-
-
-def _centre_notes(model: Model, rows: Rows, weights: Floats | None) -> list[str]:
-    """Whether y, which was taken to have a mean of 0, clearly has another."""
-    used = Spec().sample(rows, weights).chosen
-    y = rows.y[used].astype(float)
-    counts = np.ones(len(y)) if weights is None else weights[used] / weights[used].max()
-
-    def is_significant(values: Floats, n_errors: float) -> bool:
-        # The spread is taken around 0, not around the sample's mean, which keeps skewed noise
-        # quiet. The ratio cannot pass √n, which keeps small samples quiet.
-        return bool(abs(counts @ values) > n_errors * np.linalg.norm(counts * values))
-
-    if not is_significant(y, _CERTAIN_RAW):
-        return []
-    scaled = y / one_step(model, rows).std[used]
-    is_large = abs(np.average(scaled, weights=counts)) > _OFF_CENTRE
-    if not (is_large and is_significant(scaled, _CERTAIN_SCALED)):
-        return []
-    return [
-        f"y has a mean of {np.average(y, weights=counts):.3g}, but is taken to be noise of mean 0, "
-        "so σ measures its distance from 0 and not its spread. Pass residuals, or a regressor as "
-        "mean=, such as mean=LinearRegression()."
-    ]
-
-
-def _with_order(model: Model, n_functions: int) -> Model:
-    """The model with the order of log σ, which format 1 did not store."""
-    design = model.design
-    order = next(k for k in count() if design.basis.family.count(k) >= n_functions)
-    return replace(model, design=replace(design, sigma=replace(design.sigma, order=order)))
+            prediction = np.zeros(len(rows))
+        else:
+            prediction = predict_rows(self.mean_, X, np.arange(len(rows)))
+        centre, std = self._bounds.clip(prediction), one_step(model, rows).std
+        laws = RowLaws(prediction, centre, std, StandardNormal(), self._bounds)
+        return laws, rows.y.astype(float)

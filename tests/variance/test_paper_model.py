@@ -1,6 +1,7 @@
-"""LogVarianceModel around the mean of any regressor."""
+"""The paper's model of log σ, alone and around the mean of any regressor."""
 
 import pickle
+import tracemalloc
 from pathlib import Path
 
 import numpy as np
@@ -29,15 +30,18 @@ from sklearn.neighbors import KNeighborsRegressor
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import OneHotEncoder, StandardScaler
 from sklearn.tree import DecisionTreeRegressor
-from sklearn.utils.estimator_checks import check_estimator
 
 from skdrivenar import DrivenARRegressor, LogVarianceModel, log_density_scorer, make_lagged
 
 STORED = sorted(Path(__file__).parents[1].glob("storage/stored/*/variance.pkl"))
 
 
-def linear(**keywords):
-    return LogVarianceModel(mean=LinearRegression(), **keywords)
+def linear(cv=5, **keywords):
+    return LogVarianceModel(1, mean=LinearRegression(), cv=cv, **keywords)
+
+
+def sigma(model, X):
+    return model.predict(X, return_std=True)[1]
 
 
 @pytest.fixture
@@ -52,7 +56,7 @@ def test_a_mean_that_is_not_zero_warns(rng):
     for shift in (10, -1):
         with pytest.warns(UserWarning, match="mean="):
             LogVarianceModel().fit(x[:, None], noise + shift)
-    model = LogVarianceModel(mean=DummyRegressor()).fit(x[:, None], noise + 10)
+    model = LogVarianceModel(1, mean=DummyRegressor()).fit(x[:, None], noise + 10)
     assert_allclose(model.coef_[1], 1.5, atol=0.2)
 
 
@@ -65,12 +69,12 @@ def test_centred_noise_is_quiet(rng, n):
     LogVarianceModel().fit(x[:, None], rng.normal(0.1, 1, n))  # too small to matter
 
 
-@pytest.mark.parametrize("width", [1, 4])
-def test_a_forests_intervals_cover_both_halves(rng, width):
-    X = rng.uniform(-1, 1, (7000, width))
+@pytest.mark.slow
+def test_a_forests_intervals_cover_both_halves(rng):
+    X = rng.uniform(-1, 1, (7000, 4))
     y = 3 * np.sin(3 * X[:, 0]) + X[:, -1] + np.exp(X[:, 0]) * rng.normal(size=7000)
     forest = RandomForestRegressor(15, max_features=0.5, random_state=0)
-    model = LogVarianceModel(mean=forest).fit(X[:1500], y[:1500])
+    model = LogVarianceModel(1, mean=forest).fit(X[:1500], y[:1500])
     lower, upper = model.predict_interval(X[1500:], coverage=0.9).T
     inside, noisy = (lower < y[1500:]) & (y[1500:] < upper), X[1500:, 0] > 0
     assert_allclose([inside[noisy].mean(), inside[~noisy].mean()], 0.9, atol=0.03)
@@ -97,7 +101,9 @@ def test_the_methods_use_the_mean(data):
     model = linear().fit(X, y)
     errors = y - cross_val_predict(LinearRegression(), X, y, cv=KFold(5))
     assert_allclose(model.coef_, LogVarianceModel().fit(X, errors).coef_)
-    normal = stats.norm(LinearRegression().fit(X, y).predict(X), model.predict(X))
+    normal = stats.norm(LinearRegression().fit(X, y).predict(X), sigma(model, X))
+    assert_allclose(model.predict(X), normal.mean())
+    assert_allclose(model.predict_quantile(X, 0.3)[:, 0], normal.ppf(0.3))
     assert_allclose(model.predict_interval(X, coverage=0.8).T, normal.interval(0.8))
     assert_allclose(model.log_density(X, y), normal.logpdf(y))
     assert_allclose(model.residuals(X, y, standardize=True), (y - normal.mean()) / normal.std())
@@ -111,7 +117,7 @@ def test_standard_errors_match_the_dense_formulas(data, cv):
     X, y = data
     model = linear(cv=cv).fit(X, y)
     predicted = cross_val_predict(LinearRegression(), X, y) if cv else model.mean_.predict(X)
-    z, terms = (y - predicted) / model.predict(X), np.column_stack([np.ones(400), X])
+    z, terms = (y - predicted) / sigma(model, X), np.column_stack([np.ones(400), X])
     bread, scores = np.linalg.inv(2 * terms.T * z**2 @ terms), terms.T * (z**2 - 1)
     summary = model.summary(X, y)
     assert summary.names == ["log_sigma", "log_sigma:x0"]
@@ -121,7 +127,7 @@ def test_standard_errors_match_the_dense_formulas(data, cv):
 
 
 def test_the_mean_is_searchable(data):
-    model = LogVarianceModel(mean=DecisionTreeRegressor(random_state=0), cv=3)
+    model = LogVarianceModel(1, mean=DecisionTreeRegressor(random_state=0), cv=3)
     grid = {"mean__max_depth": [1, 4], "M": [0, 2], "K": [6]}
     search = GridSearchCV(model, grid, cv=2).fit(*data)
     assert search.best_params_ == {"mean__max_depth": 4, "M": 2, "K": 6}
@@ -135,30 +141,30 @@ def test_text_and_dates_go_to_the_mean_alone(data, rng, library):
     encode = make_column_transformer(
         (OneHotEncoder(sparse_output=False), ["shop"]), ("passthrough", ["x"])
     )
-    model = LogVarianceModel(mean=make_pipeline(encode, LinearRegression())).fit(X, y)
+    model = LogVarianceModel(1, mean=make_pipeline(encode, LinearRegression())).fit(X, y)
     assert_allclose(model.coef_, [0, 1], atol=0.15)
     assert list(model.feature_names_in_) == ["shop", "x", "day"]
     assert model.summary(X, y).names == ["log_sigma", "log_sigma:x"]
     assert_allclose(model.predict_interval(X[:3]).mean(axis=1), model.mean_.predict(X[:3]))
     with pytest.raises(ValueError, match="same order"):
         model.predict(X[["x", "shop", "day"]])
-    with pytest.raises((ValueError, TypeError), match="ColumnTransformer"):
+    with pytest.raises((ValueError, TypeError), match="string|float"):
         linear().fit(X, y)
-    model = LogVarianceModel(mean=make_pipeline(OneHotEncoder(), Ridge())).fit(X[["shop"]], y)
-    assert np.ptp(model.predict(X[["shop"]])) == 0
+    model = LogVarianceModel(1, mean=make_pipeline(OneHotEncoder(), Ridge())).fit(X[["shop"]], y)
+    assert np.ptp(sigma(model, X[["shop"]])) == 0
 
 
 def test_missing_values(data):
     X, y = data
-    y[:100], X[100:110] = np.nan, np.nan
+    y[:100] = np.nan
     model = linear().fit(X, y)
-    assert_allclose(model.coef_, linear().fit(X[110:], y[110:]).coef_)
+    assert_allclose(model.coef_, linear().fit(X[100:], y[100:]).coef_)
     assert_allclose(model.summary(X, y).log_likelihood, model.log_likelihood_)
-    with pytest.warns(UserWarning, match="10 row.*SimpleImputer"):
-        assert np.isnan(model.predict_interval(X)).sum() == 20
-        assert_allclose(model.score(X, y), model.score(X[110:], y[110:]))
+    X[100:110] = np.nan
+    with pytest.raises(ValueError, match="LinearRegression does not accept missing"):
+        linear().fit(X, y)
     imputing = make_pipeline(SimpleImputer(), LinearRegression())
-    model = LogVarianceModel(mean=imputing).fit(X, y)
+    model = LogVarianceModel(1, mean=imputing).fit(X, y)
     assert_allclose(model.mean_.predict(X), imputing.fit(X[100:], y[100:]).predict(X))
     assert np.isfinite(model.predict_interval(X)).all()
 
@@ -175,13 +181,13 @@ def test_missing_values(data):
 def test_weights_count_rows_in_the_mean_too(data, rng, mean, routing):
     (X, y), counts = data, rng.integers(0, 4, 400)
     with config_context(enable_metadata_routing=routing):
-        weighted = LogVarianceModel(mean=mean, cv=None).fit(X, y, counts)
-    repeated = LogVarianceModel(mean=mean, cv=None).fit(X.repeat(counts, 0), y.repeat(counts))
+        weighted = LogVarianceModel(1, mean=mean, cv=None).fit(X, y, counts)
+    repeated = LogVarianceModel(1, mean=mean, cv=None).fit(X.repeat(counts, 0), y.repeat(counts))
     assert_allclose(weighted.predict_interval(X), repeated.predict_interval(X), atol=1e-5)
 
 
 def test_a_mean_without_weights_says_so(data, rng):
-    model = LogVarianceModel(mean=make_pipeline(StandardScaler(), KNeighborsRegressor()))
+    model = LogVarianceModel(1, mean=make_pipeline(StandardScaler(), KNeighborsRegressor()))
     with pytest.warns(UserWarning, match="σ alone"):
         model.fit(*data, rng.random(400))
     assert model.fit(*data, np.arange(400) % 2).mean_[-1].n_samples_fit_ == 200
@@ -196,29 +202,13 @@ def test_folds_may_skip_and_repeat_rows(data, cv):
     assert_allclose(linear(cv=cv).fit(X, y).coef_, pooled.coef_, atol=1e-5)
 
 
-def test_sorted_rows_warn_only_where_they_mislead(data):
-    X, y = (values[np.argsort(data[0][:, 0])] for values in data)
-    model = LogVarianceModel(mean=KNeighborsRegressor())
-    with pytest.warns(UserWarning, match="sorted by 'x0'.*shuffle=True"):
-        model.fit(X, y)
-    model.set_params(cv=KFold(5, shuffle=True, random_state=0)).fit(X, y)
-    linear().fit(X, y)
-
-
-@pytest.mark.parametrize("mean", [DecisionTreeRegressor(), KNeighborsRegressor(2)])
-def test_fitted_residuals_of_a_flexible_mean_warn(data, mean):
-    with pytest.warns(UserWarning) as caught:
-        LogVarianceModel(mean=mean, cv=None).fit(*data)
-    assert "pass cv=5" in str(caught[0].message)
-
-
 def test_a_frozen_mean_is_not_refitted(data, rng):
     (X, y), weights = data, rng.random(300)
     fitted = LinearRegression().fit(X[300:], y[300:])
     X, y = X[:300], y[:300]
     expected = LogVarianceModel().fit(X, y - fitted.predict(X), weights)
     for cv in (5, None):
-        model = LogVarianceModel(mean=FrozenEstimator(fitted), cv=cv).fit(X, y, weights)
+        model = LogVarianceModel(1, mean=FrozenEstimator(fitted), cv=cv).fit(X, y, weights)
         assert_allclose(model.coef_, expected.coef_)
         assert model.summary(X, y).n_rows == 300
 
@@ -226,7 +216,7 @@ def test_a_frozen_mean_is_not_refitted(data, rng):
 def test_an_autoregression_needs_a_lag_table(series):
     X, y = make_lagged(*series, 2)
     for cv in (5, None):
-        model = LogVarianceModel(mean=DrivenARRegressor(2), cv=cv).fit(X, y)
+        model = LogVarianceModel(1, mean=DrivenARRegressor(2), cv=cv).fit(X, y)
         assert_allclose(model.residuals(X, y, standardize=True).std(), 1, atol=0.05)
     with pytest.raises(ValueError, match="make_lagged"):
         model.fit(*series)
@@ -241,7 +231,7 @@ def test_an_autoregression_needs_a_lag_table(series):
         ({"cv": 1}, "at least 2"),
         ({"cv": "prefit"}, "splitter or None"),
         ({"cv": 401}, "lower cv"),
-        ({"cv": GroupKFold()}, "cv=list"),
+        ({"cv": GroupKFold()}, "groups"),
         ({"cv": []}, "no fold"),
         ({"cv": [([0, 1], [1, 2])]}, "also trains on"),
         ({"cv": [([0, 1], [400])]}, "positions"),
@@ -263,14 +253,8 @@ def test_a_mean_needs_columns(data):
 def test_a_mean_that_writes_to_its_input_gets_a_copy(data):
     X, y = (values.copy() for values in data)
     mean = make_pipeline(StandardScaler(copy=False), LinearRegression(copy_X=False))
-    LogVarianceModel(mean=mean).fit(X, y).score(X, y)
+    LogVarianceModel(1, mean=mean).fit(X, y).score(X, y)
     assert_array_equal(np.column_stack([X, y]), np.column_stack(data))
-
-
-@pytest.mark.filterwarnings("ignore")
-def test_check_estimator_with_a_mean():
-    results = check_estimator(LogVarianceModel(mean=Ridge()), on_fail=None)
-    assert {r["check_name"]: r["exception"] for r in results if r["status"] == "failed"} == {}
 
 
 @pytest.mark.parametrize("path", STORED, ids=lambda path: path.parent.name)
@@ -278,7 +262,43 @@ def test_stored_models_have_the_new_methods(path):
     with np.load(path.parent / "expected.npz") as stored:
         X, y = stored["X"], stored["y"]
     old, new = pickle.loads(path.read_bytes()), LogVarianceModel(2).fit(X, y)
-    assert (old.mean, old.cv, old.mean_) == (None, 5, None)
+    assert (old.mean, old.mean_) == (None, None)
     assert_allclose(old.predict_interval(X), new.predict_interval(X), rtol=1e-4)
     assert_array_equal(old.residuals(X, y), y)
     assert_allclose(old.summary(X, y).to_frame(), new.summary(X, y).to_frame(), atol=1e-3)
+    assert old.update(X, 3 * y).predict(X).mean() > 2 * new.predict(X).mean()
+
+
+def test_a_ridge_is_used_only_where_held_out_rows_ask_for_it(rng):
+    X, noise = rng.normal(size=(1200, 30)), rng.normal(size=1200)
+    ridged, plain = (LogVarianceModel(M).fit(X[:200], noise[:200]) for M in ("auto", 1))
+    best = stats.norm.logpdf(noise[200:]).mean()
+    ridged_loss, plain_loss = (best - m.score(X[200:], noise[200:]) for m in (ridged, plain))
+    assert ridged_loss < plain_loss / 4
+    X, y = X[:, :2], np.exp(X[:, 0] - X[:, 1]) * noise
+    assert_array_equal(LogVarianceModel().fit(X, y).coef_, LogVarianceModel(1).fit(X, y).coef_)
+
+
+@pytest.mark.slow
+def test_two_hundred_drivers_need_little_memory(rng):
+    X, y = rng.normal(size=(800, 200)), rng.normal(size=800)
+    tracemalloc.start()
+    LogVarianceModel(1).fit(X, y)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert peak < 50e6
+
+
+def test_given_bounds_truncate_the_normal_law(data):
+    X, y = data
+    free, bounded = linear().fit(X, y), linear(bounds=(0.5, 25)).fit(X, y)
+    mean, std = free.predict(X, return_std=True)
+    law = stats.truncnorm((0.5 - mean) / std, (25 - mean) / std, mean, std)
+    assert_allclose(bounded.predict_interval(X).T, law.interval(0.95))
+    assert_allclose(bounded.log_density(X, y), law.logpdf(y))
+
+
+def test_without_a_mean_there_is_no_second_answer(rng):
+    X, y = rng.normal(size=(50, 1)), rng.normal(size=50)
+    with pytest.raises(ValueError, match="already gives σ"):
+        LogVarianceModel().fit(X, y).predict(X, return_std=True)

@@ -1,0 +1,1 @@
+"""The model of a regressor's errors behind M="auto". Start with `model.py`."""
