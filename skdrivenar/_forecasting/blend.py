@@ -83,7 +83,6 @@ class BlendedPaths(Source):
     blend: Blend
     correlation: Correlation
     seed: int
-    path_cells = 2**19  # 4 MB: the most values of paths that a total holds at once
 
     def moments(self) -> Floats:
         return self.blend.moments()

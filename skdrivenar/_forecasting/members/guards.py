@@ -195,7 +195,8 @@ class Guard:
 class FixedGuard:
     """That of models stored in format 2: a fixed limit for lone errors, and levels that stay.
 
-    No fit makes one. Under `Guard`, those models' forecasts after a step would move by 25% to 100%.
+    No fit makes one, but no settings of `Guard` can stand in for it. Under the closest, those
+    models' forecasts after a step in the level move by up to 47%.
     """
 
     outlier: float

@@ -6,8 +6,6 @@ import numpy as np
 
 from .records import TAG, State
 
-_PATH_CELLS = 2**25  # up to which a total draws its paths at once, and so the same ones as before
-
 
 def migrate(state: State) -> State:
     """What a model has seen left its engine, and a forecaster took in its constants."""
@@ -94,7 +92,7 @@ def _each_record(value: Any) -> Any:
         case "ensemble":
             own = {TAG: "regressions", "terms": new.pop("terms"), "models": new.pop("members")}
             support = {TAG: "support", "low": new.pop("floor"), "high": np.inf}
-            new |= {"regressions": own, "support": support, "df": 6.0, "path_cells": _PATH_CELLS}
+            new |= {"regressions": own, "support": support, "df": 6.0}
         case "blend":
             parts = zip(new.pop("powers"), new.pop("means"), new.pop("stds"), strict=True)
             shocks = tuple(
@@ -111,7 +109,6 @@ def _each_record(value: Any) -> Any:
                 **dict(zip(("low", "high", "is_whole", "least"), values, strict=True)),
             }
         case "blended paths":
-            new["path_cells"] = _PATH_CELLS
             moved = {name: new.pop(name) for name in ("psi", "sigma", "slots", "lasting")}
             new["correlation"] = {TAG: "correlation", **moved}
     return new
