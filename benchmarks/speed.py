@@ -174,8 +174,11 @@ def streams():
 
 def searches():
     table = make_lagged(*make_driven_ar(3_012, random_state=0), 12)
-    grids = (DrivenARRegressor(), {"p": range(1, 13)}), (Ridge(), {"alpha": np.logspace(-3, 3, 12)})
-    ours, ridge = (fit(GridSearchCV(*grid, cv=TimeSeriesSplit()), *table) for grid in grids)
+    # With M_mean fixed, each candidate is one model, as each of Ridge's is.
+    orders = DrivenARRegressor(M_mean=0), {"p": range(1, 13)}
+    penalties = Ridge(), {"alpha": np.logspace(-3, 3, 12)}
+    ours = fit(GridSearchCV(*orders, cv=TimeSeriesSplit()), *table)
+    ridge = fit(GridSearchCV(*penalties, cv=TimeSeriesSplit()), *table)
     yield "GridSearchCV, 12 orders, n=3,000", ours, "12 of Ridge", ridge
 
     X, y = make_driven_ar(2_000, random_state=0)

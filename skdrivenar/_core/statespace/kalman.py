@@ -40,6 +40,15 @@ def filter_series(system: System, u: Floats, start: State, diffuse: float = 0.0)
     return filter_stretches(system, u, np.array([0]), np.array([n]), start, diffuse)
 
 
+def predict_row(system: System, state: State) -> tuple[float, float]:
+    """Return the mean of the first row's u and its variance Γ, without moving the state on."""
+    weights = np.concatenate([system.phi[:, 0], system.ma[:, 0]])
+    taps = system.taps
+    mean = system.level[0] + weights @ state.mean[0, taps]
+    loadings = weights @ state.root[0, taps]
+    return mean, loadings @ loadings + system.sigma[0] ** 2
+
+
 def filter_stretches(
     system: System,
     u: Floats,
