@@ -10,12 +10,13 @@ from ..types import Floats, Where
 
 
 def system_on(model: Model, rows: Rows, where: Where) -> tuple[System, Floats]:
-    """The equations of these rows, and their u."""
+    """Return the state-space equations of these rows (paper 4.1), and their u."""
     block = model.design.block(rows, where)
     return model.system(block), block.signal(0)
 
 
 def exact_log_likelihood(model: Model, rows: Rows, init: str) -> float:
+    """Return the log-likelihood of all observed rows (paper 4.3)."""
     require_linear_gaussian(model, "The exact likelihood")
     with overflow_allowed():
         system, u = system_on(model, rows, slice(0, len(rows)))
@@ -25,6 +26,7 @@ def exact_log_likelihood(model: Model, rows: Rows, init: str) -> float:
 
 
 def require_linear_gaussian(model: Model, what: str) -> None:
+    """Raise an error if the Kalman filter is not exact for this model."""
     if not model.is_linear_gaussian:
         reason = (
             "σ depends on the signal's own past (variance_memory or variance_level)"
@@ -38,11 +40,12 @@ def require_linear_gaussian(model: Model, what: str) -> None:
 
 
 def overflow_allowed() -> np.errstate:
-    """For work whose result `require_finite` then judges."""
+    """Return a quiet context, for work whose result `require_finite` then judges."""
     return np.errstate(over="ignore", invalid="ignore", divide="ignore")
 
 
 def require_finite(what: str, *values: Floats) -> None:
+    """Raise an error if a result has overflowed."""
     if not all(np.isfinite(value).all() for value in values):
         raise ValueError(
             f"{what} overflows: the model is unstable on these drivers. See spectral_radius; "

@@ -1,4 +1,7 @@
-"""Paths of a model whose driver is the signal's own past."""
+"""Paths of a model whose driver is the signal's own past, as in Tong's threshold models.
+
+Such a model is not linear in y, so there is no Kalman filter. A particle filter crosses gaps.
+"""
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
@@ -14,10 +17,12 @@ from ..types import Floats, Where
 from .sources import Source
 
 BURN_IN = 200  # rows after which a path has forgotten where it started
-_PATHS, _BLOCK_CELLS = 20_000, 2**19
+_PATHS = 20_000  # behind moments and quantiles; a mean's error is under 1% of σ
+_BLOCK_CELLS = 2**19  # 4 MB of paths
 
 
-class _Paths(Rows):
+@dataclass(frozen=True)
+class _OneTime(Rows):
     """One time step, with a row for each path. `y` holds their recent values, the latest first."""
 
     delay: int
@@ -35,7 +40,7 @@ class _Paths(Rows):
 @stored("recent rows")
 @dataclass(frozen=True)
 class RecentRows:
-    """All that paths need of a series: its rows from the last `reach` that are all observed."""
+    """All that paths need of a series: its rows since the last `reach` that were all observed."""
 
     exog: Floats
     y: Floats
@@ -44,13 +49,17 @@ class RecentRows:
     def of(cls, exog: Floats, y: Floats, reach: int) -> "RecentRows":
         first = max(len(y) - BURN_IN - reach, 0)
         runs = after_complete_runs(y[first:], reach)
-        first += runs[-1, 1] - reach if len(runs) else 0
+        if len(runs):
+            end_of_last_run = runs[-1, 1]
+            first += end_of_last_run - reach
         return cls(exog[first:].astype(float), y[first:].astype(float))
 
 
 @stored("feedback paths")
 @dataclass(frozen=True)
 class FeedbackPaths(Source):
+    """The future of a model whose driver is y[t - delay]."""
+
     model: Model
     delay: int
     exog: Floats  # the regressors of the recent rows, and then of the future ones
@@ -58,58 +67,81 @@ class FeedbackPaths(Source):
     seed: int = 0
 
     def paths(self, n: int, rng: np.random.Generator) -> Iterator[Floats]:
-        return self.run(n, lambda step: self.model.noise.draw(rng, (n,)), rng)
+        return self._simulate(n, lambda step: self.model.noise.draw(rng, (n,)), rng)
 
     def fixed_paths(self, shock: float | None = None) -> Iterator[Floats]:
-        """Each step's noise is an even grid of quantiles, shuffled, or first of all `shock`."""
-        rng, grid = np.random.default_rng(self.seed), self._grid()
+        """Return paths whose noise at each step is an even grid of quantiles, shuffled.
+
+        With `shock`, the first step's noise has that value on all paths.
+        """
+        rng = np.random.default_rng(self.seed)
+        grid = self.model.noise.quantile((np.arange(_PATHS) + 0.5) / _PATHS)
+        grid = grid / grid.std()
 
         def draw(step: int) -> Floats:
+            # Shuffling in any case gives the later steps the same noise with and without a shock.
             noise = rng.permutation(grid)
-            return noise if step or shock is None else np.full(_PATHS, shock)
+            if step == 0 and shock is not None:
+                return np.full(_PATHS, shock)
+            return noise
 
-        return self.run(_PATHS, draw, rng)
+        return self._simulate(_PATHS, draw, rng)
 
-    def run(
+    def _simulate(
         self, n: int, draw: Callable[[int], Floats], rng: np.random.Generator
     ) -> Iterator[Floats]:
-        """Recent rows come first: gaps are drawn, and paths are resampled by their fit."""
-        model, reach = self.model, max(self.model.p, self.delay)
-        exog, known = self.exog, self.recent
-        if len(known) >= reach and not np.isnan(known[:reach]).any():
-            past, exog, known = known[:reach][::-1], exog[reach:], known[reach:]
-        else:
-            past, known = np.full(reach, model.design.offset), np.append([np.nan] * BURN_IN, known)
-            exog = np.concatenate([exog[:1].repeat(BURN_IN, axis=0), exog])
-        values = past[:, None].repeat(n, axis=1)
-        for t, y in enumerate(known):
-            mean, std = self._step(values, exog[t])
-            if np.isnan(y):
-                now = mean + std * draw(t - len(known))
-            else:
-                fits = model.noise.log_density_of(y - mean, std)
-                weights = np.exp(fits - fits.max())
-                values, now = values[:, rng.choice(n, n, p=weights / weights.sum())], np.full(n, y)
-            values = np.concatenate([now[None], values[:-1]])
-        for span in spans(0, len(exog) - len(known), max(_BLOCK_CELLS // n, 1)):
+        """Yield blocks of n paths. `draw` gives a step's noise; the first future step is 0."""
+        lags = self._lags_after_recent_rows(n, draw, rng)
+        future_exog = self.exog[len(self.recent) :]
+        for span in spans(0, len(future_exog), max(_BLOCK_CELLS // n, 1)):
             block = np.empty((span.stop - span.start, n))
-            for row, step in zip(block, range(span.start, span.stop), strict=True):
-                mean, std = self._step(values, exog[len(known) + step])
-                row[:] = mean + std * draw(step)
-                values = np.concatenate([row[None], values[:-1]])
+            for i, step in enumerate(range(span.start, span.stop)):
+                mean, std = self._predict(lags, future_exog[step])
+                block[i] = mean + std * draw(step)
+                lags = _shifted_in(block[i], lags)
             yield block
 
-    def _grid(self) -> Floats:
-        grid = self.model.noise.quantile((np.arange(_PATHS) + 0.5) / _PATHS)
-        return grid / grid.std()
+    def _lags_after_recent_rows(
+        self, n: int, draw: Callable[[int], Floats], rng: np.random.Generator
+    ) -> Floats:
+        """Return each path's last values, the latest first, by a particle filter."""
+        start, signal, exog = self._start()
+        lags = start[:, None].repeat(n, axis=1)
+        for t, y in enumerate(signal):
+            mean, std = self._predict(lags, exog[t])
+            if np.isnan(y):
+                lags = _shifted_in(mean + std * draw(t - len(signal)), lags)
+                continue
+            log_densities = self.model.noise.log_density_of(y - mean, std)
+            weights = np.exp(log_densities - log_densities.max())
+            survivors = rng.choice(n, n, p=weights / weights.sum())
+            lags = _shifted_in(np.full(n, y), lags[:, survivors])
+        return lags
 
-    def _step(self, values: Floats, exog: Floats) -> tuple[Floats, Floats]:
-        model, design, rows = self.model, self.model.design, _Paths(exog[None], values, Layout(1))
-        vars(rows)["delay"] = self.delay
-        block = Block(rows, slice(0, values.shape[1]), design.basis, design.offset)
+    def _start(self) -> tuple[Floats, Floats, Floats]:
+        """Return the lags from which all paths start, and the y and regressors that follow them."""
+        reach = max(self.model.p, self.delay)
+        first = self.recent[:reach]
+        if len(first) == reach and not np.isnan(first).any():
+            return first[::-1], self.recent[reach:], self.exog[reach:]
+        # Without observed lags, paths start at the mean and run freely until they forget that.
+        signal = np.append(np.full(BURN_IN, np.nan), self.recent)
+        exog = np.concatenate([self.exog[:1].repeat(BURN_IN, axis=0), self.exog])
+        return np.full(reach, self.model.design.offset), signal, exog
+
+    def _predict(self, lags: Floats, exog: Floats) -> tuple[Floats, Floats]:
+        """Return the mean and the standard deviation of each path's next y."""
+        model = self.model
+        design = model.design
+        rows = _OneTime(exog[None], lags, Layout(1), self.delay)
+        block = Block(rows, slice(0, lags.shape[1]), design.basis, design.offset)
         std = model.sigma(block)
         if np.isnan(exog.sum()):
-            std = np.sqrt(
-                std**2 + design.regressors.unknown_variance(model.coef_of(design.regressors), block)
-            )
+            beta = model.coef_of(design.regressors)
+            std = np.sqrt(std**2 + design.regressors.unknown_variance(beta, block))
         return model.mean(block) + design.offset, std
+
+
+def _shifted_in(latest: Floats, lags: Floats) -> Floats:
+    """Return the paths' lags one step later."""
+    return np.concatenate([latest[None], lags[:-1]])

@@ -16,6 +16,8 @@ _FEWEST_TOTAL_PATHS = 2_000  # behind a total over a long horizon, for an error 
 _TOTAL_CELLS = 2**21  # values that a total draws, unless that would be fewer paths than those
 _BATCH_CELLS = 2**19  # 4 MB of values, which a total holds at once
 _FEWEST_IN_BATCH = 100  # paths; each batch goes through all the steps
+_MIXTURE_POINTS = 2_000  # at which a mixture's distribution function is as good as exact
+_LARGEST_SCORE = 7  # stands for the infinite score of a probability of 0 or 1; it is past SCORES
 SCORES = np.linspace(-6, 6, 241)  # normal scores, between which a distribution is interpolated
 
 
@@ -29,35 +31,35 @@ class Source:
         raise NotImplementedError
 
     def fixed_paths(self) -> Iterator[Floats]:
-        """The paths behind what has no formula, which are the same at every call."""
+        """Return the paths behind what has no formula, which are the same at every call."""
         return self.paths(_PATHS, np.random.default_rng(self.seed))
 
     def moments(self) -> Floats:
-        """The mean and the standard deviation, in two rows."""
+        """Return the mean and the standard deviation, in two rows."""
         return np.hstack([[y.mean(axis=1), y.std(axis=1)] for y in self.fixed_paths()])
 
     def quantiles(self, probabilities: Floats, moments: Floats) -> Floats:
-        """A row of quantiles for each step."""
+        """Return a row of quantiles for each step."""
         return np.vstack([np.quantile(y, probabilities, axis=1).T for y in self.fixed_paths()])
 
     def cdf(self, values: Floats, moments: Floats) -> Floats:
-        """At a row of values for each step. It inverts the quantiles, so the two agree."""
+        """Return P(y ≤ value) for a row of values at each step, by inverting the quantiles."""
         table = self.quantiles(ndtr(SCORES), moments)
         return np.array([_cdf(own, row) for own, row in zip(values, table, strict=True)])
 
     def total(self, moments: Floats) -> "Source":
-        """The sum over all steps."""
+        """Return the sum over all steps."""
         return Totals.of(self, moments, np.array([moments.shape[1]]))
 
     def values_at(self, scores: Floats, scenarios: Ints, moments: Floats) -> Floats:
-        """Paths from normal scores of shape (steps, n), and from a scenario's number for each.
+        """Return paths from normal scores of shape (steps, n), and a scenario's number for each.
 
         Sources that get the same numbers follow the same scenarios, if they have any.
         """
         return at_scores(self.quantiles(ndtr(SCORES), moments), scores)
 
     def within_scenario(self) -> "Source":
-        """A source whose paths show how the steps move together once the scenario is fixed."""
+        """Return a source whose paths show how the steps move together within one scenario."""
         return self
 
 
@@ -74,6 +76,7 @@ def at_scores(table: Floats, scores: Floats) -> Floats:
 
 
 def _cdf(values: Floats, quantiles: Floats) -> Floats:
+    """Return the distribution function whose quantiles at `SCORES` are given."""
     scores = np.interp(values, quantiles, SCORES, left=-np.inf)
     return ndtr(np.where(values >= quantiles[-1], np.inf, scores))
 
@@ -95,11 +98,13 @@ class Totals(Source):
 
     def paths(self, n: int, rng: np.random.Generator) -> Iterator[Floats]:
         totals = np.zeros((len(self.ends), n))
-        for batch in spans(0, n, max(_BATCH_CELLS // self.ends[-1], _FEWEST_IN_BATCH)):
+        batch_size = max(_BATCH_CELLS // self.ends[-1], _FEWEST_IN_BATCH)
+        for batch in spans(0, n, batch_size):
             first = 0
             for block in self.source.paths(batch.stop - batch.start, rng):
                 steps = first + np.arange(len(block))
-                runs, starts = np.unique(self.ends.searchsorted(steps, "right"), return_index=True)
+                run_of_step = self.ends.searchsorted(steps, "right")
+                runs, starts = np.unique(run_of_step, return_index=True)
                 totals[runs, batch] += np.add.reduceat(block, starts)
                 first += len(block)
         yield totals
@@ -135,7 +140,7 @@ class NormalValue(Source):
 
 
 def even_choices(n_choices: int, n: int, rng: np.random.Generator) -> Ints:
-    """n choices in random order. Each gets its share, and only the remainder is left to chance."""
+    """Return n choices in random order. Each gets its share, and the remainder is random."""
     return rng.permutation(np.resize(rng.permutation(n_choices), n))
 
 
@@ -161,20 +166,22 @@ class Mixture(Source):
         return np.array([means.mean(axis=0), np.sqrt(variance)])
 
     def quantiles(self, probabilities: Floats, moments: Floats) -> Floats:
-        """The mean of the sources' distribution functions, inverted."""
+        """Invert the mean of the sources' distribution functions."""
         pairs = zip(self.sources, self.their_moments, strict=True)
         tables = [source.quantiles(ndtr(SCORES), own) for source, own in pairs]
         found = []
         for table in np.stack(tables, axis=1):
             points = np.unique(table)
-            stride = len(points) // 2000 + 1  # so many points are as good as all
+            stride = len(points) // _MIXTURE_POINTS + 1
             points = np.append(points[:-1:stride], points[-1])
             shares = np.mean([_cdf(points, row) for row in table], axis=0)
-            found.append(np.interp(ndtri(probabilities), ndtri(shares).clip(-7, 7), points))
+            scores = ndtri(shares).clip(-_LARGEST_SCORE, _LARGEST_SCORE)
+            found.append(np.interp(ndtri(probabilities), scores, points))
         return np.array(found)
 
     def values_at(self, scores: Floats, scenarios: Ints, moments: Floats) -> Floats:
         values = np.empty(scores.shape)
+        # A number's remainder chooses the source, and its quotient a scenario within that.
         inner, choices = np.divmod(scenarios, len(self.sources))
         for number in np.unique(choices):
             is_own = choices == number
