@@ -12,6 +12,7 @@ from sklearn.model_selection import TimeSeriesSplit
 from skdrivenar import DrivenARMA, DrivenARRegressor, backtest, make_lagged
 from skdrivenar._core.prediction import one_step
 from skdrivenar._core.prediction.continuation import Continuation
+from skdrivenar._core.prediction.stretches import Stretches
 from skdrivenar._core.statespace import kalman, long_lags
 from skdrivenar.datasets import make_driven_ar
 
@@ -25,7 +26,7 @@ def calls(monkeypatch, owner, name):
 
 def both_ways(monkeypatch, work, name="filter_blocks"):
     """What `work` gives by the named path alone, and what it gives by the filter."""
-    fast, slow = calls(monkeypatch, long_lags, name), calls(monkeypatch, one_step, "_gather")
+    fast, slow = calls(monkeypatch, long_lags, name), calls(monkeypatch, Stretches, "of")
     found = np.array(work())
     assert fast and not slow
     monkeypatch.setattr(one_step, "_LONG_LAG", np.inf)
@@ -124,7 +125,7 @@ def test_memory_is_far_below_the_square_of_the_lag():
 @pytest.mark.parametrize("p", [[1, 2, 24, 60], [60], 55])
 @pytest.mark.parametrize("depth", [60, 75])
 def test_table_rows_equal_the_filter_and_read_only_themselves(monkeypatch, p, depth):
-    monkeypatch.setattr(one_step, "_BATCH_CELLS", 2**16)
+    monkeypatch.setattr(one_step, "BATCH_CELLS", 2**16)
     X, y = hours(2000)
     model = DrivenARRegressor(p, 1, M_mean=1, n_exog=1).fit(*make_lagged(X, y, depth, n_exog=1))
     table = make_lagged(X[:200], dense.with_gaps(y[:200], 0.05), depth, n_exog=1, dropna=False)[0]

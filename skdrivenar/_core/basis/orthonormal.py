@@ -29,20 +29,21 @@ class Basis:
 
     @classmethod
     def unfitted(cls, family: Family, order: int) -> "Basis":
+        """Return the family's own functions, for a process that is built from parameters."""
         count = family.count(order)
         return cls(family, None, np.eye(count), np.arange(count), None)
 
     def width(self, order: int) -> int:
-        """How many functions a part of this order uses."""
+        """Return how many functions a part of this order uses."""
         return int(self.kept.searchsorted(self.family.count(order)))
 
     def to_user(self, order: int) -> Floats:
-        """The matrix that turns coefficients on this basis into those that users read."""
+        """Return the matrix that turns coefficients on this basis into those that users read."""
         count = self.family.count(order)
         return self.family.to_user(count) @ self.rotation[:count, : self.width(order)]
 
     def __call__(self, x: Floats) -> Floats:
-        """(functions, rows) from (drivers, rows)."""
+        """Return the paper's f_m(x) (section 1.1) as (functions, rows), from (drivers, rows)."""
         if len(self.kept) == 1:
             return np.ones((1, x.shape[1]))
         values = self.family(clipped(x, self.bounds))
@@ -56,14 +57,14 @@ class Basis:
         return self.rotation.T @ values
 
     def is_unseen(self, x: Floats) -> Mask:
-        """Which columns of x are outside the training range, and so held."""
+        """For each column of x, whether it is outside the training range, and so clipped."""
         if self.bounds is None:
             return np.zeros(x.shape[1], bool)
         low, high = (self.bounds if self.extremes is None else self.extremes)[..., None]
         return np.any((x < low) | (x > high), axis=0)
 
     def beyond(self, x: Floats) -> Floats:
-        """What clipping takes from each function, if it carried on linearly from the edge."""
+        """Return what clipping takes from each function, were it linear from the edge on."""
         lost = np.zeros((len(self.kept), x.shape[1]))
         if self.bounds is None or len(self.kept) == 1:
             return lost
@@ -81,39 +82,51 @@ class Basis:
         return lost
 
     def unknown_share(self, x: Floats, coef: Floats) -> Floats:
-        """The terms of coef · f that missing drivers hide, on the functions after the constant.
+        """Return the terms of coef · f that missing drivers hide, on the functions after f_0.
 
         Those are orthonormal, so the squares of a row's entries sum to the terms' variance.
         """
-        share, lacking = np.zeros((len(self.kept) - 1, x.shape[1])), np.isnan(x).any(axis=0)
+        share = np.zeros((len(self.kept) - 1, x.shape[1]))
+        lacking = np.isnan(x).any(axis=0)
         if len(coef) > 1 and lacking.any():
             rotation = self.rotation[self.kept]
             is_hidden = np.isnan(self.family(clipped(x[:, lacking], self.bounds))[self.kept])
-            hidden = is_hidden * (rotation[:, : len(coef)] @ coef)
+            on_family = rotation[:, : len(coef)] @ coef
+            hidden = np.where(is_hidden, on_family, 0.0)
             share[:, lacking] = np.linalg.solve(rotation, hidden)[1:]
         return share
 
 
 def clipped(x: Floats, bounds: Floats | None) -> Floats:
+    """Return the drivers held within their bounds."""
     if bounds is None:
         return x
     return np.minimum(np.maximum(x, bounds[0, :, None]), bounds[1, :, None])
 
 
 def orthonormalise(family: Family, bounds: Floats | None, factor: Floats) -> Basis:
-    """Gram-Schmidt in the family's order. `factor` has the inner products of its functions."""
+    """Return the basis from Gram-Schmidt in the family's order.
+
+    `factor` is triangular, and its columns have the inner products of the family's functions.
+    """
     columns = factor / abs(factor[0, 0])
-    count, sizes = columns.shape[1], np.sqrt((columns**2).sum(axis=0))
-    if (np.abs(columns.diagonal()) > _DEPENDENT * sizes).all():  # the factor has done the work
+    count = columns.shape[1]
+    norms = np.sqrt((columns**2).sum(axis=0))
+    means = columns[:, 0] @ columns  # inner products with the constant
+
+    are_independent = (np.abs(columns.diagonal()) > _DEPENDENT * norms).all()
+    if are_independent:  # the factor has done the work
         rotation = lapack.dtrtri(columns)[0] * np.sign(columns.diagonal())
-        return Basis(family, bounds, rotation, np.arange(count), columns[:, 0] @ columns)
-    rotation, kept = np.eye(count), [0]
+        return Basis(family, bounds, rotation, np.arange(count), means)
+
+    rotation = np.eye(count)
+    kept = [0]
     for m in range(1, count):
-        done = columns @ rotation[:, kept]
+        earlier = columns @ rotation[:, kept]
         for _ in range(2):  # the second sweep removes the rounding of the first
-            rotation[:, m] -= rotation[:, kept] @ (done.T @ (columns @ rotation[:, m]))
-        left = np.linalg.norm(columns @ rotation[:, m])
-        if left > _DEPENDENT * sizes[m]:
-            rotation[:, m] /= left
+            rotation[:, m] -= rotation[:, kept] @ (earlier.T @ (columns @ rotation[:, m]))
+        remainder = np.linalg.norm(columns @ rotation[:, m])
+        if remainder > _DEPENDENT * norms[m]:
+            rotation[:, m] /= remainder
             kept.append(m)
-    return Basis(family, bounds, rotation[:, kept], np.array(kept), columns[:, 0] @ columns)
+    return Basis(family, bounds, rotation[:, kept], np.array(kept), means)

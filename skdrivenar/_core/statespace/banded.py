@@ -19,11 +19,15 @@ from .system import State, System, ar_residuals, carried, influence, interpolate
 
 # The condition number, per row, up to which rounding stays near 1e-12 of the result.
 _TRUSTED = 1e4
+# With neighbours below half of the diagonal, a tridiagonal matrix is well conditioned.
+_DOMINATED = 0.499
+# A random right side, whose solution shows the conditioning. Its length is prime, so that
+# repeating it falls in with no season.
 _PROBE = np.random.default_rng(0).standard_normal(4099)
 
 
 def deviance(system: System, u: Floats, start: State) -> float | None:
-    """-2 log p of u, less n log 2π, from a start in which only past ε are uncertain."""
+    """Return -2 log p of u, less n log 2π, from a start in which only past ε are uncertain."""
     missing = np.flatnonzero(np.isnan(u))
     # Any filling gives the same result, but a close one loses fewer digits.
     w = ar_residuals(system, interpolated(u))
@@ -45,7 +49,7 @@ def deviance(system: System, u: Floats, start: State) -> float | None:
 
 
 def _covariance(system: System, start: State) -> Floats:
-    """The bands of the covariance of w / σ, with C[t + j, t] at [j, t]."""
+    """Return the bands of the covariance of w / σ, with C[t + j, t] at [j, t]."""
     q, sigma = system.q, system.sigma
     n = len(sigma)
     d = np.zeros((q + 1, n))  # the share of ε[t] / σ[t] in w[t + j] / σ[t + j], at [j, t]
@@ -55,6 +59,7 @@ def _covariance(system: System, start: State) -> Floats:
     covariance = d.copy()
     for k in range(1, q + 1):
         covariance[: q + 1 - k, k:] += d[k:, :-k] * d[k, :-k]
+    # The uncertain ε before the first row enter the first q rows.
     head = carried(system, start.root[0])[:q] / sigma[:q, None]
     for j in range(len(head)):
         covariance[j, : len(head) - j] += (head[j:] * head[: len(head) - j]).sum(axis=1)
@@ -62,89 +67,126 @@ def _covariance(system: System, start: State) -> Floats:
 
 
 def _moving_average(covariance: Floats, w: Floats) -> float | None:
+    """Return log |C| + wᵀC⁻¹w."""
     factored = _factor(covariance)
-    return None if factored is None else factored[0] + float(w @ factored[1](w))
+    if factored is None:
+        return None
+    log_determinant, solve = factored
+    return log_determinant + float(w @ solve(w))
 
 
 def _autoregression_with_gaps(system: System, w: Floats, missing: Ints) -> float | None:
+    """Return log |BᵀB| and the least |w + Bδ|², summed. Here C is the identity."""
     rows, values = influence(system, missing)
-    lags = np.concatenate([[0], system.lags])
-    span, count = int(lags[-1]), len(missing)
-    # BᵀB is banded, since two missing values share a row only if they are close.
-    place = np.full(2 * span + 2, len(lags))
-    place[lags] = np.arange(len(lags))
-    padded = np.vstack([values, np.zeros(count)])
-    bands, near = [(values**2).sum(axis=0)], np.arange(count)
-    while True:
-        near = near[near + len(bands) < count]
-        near = near[missing[near + len(bands)] - missing[near] <= span]
-        if not len(near):
-            break
-        later = near + len(bands)
-        same_row = place[lags[:, None] + (missing[later] - missing[near])]
-        bands.append(np.zeros(count))
-        bands[-1][near] = (padded[same_row, near] * values[:, later]).sum(axis=0)
-    factored = _factor(np.array(bands), trusted_rows=len(w))
+    factored = _factor(_gram_bands(system, missing, values), trusted_rows=len(w))
     if factored is None:
         return None
-    best = factored[1]((values * w[rows]).sum(axis=0))
-    left = w - np.bincount(rows.ravel(), (values * best).ravel(), len(w))
-    return factored[0] + float(left @ left)
+    log_determinant, solve = factored
+    coef = solve((values * w[rows]).sum(axis=0))  # of w's regression on B
+    residuals = w - np.bincount(rows.ravel(), (values * coef).ravel(), len(w))
+    return log_determinant + float(residuals @ residuals)
+
+
+def _gram_bands(system: System, missing: Ints, values: Floats) -> Floats:
+    """Return the bands of BᵀB. Two missing values share a row only if they are within p."""
+    lags = np.concatenate([[0], system.lags])
+    longest = int(lags[-1])
+    n_missing = len(missing)
+    # A lag that the model lacks points to an added line of zeros.
+    line_of_lag = np.full(2 * longest + 2, len(lags))
+    line_of_lag[lags] = np.arange(len(lags))
+    padded = np.vstack([values, np.zeros(n_missing)])
+
+    bands = [(values**2).sum(axis=0)]
+    earlier = np.arange(n_missing)
+    for offset in range(1, n_missing):
+        earlier = earlier[earlier + offset < n_missing]
+        earlier = earlier[missing[earlier + offset] - missing[earlier] <= longest]
+        if not len(earlier):
+            break
+        later = earlier + offset
+        # A row that reads the later value at lag i reads the earlier at i plus their distance.
+        lines = line_of_lag[lags[:, None] + (missing[later] - missing[earlier])]
+        band = np.zeros(n_missing)
+        band[earlier] = (padded[lines, earlier] * values[:, later]).sum(axis=0)
+        bands.append(band)
+    return np.array(bands)
 
 
 def _factor(
     bands: Floats, trusted_rows: int = 0
 ) -> tuple[float, Callable[[Floats], Floats]] | None:
-    """The log-determinant of a positive band matrix, and a solver for it."""
+    """Return the log-determinant of a positive band matrix, and a solver for it."""
     n = bands.shape[1]
-    if len(bands) == 2 and n > 1:
+    is_tridiagonal = len(bands) == 2 and n > 1
+    if is_tridiagonal:
         pivots, multipliers, failed = lapack.dpttrf(bands[0], bands[1, :-1])
         routine = partial(lapack.dpttrs, pivots, multipliers)
     else:
         factor, failed = lapack.dpbtrf(bands[:n], lower=True)
-        pivots, routine = factor[0] ** 2, partial(lapack.dpbtrs, factor, lower=True)
+        pivots = factor[0] ** 2
+        routine = partial(lapack.dpbtrs, factor, lower=True)
     if failed:
         return None
-    # A dominant diagonal settles the matter. Otherwise a random right side shows the conditioning.
-    if len(bands) > 2 or np.abs(bands[-1, :-1]).max(initial=0) > 0.499 * bands[0].min():
-        size = np.sqrt(bands[0])
-        growth = np.abs(routine(np.resize(_PROBE, n) * size)[0] * size).max()
+
+    def solve(right: Floats) -> Floats:
+        return routine(right)[0]
+
+    if len(bands) > 2 or np.abs(bands[-1, :-1]).max(initial=0) > _DOMINATED * bands[0].min():
+        scale = np.sqrt(bands[0])
+        growth = np.abs(solve(np.resize(_PROBE, n) * scale) * scale).max()
         if not growth < _TRUSTED * max(n, trusted_rows):
             return None
-    return float(np.log(pivots).sum()), lambda right: routine(right)[0]
+    return float(np.log(pivots).sum()), solve
 
 
 def _moving_average_with_gaps(
     system: System, covariance: Floats, w: Floats, missing: Ints
 ) -> float | None:
-    """Solve [[C, B], [Bᵀ, 0]], which is banded once each δ stands among the rows that it enters."""
-    n, size = len(w), len(w) + len(missing)
-    rows, values = influence(system, missing)
-    of_delta = np.minimum(missing + system.p // 2, n - 1) + np.arange(1, len(missing) + 1)
+    """Solve [[C, B], [Bᵀ, 0]], which is banded once each δ stands among the rows that it enters.
+
+    Its determinant is ±|C| |BᵀC⁻¹B|, and w times its solution for (w, 0) is the minimum over δ.
+    """
+    n = len(w)
+    size = n + len(missing)
+    middle_rows = np.minimum(missing + system.p // 2, n - 1)
+    place_of_delta = middle_rows + np.arange(1, len(missing) + 1)
     is_row = np.ones(size, bool)
-    is_row[of_delta] = False
-    of_row = np.flatnonzero(is_row)
+    is_row[place_of_delta] = False
+    place_of_row = np.flatnonzero(is_row)
 
-    entries = [
-        (of_row[j:], of_row[: n - j], covariance[j, : n - j])
-        for j in range(min(len(covariance), n))
-    ]
-    entries += [
-        (of_row[at[v != 0]], of_delta[v != 0], v[v != 0])
-        for at, v in zip(rows, values, strict=True)
-    ]
-    width = max(int(np.abs(i - j).max(initial=0)) for i, j, _ in entries)
-    height = 3 * width + 1
-    flat = np.zeros(size * height)
-    for i, j, value in entries:
-        flat[j * (height - 1) + i + 2 * width] = flat[i * (height - 1) + j + 2 * width] = value
+    entries = []
+    for j in range(min(len(covariance), n)):
+        entries.append((place_of_row[j:], place_of_row[: n - j], covariance[j, : n - j]))
+    for rows, values in zip(*influence(system, missing), strict=True):
+        enters = values != 0
+        entries.append((place_of_row[rows[enters]], place_of_delta[enters], values[enters]))
+    bands, width = _symmetric_bands(entries, size)
+
     right = np.zeros((2, size))
-    right[0, of_row], right[1] = w, np.resize(_PROBE, size)
-
-    bands = flat.reshape(size, height).T
+    right[0, place_of_row] = w
+    right[1] = np.resize(_PROBE, size)
     factor, _, solved, failed = lapack.dgbsv(
         width, width, bands, right.T, overwrite_ab=True, overwrite_b=True
     )
-    if failed or not np.abs(solved[:, 1]).max() * covariance[0].max() < _TRUSTED * n:
+    if failed:
         return None
-    return float(np.log(np.abs(factor[2 * width])).sum() + w @ solved[of_row, 0])
+    growth = np.abs(solved[:, 1]).max() * covariance[0].max()
+    if not growth < _TRUSTED * n:
+        return None
+    pivots = factor[2 * width]
+    return float(np.log(np.abs(pivots)).sum() + w @ solved[place_of_row, 0])
+
+
+def _symmetric_bands(entries: list[tuple[Ints, Ints, Floats]], size: int) -> tuple[Floats, int]:
+    """Return a symmetric matrix as `dgbsv` takes it, and its number of bands on each side.
+
+    Each entry holds rows, columns and values. LAPACK wants A[i, j] at [2 width + i - j, j].
+    """
+    width = max(int(np.abs(i - j).max(initial=0)) for i, j, _ in entries)
+    height = 3 * width + 1
+    flat = np.zeros(size * height)  # in Fortran's order, and indexed flat for speed
+    for i, j, values in entries:
+        flat[j * (height - 1) + i + 2 * width] = values
+        flat[i * (height - 1) + j + 2 * width] = values
+    return flat.reshape(size, height).T, width

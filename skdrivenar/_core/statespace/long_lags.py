@@ -4,6 +4,7 @@ What the values before a series add to its first p equations counts as part of t
 """
 
 from collections.abc import Callable, Iterator
+from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -18,12 +19,26 @@ _BLOCK = 168  # rows in one factorisation, so that every row of hours can learn 
 _CELLS = 2**20  # coefficients held at once
 _SPARSE = 0.02  # the share of nonzero weights below which sums over them beat a matrix product
 _TRUSTED = 1e10  # times σ², the variance up to which a covariance keeps enough digits of σ²
+_QR_PANEL = 16  # columns that the QR factorisation takes at a time
+
+
+class Unknowns(NamedTuple):
+    """Values of u that were not observed. They are `mean` plus `root` times white noise."""
+
+    times: Ints
+    mean: Floats
+    root: Floats
+
+    @classmethod
+    def none(cls) -> "Unknowns":
+        return cls(np.empty(0, np.intp), np.empty(0), np.empty((0, 0)))
 
 
 def is_trusted(first_rows: System, past: Past) -> bool:
     """Whether covariances can stand in for their roots after this past."""
     gain = (np.abs(first_rows.phi).sum(axis=0).clip(1) / first_rows.sigma).max()
-    return bool(gain**2 * (past.stds**2 + past.shared**2).max() < _TRUSTED)
+    largest_variance = (past.stds**2 + past.shared**2).max()
+    return bool(gain**2 * largest_variance < _TRUSTED)
 
 
 def filter_blocks(
@@ -31,89 +46,134 @@ def filter_blocks(
     times: Ints,
     errors: Floats,
     missing: Mask,
-    unknown: tuple[Ints, State],
+    unknowns: Unknowns,
     past: Past | None,
 ) -> Iterator[tuple[Ints, Floats, Floats]]:
-    """Block by block: rows, what unknown values add to their means, and their variances.
+    """Yield blocks of rows, what unknown values add to their means, and their variances.
 
     `times` are the rows that are missing or read an unknown value, and `errors` their residuals
-    with 0 for all of those. `unknown` holds the times and the law of such values before them.
+    with 0 for all of those. `unknowns` are such values before the first of the rows.
 
     With a `past` before time 0, each block's noise depends on that of the block before it alone.
     That is the one approximation, and none for p up to two blocks.
     """
-    at, (mean, root) = unknown
     for span, n_before, system in _blocks(equations, times):
-        rows, is_new = times[span], missing[span].copy()
-        is_new[:n_before] = False
-        columns = np.append(at, rows[is_new])
-        # Each row's equation is: noise = terms @ (1, unknown values).
-        terms = np.column_stack([errors[span], _weights(system, rows, columns)])
-        noise, own = np.diag(system.sigma[n_before:]), slice(n_before, None)
+        own = slice(n_before, None)  # the span begins with the block before
+        rows = times[span]
+        is_missing = missing[span][own]
+
+        # Each row's equation is: noise = terms @ (1, earlier unknowns, this block's unknowns).
+        unknown_times = np.append(unknowns.times, rows[own][is_missing])
+        terms = np.column_stack([errors[span], _weights(system, rows, unknown_times)])
+        noise_root = np.diag(system.sigma[own])
         if past is not None and rows[n_before] < system.p:
-            expected, factor = _noise_after(past, system, rows)
-            terms[:, 0] -= expected
+            # Take out the noise's mean, given the past and the noise of the block before.
+            noise_mean, factor = _noise_after(past, system, rows)
+            terms[:, 0] -= noise_mean
             terms[own] -= factor[own, :n_before] @ _solved(factor, terms[:n_before])
-            noise = factor[own, own]
-        rows, is_new, terms, split = rows[own], is_new[own], terms[own], 1 + len(at)
+            noise_root = factor[own, own]
 
-        # A value's law is a row: its mean, then its loadings on white noises.
-        earlier = np.column_stack([mean, root, np.zeros((len(at), len(rows)))])
-        laws = np.column_stack([-terms[:, 0], np.zeros((len(rows), root.shape[1])), noise])
-        laws -= terms[:, 1:split] @ earlier
-        new = _solved(terms[is_new, split:], laws[is_new])
-        kept = at > rows[-1] - system.p  # later rows may read these
-        laws = np.vstack([laws[~is_new] - terms[~is_new, split:] @ new, earlier[kept], new])
+        shifts, variances, unknowns = _filter_block(
+            rows[own], is_missing, terms[own], noise_root, unknowns, system.p
+        )
+        yield rows[own], shifts + errors[span][own], variances
 
-        # In a triangular root, the first noises are the innovations of the observed rows.
-        factor, n_seen = _triangular(laws[:, 1:]), np.count_nonzero(~is_new)
-        shocks = -_solved(factor, laws[:n_seen, :1])[:, 0]
-        n_earlier: Ints = np.cumsum(~is_new) - ~is_new  # observed rows before each row
-        place = np.where(is_new, len(laws) - len(new) + np.arange(len(rows)) - n_earlier, n_earlier)
-        is_known = np.arange(factor.shape[1]) < n_earlier[:, None]
-        shifts = laws[place, 0] + (factor[place] * is_known)[:, :n_seen] @ shocks
-        yield rows, shifts + errors[span][own], ((factor[place] * ~is_known) ** 2).sum(axis=1)
 
-        at = np.append(at[kept], rows[is_new])
-        mean = laws[n_seen:, 0] + factor[n_seen:, :n_seen] @ shocks
-        root = factor[n_seen:, n_seen:]
+def _filter_block(
+    rows: Ints, is_missing: Mask, terms: Floats, noise_root: Floats, unknowns: Unknowns, p: int
+) -> tuple[Floats, Floats, Unknowns]:
+    """Return each row's mean and variance given the earlier ones, and the unknowns after all.
+
+    The mean is that of a missing u, or of an observed row's prediction less its u. A *law* here
+    is a line that holds a value's mean and then its loadings on white noises.
+    """
+    is_seen = ~is_missing
+    n_seen = np.count_nonzero(is_seen)
+    first_new = 1 + len(unknowns.times)  # the column of `terms` for this block's first unknown
+
+    # The law of each equation without this block's unknowns. Missing rows are solved for those.
+    of_earlier = np.column_stack(
+        [unknowns.mean, unknowns.root, np.zeros((len(unknowns.times), len(rows)))]
+    )
+    no_loadings = np.zeros((len(rows), unknowns.root.shape[1]))
+    of_rows = np.column_stack([-terms[:, 0], no_loadings, noise_root])
+    of_rows -= terms[:, 1:first_new] @ of_earlier
+    of_new = _solved(terms[is_missing, first_new:], of_rows[is_missing])
+    of_seen = of_rows[is_seen] - terms[is_seen, first_new:] @ of_new
+    is_kept = unknowns.times > rows[-1] - p  # later rows may read these
+    laws = np.vstack([of_seen, of_earlier[is_kept], of_new])
+
+    # In a triangular root, the first noises are the innovations of the observed rows.
+    factor = _triangular(laws[:, 1:])
+    innovations = -_solved(factor, laws[:n_seen, :1])[:, 0]
+
+    # A row knows the innovations of the observed rows before it.
+    n_seen_before: Ints = np.cumsum(is_seen) - is_seen
+    n_missing_before = np.arange(len(rows)) - n_seen_before
+    line = np.where(is_seen, n_seen_before, len(laws) - len(of_new) + n_missing_before)
+    is_known = np.arange(factor.shape[1]) < n_seen_before[:, None]
+    loadings = factor[line]
+    means = laws[line, 0] + np.where(is_known, loadings, 0.0)[:, :n_seen] @ innovations
+    variances = (np.where(is_known, 0.0, loadings) ** 2).sum(axis=1)
+
+    after = Unknowns(
+        times=np.append(unknowns.times[is_kept], rows[is_missing]),
+        mean=laws[n_seen:, 0] + factor[n_seen:, :n_seen] @ innovations,
+        root=factor[n_seen:, n_seen:],
+    )
+    return means, variances, after
 
 
 def last_row(system: System, u: Floats, past: Past) -> tuple[float, float]:
-    """The exact mean and deviation of a stretch's last value, which is missing, as others may be.
+    """Return the exact mean and standard deviation of a stretch's last value, which is missing.
 
-    It is the last unknown of a generalised least-squares problem.
+    It is the last unknown of a generalised least-squares problem. The others are the white noise
+    that the past's values share, and any other missing values.
     """
-    n, p, missing = len(u), system.p, np.flatnonzero(np.isnan(u))
-    # Row t has its weights on (past, u), the oldest value first, from column t on.
-    flat = np.zeros((n, p + n + 1))
-    flat[:, p], flat[:, p - system.lags] = 1.0, -system.phi.T
-    weights = flat.ravel()[: n * (p + n)].reshape(n, p + n)
-    errors = weights @ np.append(past.mean[::-1], np.where(np.isnan(u), 0.0, u)) - system.level
+    n, p = len(u), system.p
+    is_missing = np.isnan(u)
+    missing = np.flatnonzero(is_missing)
+
+    # Row t has its weights on (past, u), the oldest value first, from column t on. Reading equal
+    # lines at a length of one less shifts each by one column.
+    unshifted = np.zeros((n, p + n + 1))
+    unshifted[:, p] = 1.0
+    unshifted[:, p - system.lags] = -system.phi.T
+    weights = unshifted.ravel()[: n * (p + n)].reshape(n, p + n)
+    errors = weights @ np.append(past.mean[::-1], np.where(is_missing, 0.0, u)) - system.level
     terms = np.column_stack([weights[:, :p] @ past.shared[::-1], weights[:, p + missing], errors])
 
-    covariance = toeplitz(past.correlations)
-    if system.lags.sum() < _SPARSE * p**2:
-        for _ in range(2):
-            covariance = carried(system, np.multiply(covariance.T, past.stds[:, None], order="C"))
-    else:
-        scaled = (weights[:p, :p] * past.stds[::-1]).T
-        covariance = blas.dtrmm(1.0, scaled, covariance.T, side=1, lower=True, overwrite_b=True)
-        covariance = blas.dtrmm(1.0, scaled, covariance, lower=True, trans_a=1, overwrite_b=True).T
+    covariance = _covariance_from_past(system, past, weights[:p, :p])
     covariance.flat[:: p + 1] += system.sigma[:p] ** 2
     factor = lapack.dpotrf(covariance.T, lower=True, clean=False, overwrite_a=True)[0]
 
-    shared = np.eye(1, terms.shape[1])  # the first unknown is a white noise
-    whitened = np.vstack([_solved(factor, terms[:p]), terms[p:] / system.sigma[p:, None], shared])
-    precision, pull = _triangular(whitened.T)[-2:, len(missing)]
-    return -pull / precision, 1 / abs(precision)
+    prior_of_shared = np.eye(1, terms.shape[1])
+    whitened = np.vstack(
+        [_solved(factor, terms[:p]), terms[p:] / system.sigma[p:, None], prior_of_shared]
+    )
+    # After a QR factorisation, the last unknown has an equation of its own.
+    weight, error = _triangular(whitened.T)[-2:, len(missing)]
+    return -error / weight, 1 / abs(weight)
+
+
+def _covariance_from_past(system: System, past: Past, weights: Floats) -> Floats:
+    """Return W R Wᵀ, the covariance that the past's stationary series gives the first p rows."""
+    covariance = toeplitz(past.correlations)
+    if system.lags.sum() < _SPARSE * system.p**2:
+        for _side in range(2):
+            covariance = carried(system, np.multiply(covariance.T, past.stds[:, None], order="C"))
+        return covariance
+    scaled = (weights * past.stds[::-1]).T  # triangular, which halves the products' work
+    covariance = blas.dtrmm(1.0, scaled, covariance.T, side=1, lower=True, overwrite_b=True)
+    return blas.dtrmm(1.0, scaled, covariance, lower=True, trans_a=1, overwrite_b=True).T
 
 
 def _blocks(
     equations: Callable[[Ints], System], times: Ints
 ) -> Iterator[tuple[slice, int, System]]:
-    """Each block with the one before it: its place in `times`, that one's size, their equations."""
-    held, size = slice(0, 0), 2 * _BLOCK
+    """Yield each block joined to the one before: their span, that one's size, their equations."""
+    held = slice(0, 0)  # the rows whose equations are at hand
+    size = 2 * _BLOCK
     for start in range(0, len(times), _BLOCK):
         span = slice(max(start - _BLOCK, 0), start + _BLOCK)
         if span.stop > held.stop:
@@ -125,34 +185,43 @@ def _blocks(
 
 
 def _noise_after(past: Past, system: System, rows: Ints) -> tuple[Floats, Floats]:
-    """The mean and a triangular root of ε plus what the past adds to these rows."""
+    """Return the mean and a triangular root of ε plus what the past adds to these rows."""
+    # An entry for each lag of each row that reaches before time 0.
     lag, row = np.nonzero(system.lags[:, None] > rows)
-    place, phi = system.lags[lag] - rows[row] - 1, system.phi[lag, row]
+    place = system.lags[lag] - rows[row] - 1  # in the past
+    phi = system.phi[lag, row]
+
     is_read = np.bincount(place) > 0
-    read, column = np.flatnonzero(is_read), np.cumsum(is_read)[place] - 1
+    read = np.flatnonzero(is_read)
+    column = np.cumsum(is_read)[place] - 1
     weights = sparse.csr_matrix((phi * past.stds[place], (row, column)), (len(rows), len(read)))
     if weights.nnz > _SPARSE * len(rows) * len(read):
         weights = weights.toarray()
     covariance = weights @ (weights @ past.correlations[np.abs(read[:, None] - read)]).T
-    mean, shared = (np.bincount(row, phi * v[place], len(rows)) for v in (past.mean, past.shared))
+
+    mean = np.bincount(row, phi * past.mean[place], len(rows))
+    shared = np.bincount(row, phi * past.shared[place], len(rows))
     covariance += shared[:, None] * shared
     covariance.flat[:: len(rows) + 1] += system.sigma**2
     return mean.astype(float), lapack.dpotrf(covariance.T, lower=True, overwrite_a=True)[0]
 
 
 def _weights(system: System, rows: Ints, columns: Ints) -> Floats:
-    """The weights of the values at times `columns` in the residuals at times `rows`."""
+    """Return the weights of the values at times `columns` in the residuals at times `rows`."""
+    # The lines are for a lag that the model lacks, for lag 0, and for each of its lags.
     by_lag = np.vstack([np.zeros(len(rows)), np.ones(len(rows)), -system.phi])
-    place = np.zeros(system.p + 3, np.intp)
-    place[1], place[system.lags + 1] = 1, 2 + np.arange(len(system.lags))
-    chosen = place.take(rows[:, None] + 1 - columns, mode="clip")
-    return by_lag.take(chosen * len(rows) + np.arange(len(rows))[:, None])
+    # For the lags -1 to p + 1. Any beyond those are clipped to them, and so have no weight.
+    line_of_lag = np.zeros(system.p + 3, np.intp)
+    line_of_lag[1] = 1
+    line_of_lag[system.lags + 1] = 2 + np.arange(len(system.lags))
+    lines = line_of_lag.take(rows[:, None] + 1 - columns, mode="clip")
+    return by_lag.take(lines * len(rows) + np.arange(len(rows))[:, None])
 
 
 def _triangular(root: Floats) -> Floats:
-    """A lower triangular root of the same covariance. This QR is the fastest at these sizes."""
+    """Return a lower triangular root of the same covariance. This QR is the fastest here."""
     size = min(root.shape)
-    return np.triu(lapack.dgeqrt(min(size, 16), root.T)[0][:size]).T
+    return np.triu(lapack.dgeqrt(min(size, _QR_PANEL), root.T)[0][:size]).T
 
 
 def _solved(lower: Floats, right: Floats) -> Floats:
@@ -162,24 +231,29 @@ def _solved(lower: Floats, right: Floats) -> Floats:
 
 
 def final_state(system: System, u: Floats) -> State:
-    """The missing values by sparse least squares, given the first p rows.
+    """Return the state after the last row, with the missing values by sparse least squares.
 
-    Those rows have no equation, so a value missing among them has only the signal's own spread.
+    The first p rows have no equation, so a value missing there has only the signal's own spread.
+    B holds the missing values' weights in the residuals, as in `banded.py`.
     """
-    n, p, missing = len(u), system.p, np.flatnonzero(np.isnan(u))
-    filled, unit = np.nan_to_num(u), system.sigma[missing]
+    n, p = len(u), system.p
+    missing = np.flatnonzero(np.isnan(u))
+    unit = system.sigma[missing]
     rows, values = influence(system, missing)
+    values = np.where(rows < p, 0.0, values)
     columns = np.broadcast_to(np.arange(len(missing)), rows.shape)
-    B = sparse.csc_matrix(
-        ((values * (rows >= p)).ravel(), (rows.ravel(), columns.ravel())), (n, len(missing))
-    )
-    prior = (missing < p) * unit**2 / max(np.nanmean(u**2), unit.min() ** 2)
+    B = sparse.csc_matrix((values.ravel(), (rows.ravel(), columns.ravel())), (n, len(missing)))
+
+    signal_variance = max(np.nanmean(u**2), unit.min() ** 2)
+    prior = np.where(missing < p, unit**2 / signal_variance, 0.0)
     precision = splu((B.T @ B + sparse.diags(prior)).tocsc())
+    filled = np.nan_to_num(u)
     filled[missing] = -unit * precision.solve(B.T @ (ar_residuals(system, filled) / system.sigma))
 
-    recent = np.flatnonzero(missing >= n - p)
-    covariance = precision.solve(np.eye(len(missing), len(recent), -recent[0]))[recent]
-    sizes, axes = np.linalg.eigh(covariance)
-    root = np.zeros((1, p, len(recent)))
-    root[0, n - 1 - missing[recent]] = unit[recent, None] * axes * np.sqrt(np.maximum(sizes, 0))
+    in_state = np.flatnonzero(missing >= n - p)
+    covariance = precision.solve(np.eye(len(missing), len(in_state), -in_state[0]))[in_state]
+    variances, axes = np.linalg.eigh(covariance)
+    root = np.zeros((1, p, len(in_state)))
+    places = n - 1 - missing[in_state]
+    root[0, places] = unit[in_state, None] * axes * np.sqrt(np.maximum(variances, 0))
     return State(filled[None, ::-1][:, :p].copy(), root)

@@ -14,6 +14,7 @@ def inverse_filter(lags: Iterable[int], a: Floats, right: Floats) -> Floats:
     inside = [lag for lag in lags if lag < len(right)]
     if not inside:
         return right
+    # The equations form a lower triangular band matrix with a unit diagonal.
     bands = np.zeros((len(right), 1 + inside[-1]))
     for lag, coefficient in zip(inside, a, strict=False):
         bands[:-lag, lag] = coefficient[lag:]
@@ -21,8 +22,9 @@ def inverse_filter(lags: Iterable[int], a: Floats, right: Floats) -> Floats:
 
 
 def advance(system: System, past: Floats, noise: Floats) -> tuple[Floats, Floats]:
-    """u and the state after it, from states (p + q, paths) and ε (rows, paths)."""
+    """Return u and the state after it, from states (p + q, paths) and ε (rows, paths)."""
     n = len(noise)
+    # All but the lags of u within these rows: ε, the level, past ε, and the state.
     right = noise + system.level[:, None]
     for j in range(1, min(system.q + 1, n)):
         right[j:] += system.ma[j - 1, j:, None] * noise[:-j]

@@ -14,6 +14,8 @@ from ..types import Floats, Ints, Where
 
 
 class System(NamedTuple):
+    """The coefficients of that equation on each row."""
+
     lags: Ints
     phi: Floats  # (lags, rows), each column the coefficients of that row's equation
     ma: Floats  # (q, rows)
@@ -40,7 +42,10 @@ class System(NamedTuple):
         return np.concatenate([self.lags - 1, self.p + np.arange(self.q)])
 
     def rows(self, where: Where) -> "System":
-        return System(self.lags, *(values[..., where] for values in self[1:]))
+        """Return the equations of some of the rows."""
+        return System(
+            self.lags, self.phi[:, where], self.ma[:, where], self.level[where], self.sigma[where]
+        )
 
 
 class State(NamedTuple):
@@ -51,26 +56,27 @@ class State(NamedTuple):
 
     @classmethod
     def known(cls, values: Floats) -> "State":
+        """Return states without any uncertainty."""
         return cls(values, np.empty((*values.shape, 0)))
 
 
 def carried(system: System, past: Floats) -> Floats:
-    """What a state, or each column of a matrix of them, adds to the first rows' equations."""
+    """Return what a state, or each column of a matrix of them, adds to the first equations."""
     n = min(system.order, len(system.sigma))
     added = np.zeros((n, *past.shape[1:]))
-    series = [
-        (past, system.lags, system.phi),
-        (past[system.p :], range(1, system.q + 1), system.ma),
-    ]
-    for values, lags, coefficients in series:
+    of_u = past, system.lags, system.phi
+    of_noise = past[system.p :], range(1, system.q + 1), system.ma
+    for values, lags, coefficients in (of_u, of_noise):
         for lag, coefficient in zip(lags, coefficients, strict=True):
-            count = min(lag, n)
-            added[:count] += (coefficient[:count] * values[lag - count : lag][::-1].T).T
+            # At this lag the first rows read the state, and row t reads its place lag - 1 - t.
+            n_reading = min(lag, n)
+            read = values[lag - n_reading : lag][::-1]
+            added[:n_reading] += (coefficient[:n_reading] * read.T).T
     return added
 
 
 def ar_residuals(system: System, u: Floats) -> Floats:
-    """u[t] - level[t] - Σ φ_i[t] u[t-i], with nothing before the first row."""
+    """Return u[t] - level[t] - Σ φ_i[t] u[t-i], with nothing before the first row."""
     residuals = u - system.level
     for lag, phi in zip(system.lags, system.phi, strict=True):
         residuals[lag:] -= phi[lag:] * u[:-lag]
@@ -78,39 +84,53 @@ def ar_residuals(system: System, u: Floats) -> Floats:
 
 
 def interpolated(u: Floats) -> Floats:
-    """The series with a straight line across each gap, or zeros if nothing was observed."""
+    """Return the series with a straight line across each gap, or zeros if nothing was observed."""
     missing = np.flatnonzero(np.isnan(u))
     if not len(missing):
         return u
-    sides = (missing[:, None] + [-1, 1]).ravel().clip(0, len(u) - 1)
-    sides = np.sort(sides[~np.isnan(u[sides])])
+    neighbours = (missing[:, None] + [-1, 1]).ravel().clip(0, len(u) - 1)
+    sides = np.sort(neighbours[~np.isnan(u[neighbours])])
     filled = u.copy()
     filled[missing] = np.interp(missing, sides, u[sides]) if len(sides) else 0.0
     return filled
 
 
 def influence(system: System, missing: Ints) -> tuple[Ints, Floats]:
-    """The rows that each missing value enters, and its coefficient there, both scaled by σ."""
+    """Return the rows whose residual each missing value enters, and its coefficient there.
+
+    Both have a line for lag 0 and then one for each lag. A residual is in units of its row's σ, and
+    so is a missing value. Past the last row the coefficient is 0.
+    """
     n = len(system.sigma)
     rows = np.concatenate([[0], system.lags])[:, None] + missing
-    inside = rows < n
+    is_inside = rows < n
     rows = np.minimum(rows, n - 1)
-    values = np.ones(rows.shape)
+    coefficients = np.ones(rows.shape)
     for i, phi in enumerate(system.phi, 1):
-        values[i] = -phi[rows[i]]
-    return rows, values * inside * (system.sigma[missing] / system.sigma[rows])
+        coefficients[i] = -phi[rows[i]]
+    coefficients[~is_inside] = 0.0
+    return rows, coefficients * (system.sigma[missing] / system.sigma[rows])
 
 
 def after_complete_runs(u: Floats, length: int) -> Ints:
-    """For each stretch of at least `length` observed rows: where that many end, and its end."""
+    """Return a line for each run of at least `length` observed rows.
+
+    It holds the row after the run's first `length`, and the row after the whole run.
+    """
     gaps = np.concatenate([[-1], np.flatnonzero(np.isnan(u)), [len(u)]])
-    runs = np.column_stack([gaps[:-1] + 1 + length, gaps[1:]])
-    return runs[runs[:, 0] <= runs[:, 1]]
+    starts = gaps[:-1] + 1 + length
+    stops = gaps[1:]
+    return np.column_stack([starts, stops])[starts <= stops]
 
 
 def companion_form(a: Floats, b: Floats) -> tuple[Floats, Floats, Floats]:
-    """F, G and H of the paper's equations (3) and (4), from a_i(t) and b_0(t), b_i(t) in rows."""
+    """Return F, G and H of the paper's equations (5) and (6), as (3) and (4) spell them out.
+
+    Row t of `a` holds a_1(t), a_2(t), …, and that of `b` holds b_0(t), b_1(t), ….
+    """
     n, order = a.shape
     F = np.tile(np.eye(order, k=1), (n, 1, 1))
     F[:, :, :1] = -a[:, :, None]
-    return F, b[:, 1:] - a * b[:, :1], np.eye(1, order)[0]
+    G = b[:, 1:] - a * b[:, :1]  # the paper's β_i(t)
+    H = np.eye(1, order)[0]
+    return F, G, H

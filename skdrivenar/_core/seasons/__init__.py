@@ -1,0 +1,7 @@
+"""Which seasons a series has: lines in its periodogram that stand above their neighbours."""
+
+from .choice import find_seasons
+from .evidence import count_cycles
+from .preparation import without_inputs
+
+__all__ = ["count_cycles", "find_seasons", "without_inputs"]
