@@ -12,6 +12,7 @@ from .._base.fitted import solver_attributes, warn_of
 from .._base.forecast import Forecast
 from .._base.reports.inference import summarise
 from .._base.reports.summary import Summary
+from .._base.restating import with_checkpoint
 from .._base.scored import SCORED_SHARE, Scored
 from .._base.series_model import OneStep
 from .._core.fitting.bases import storable
@@ -146,7 +147,7 @@ class Autoregressor(SeriesEstimator):
         if (known := self._training_signal(series)) is not None:
             return self._fitted_values(series, known)
         state, future = self._placed(series, is_next=True)
-        forecast, warnings = self._fitted.forecast(state, future)
+        forecast, warnings = self._fitted.forecast_after(self._seen, state, future)
         if state is None:
             warnings.append(no_past_warning(future))
         elif may_be_scored:
@@ -187,7 +188,9 @@ class Autoregressor(SeriesEstimator):
         return past
 
     def _after_history(self, series: Series, history: Any) -> SeriesState:
-        return self._fitted.on_its_own(series)
+        past, tail = self._fitted.on_its_own(series), self._seen.tail
+        # As many rows as `update` would keep, so that both forecast an unknown driver alike.
+        return replace(past, tail=tail.extended(series, gap=-1)) if tail.capacity else past
 
     def _forecast(self, past: SeriesState | None, X: Data, horizon: int | None) -> Forecast:
         if self._fitted.reads_columns:
@@ -244,6 +247,7 @@ def fitted_attributes(
     seen, signal = SeriesState(), None
     if not layout.is_table:
         seen = SeriesState.of(training.series, fitted.advance(None, training.series))
+        seen = with_checkpoint(fitted, seen, training.series)
         signal = kept_signal(training.series.y)
     if delay := getattr(seen.state, "own_delay", None):
         fitted = replace(fitted, own_delay=delay)

@@ -16,6 +16,7 @@ from .._inputs.layout import TableColumns
 from .._inputs.placing import SeriesState
 from .._inputs.reading import Series
 from .._inputs.self_driven import leak_notes, own_delay
+from .._inputs.tail import Tail
 from .._inputs.time.dates import Calendar
 from .._storage import stored
 
@@ -79,4 +80,5 @@ class Autoregression(FittedModel, SeriesModel):
 
     def on_its_own(self, series: Series) -> SeriesState:
         """Return the state after a series that has nothing before it."""
-        return SeriesState(len(series), Calendar.of(series.index), self.advance(None, series))
+        calendar, state = Calendar.of(series.index), self.advance(None, series)
+        return SeriesState(len(series), calendar, state, tail=Tail.of(series))

@@ -17,6 +17,7 @@ from .._inputs.time.dates import shows_time
 from .._storage import Storable
 from .fitted import columns_of
 from .forecast import Forecast, over_scenarios
+from .restating import updated
 from .scored import Scored
 from .series_model import OneStep, SeriesModel
 
@@ -140,7 +141,9 @@ class SeriesEstimator(Storable, RegressorMixin, BaseEstimator):
         ----------
         X, y : array-like
             The rows after those seen so far, as a series, also after a table fit. Any that their
-            index skips are a gap. A frame's columns may come in any order.
+            index skips are a gap. Rows whose index shows that they were seen before replace the
+            old ones: at least the last 100 rows, and up to 1,024, can always be restated. A
+            frame's columns may come in any order.
 
         Returns
         -------
@@ -163,7 +166,8 @@ class SeriesEstimator(Storable, RegressorMixin, BaseEstimator):
         ----------
         X_future : array-like of shape (horizon, n_columns), optional
             The future drivers and regressors, as a series, also after a table fit. A frame's
-            columns may come in any order.
+            columns may come in any order. NaN marks an unknown value, which is forecast from the
+            drivers' past; the intervals allow for its error.
         horizon : int, optional
             The number of steps, for a model that reads no X.
         history : tuple (X, y), optional
@@ -177,7 +181,8 @@ class SeriesEstimator(Storable, RegressorMixin, BaseEstimator):
         Forecast
         """
         past = self._history(history)
-        return over_scenarios(lambda X: self._forecast(past, X, horizon), X_future, scenarios)
+        one = self._forecast if scenarios is None else self._forecast_scenario
+        return over_scenarios(lambda X: one(past, X, horizon), X_future, scenarios)
 
     @abstractmethod
     def _read_series(self, X: Data, y: Data, columns: Columns, **keywords: Any) -> Series:
@@ -203,6 +208,12 @@ class SeriesEstimator(Storable, RegressorMixin, BaseEstimator):
     def _forecast(self, past: SeriesState | None, X: Data, horizon: int | None) -> Forecast:
         """Forecast one future after this past, which is None if the history is empty."""
 
+    def _forecast_scenario(
+        self, past: SeriesState | None, X: Data, horizon: int | None
+    ) -> Forecast:
+        """As `_forecast`, for a future that the caller supposes, and does not claim to know."""
+        return self._forecast(past, X, horizon)
+
     def _point_predictions(self, X: Data, y: Data) -> OneStep | Forecast:
         """As `_predictive`, for the one method whose result scikit-learn's scorers judge."""
         return self._predictive(X, y)
@@ -220,11 +231,8 @@ class SeriesEstimator(Storable, RegressorMixin, BaseEstimator):
         return self._read_series(X, None, columns, name="X_future", horizon=horizon)
 
     def _require_future(self, X: Data) -> None:
-        if X is None and (columns := self._series_columns()).count:
-            raise ValueError(
-                f"A model with X needs its future drivers. This one reads {columns.labels}, "
-                "and needs their future values: pass X_future, with NaN for what is unknown."
-            )
+        if X is None:
+            require_future(self._series_columns())
 
     def _history(self, history: Any) -> SeriesState | None:
         """Return the series that a forecast continues, or None for an empty one."""
@@ -243,16 +251,20 @@ class SeriesEstimator(Storable, RegressorMixin, BaseEstimator):
         start = seen.position_of_labels(series.index, require_grid=True)
         if start is None:
             start = seen.length
-        if start < seen.length:
-            raise ValueError(
-                f"These rows start at {series.index[0]}, which the model has already seen. Pass "
-                "only the new rows to update, or the whole series as history=(X, y) to forecast."
-            )
         warn_of_absent_dates(series)
-        return self._fitted.after(seen, replace(series, start=start))
+        return updated(self._fitted, seen, replace(series, start=start))
 
     def _keep(self, seen: SeriesState) -> None:
         self._seen = seen
+
+
+def require_future(columns: Columns) -> None:
+    """Raise if there are any of these columns, for which the caller has given no future."""
+    if columns.count:
+        raise ValueError(
+            f"A model with X needs its future drivers. This one reads {columns.labels}, "
+            "and needs their future values: pass X_future, with NaN for what is unknown."
+        )
 
 
 def scored_rows(

@@ -2,6 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 from .._core.model.noise import Noise
@@ -10,6 +11,9 @@ from .._inputs.placing import SeriesState
 from .._inputs.reading import Series
 from .fitted import warn_of
 from .forecast import Forecast
+from .unknown_drivers import draw_unknown_drivers, mixed_over_paths, plain_context
+
+_DRIVER_PATHS = 32  # each costs a forecast
 
 
 class OneStep(NamedTuple):
@@ -74,6 +78,19 @@ class SeriesModel(ABC):
                 f"The future rows start {future.start - seen.length:,} steps after the series, "
                 "which is too far to follow on. Pass the rows before them as history=(X, y)."
             )
-        forecast, warnings = self.forecast(state, future)
+        forecast, warnings = self.forecast_after(seen, state, future)
         warn_of(warnings)
         return forecast
+
+    def forecast_after(
+        self, seen: SeriesState, state: Any, future: Series
+    ) -> tuple[Forecast, list[str]]:
+        """As `forecast`, mixed over paths of the drivers that these placed rows leave unknown."""
+        paths = draw_unknown_drivers(seen, future, plain_context, _DRIVER_PATHS)
+        if paths is None:
+            return self.forecast(state, future)
+        mean_future = paths.mean_future(future)
+        central, warnings = self.forecast(state, mean_future)
+        tables = paths.tables(mean_future)[1:]
+        on_paths = [self.forecast(state, replace(future, X=X))[0] for X in tables]
+        return mixed_over_paths(central, on_paths), warnings

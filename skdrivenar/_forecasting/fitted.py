@@ -7,22 +7,29 @@ import numpy as np
 
 from .._base.forecast import Forecast, forecast_from
 from .._base.series_model import OneStep, SeriesModel
+from .._base.unknown_drivers import DriverPaths, RowContext, draw_unknown_drivers, plain_context
 from .._core.limits import MAX_FORECASTER_ROWS
 from .._core.types import Ints, Numbers
 from .._inputs import parameters
+from .._inputs.placing import SeriesState
 from .._inputs.reading import Series
 from .._inputs.time.clocks import DAY
 from .._inputs.time.dates import Calendar
 from .._inputs.time.grids import Offset, Weekly
 from .._inputs.time.wall_clock import RowDates, WallClock, weekly_pattern
 from .._storage import stored
+from .blend import BlendedPaths
+from .driver_response import over_driver_paths
 from .ensemble import Ensemble, FilterResult
 from .holidays import Holidays
 from .members.base import Steps
+from .past_only import PastOnly
+from .slow_season import SlowSeason
 
 # Unseen rows before a history that starts earlier than the training series. Across them the
 # errors' variance grows from rest to about its full size.
 _LEAD_IN = 1000
+_DRIVER_PATHS = 64  # each costs one evaluation of the regressions' columns
 
 
 @stored("timetable")
@@ -99,6 +106,8 @@ class Forecaster(SeriesModel):
     target: str
     seed: int
     labels: tuple[str, ...] = ()  # of the columns of X
+    past_only: PastOnly = PastOnly()
+    slow_season: SlowSeason | None = None  # of the drivers
 
     @property
     def has_seasons(self) -> bool:
@@ -109,32 +118,66 @@ class Forecaster(SeriesModel):
         return replace(self, ensemble=replace(self.ensemble, others=(), weighting=None))
 
     def one_step(self, state: Any, series: Series) -> OneStep:
-        blend, y = (
-            self.ensemble.blend(self.passage(state, series)),
-            series.own(series.y).astype(float),
-        )
+        blend = self.ensemble.blend(self.filter(state, series))
+        y = series.own(series.y).astype(float)
         mean, std = blend.moments()
         return OneStep(y, mean, std, blend.quantiles, lambda: blend.log_density(y))
 
-    def passage(self, state: Any, series: Series) -> FilterResult:
-        return self.ensemble.advance(
-            self._or_rest(state, series), self.timetable.steps(series)
-        ).only(series.given)
+    def filter(self, state: Any, series: Series) -> FilterResult:
+        """Take the members through these rows, of which the caller's are to be predicted."""
+        filtered = self.ensemble.advance(self._or_rest(state, series), self.timetable.steps(series))
+        return filtered.only(series.given)
 
     def advance(self, state: Any, series: Series) -> Any:
-        return self.passage(state, series).end
+        return self.filter(state, series).end
 
     def forecast(self, state: Any, future: Series) -> tuple[Forecast, list[str]]:
-        passage = self.passage(state, future)
-        source, steps = self.ensemble.forecast(passage, self.seed), passage.steps.rows(passage.new)
-        weighting = (
-            self.ensemble.weighting
-        )  # pooled trees know the inputs that vary in other series
+        source, warnings = self._paths(state, future)
+        return forecast_from(source, future.own(future.index)), warnings
+
+    def forecast_after(
+        self, seen: SeriesState, state: Any, future: Series
+    ) -> tuple[Forecast, list[str]]:
+        future = self.past_only.hidden_in(future, seen)
+        paths = self.driver_paths(seen, future)
+        if paths is None:
+            return self.forecast(state, future)
+        future = paths.mean_future(future)
+        central, warnings = self._paths(state, future)
+        steps, tables = self.timetable.steps(future), paths.tables(future)
+        source = over_driver_paths(self.ensemble, state, steps, tables, future.given, central)
+        return forecast_from(source, future.own(future.index)), warnings
+
+    def driver_paths(self, seen: SeriesState, future: Series) -> DriverPaths | None:
+        """Draw what these placed rows leave unknown, if anything."""
+        tail = seen.tail
+        if not len(tail) or not np.isnan(future.X).any():
+            return None
+        # The past is held as the members hold it, or one wild reading would set every path.
+        past = Steps(np.arange(seen.length - len(tail), seen.length), tail.X.T, tail.y)
+        held = replace(tail, X=self.ensemble.regressions.terms.inputs.limits.hold(past).T)
+        return draw_unknown_drivers(replace(seen, tail=held), future, self._context, _DRIVER_PATHS)
+
+    def _context(self, rows: Series) -> RowContext:
+        steps = self.timetable.steps(rows)
+        context = plain_context(rows)._replace(ticks=steps.ticks)
+        if steps.holidays is not None:
+            context = context._replace(holidays=(steps.holidays[1, :, None] > 0).astype(float))
+        if self.slow_season is not None:
+            context = context._replace(slow_season=self.slow_season.at(steps.ticks))
+        return context
+
+    def _paths(self, state: Any, future: Series) -> tuple[BlendedPaths, list[str]]:
+        """Return the future's distribution for the drivers as they are, and what to warn of."""
+        filtered = self.filter(state, future)
+        steps = filtered.steps.rows(filtered.new)
+        weighting = self.ensemble.weighting
+        # Pooled trees know the inputs that vary in other series.
         is_pooled = ~np.isnan(weighting.constants) if weighting else np.zeros(len(steps.x), bool)
-        notes = self.ensemble.regressions.terms.warnings(steps, self.labels, is_pooled)
+        warnings = self.ensemble.regressions.terms.warnings(steps, self.labels, is_pooled)
         if self.timetable.holidays and steps.dates is not None:
-            notes += self.timetable.holidays.warnings(steps.dates)
-        return forecast_from(source, future.own(future.index)), notes
+            warnings += self.timetable.holidays.warnings(steps.dates)
+        return self.ensemble.forecast(filtered, self.seed), warnings
 
     def skip(self, state: Any, start: int, n_rows: int, n_columns: int) -> Any:
         parameters.integer("The gap before these rows", n_rows, 0, MAX_FORECASTER_ROWS)

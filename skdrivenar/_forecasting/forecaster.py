@@ -6,9 +6,10 @@ from typing import Any, ClassVar, NamedTuple, Self
 
 import numpy as np
 
-from .._base.estimator import SeriesEstimator, no_past_warning, scored_rows
+from .._base.estimator import SeriesEstimator, no_past_warning, require_future, scored_rows
 from .._base.fitted import commit, warn_of
 from .._base.forecast import Forecast
+from .._base.restating import with_checkpoint
 from .._base.scored import Scored
 from .._base.series_model import OneStep
 from .._core.limits import MAX_FORECASTER_ROWS
@@ -17,12 +18,17 @@ from .._inputs import arrays, frames, parameters
 from .._inputs.columns import Columns
 from .._inputs.placing import PlacedHistory, SeriesState
 from .._inputs.reading import Series, read, required, warn_of_absent_dates, with_absent_dates
+from .._inputs.time.wall_clock import candidate_periods
+from .._inputs.warnings import kept_notes
 from . import pooling
+from .components import components_of, forecast_components
 from .ensemble import Ensemble
 from .fitted import Forecaster, Timetable
 from .holidays import Holidays
 from .members.base import Steps
+from .past_only import PastOnly, with_unknown_columns, without_columns
 from .pooling import Share
+from .slow_season import SlowSeason
 from .summary import ForecasterSummary, explain
 from .training import EnsembleSettings, train
 
@@ -55,6 +61,11 @@ class DrivenForecaster(SeriesEstimator):
         The columns whose effect may be curved and delayed; by default every numeric one with more
         than two values. Other numeric columns are linear. Text and categorical columns get one
         effect for each category.
+    past_only : list of str or int, optional
+        The columns whose future is never known, such as measured weather. `forecast` does not ask
+        for them, and forecasts them from their past. It ignores their values in `X_future`, so a
+        backtest cannot read them, and follows them in `scenarios`. A column that is y delayed is
+        treated so without being named, beyond the steps that its delay covers.
     members : {"auto", "regression"}, default="auto"
         "auto" is the most accurate: it adds trees and networks from 300 rows, or 20 of rare sales.
         "regression" is the regressions alone: the quickest, and the smallest to store.
@@ -92,6 +103,7 @@ class DrivenForecaster(SeriesEstimator):
     _: KW_ONLY
     power: float | str | None = "auto"
     drivers: Sequence[str | int] | str = "auto"
+    past_only: Sequence[str | int] | None = None
     members: str = "auto"
     holidays: Any = None
     bounds: tuple[float | None, float | None] | str = "auto"
@@ -118,37 +130,36 @@ class DrivenForecaster(SeriesEstimator):
         commit(self, self._draft(X, y, None, None).attributes)
         return self
 
-    def components(self, X: Data, y: Data) -> dict[str, Floats]:
-        """Split y into its seasons, each column's effect, and the rest.
+    def components(
+        self, X: Data = None, y: Data = None, *, horizon: int | None = None
+    ) -> dict[str, Floats]:
+        """Split y, or its forecast, into the seasons, each column's effect, and the rest.
 
         Parameters
         ----------
-        X, y : array-like
-            As in `fit`.
+        X, y : array-like, optional
+            As in `fit`. Without y, X is the future, as in `forecast`.
+        horizon : int, optional
+            The number of steps of the forecast, for a model that needs no future X.
 
         Returns
         -------
         dict of ndarray
             In y's units, under names such as `season_24`, the columns' names, and `rest`. They sum
-            to y. Seasons and effects have mean 0 on the training rows, before the transformation
-            is undone, so the level, the trend and the errors are in the rest.
+            to y, or to the forecast's mean, where an unknown driver has the effect of its own mean
+            forecast. Seasons and effects have mean 0 on the training rows, before the
+            transformation is undone, so the level, the trend and the errors are in the rest.
         """
-        state, series = self._placed(self._read(X, required(y)))
-        ensemble, signal = self._fitted.ensemble, series.y.astype(float)
-        passage = self._fitted.passage(state, replace(series, given=None))
-        regressions, steps = ensemble.regressions, passage.steps.rows(passage.new)
-        filled = ensemble.filled(passage)
-        effects = regressions.effects(steps, filled)
-        names = regressions.terms.component_names(self._columns().labels)
-        # What a closed row does not sell is the effect of its flag.
-        owners = [*len(regressions.terms.seasons) + regressions.terms.owners[: len(steps.x)], -1]
-        for place in set(passage.closer) - {-1}:
-            is_closed = passage.closer == place
-            effects[
-                names.index("holidays") if place == len(steps.x) else owners[place], is_closed
-            ] -= filled[is_closed]
-        values = [*effects, signal - effects.sum(axis=0)]
-        return dict(zip([*names, "rest"], map(series.own, values), strict=True))
+        if y is None:
+            mean = self.forecast(X, horizon=horizon).mean
+            with kept_notes():  # the forecast has warned of these rows
+                future = self._seen.place_future(self._read_future(X, horizon))
+            return forecast_components(self._fitted, self._seen, future, mean)
+        if horizon is not None:
+            raise ValueError("horizon is for the components of a forecast. Pass it or y, not both.")
+        state, series = self._placed(self._read(X, y))
+        filtered = self._fitted.filter(state, replace(series, given=None))
+        return components_of(self._fitted, filtered, series)
 
     def summary(self, X: Data, y: Data) -> ForecasterSummary:
         """What was chosen, and how much each season and column matters.
@@ -163,7 +174,7 @@ class DrivenForecaster(SeriesEstimator):
         ForecasterSummary
             It prints as a report, and has `to_frame()`.
         """
-        components, steps = self.components(X, y), self._steps(X, y)
+        components, steps = self.components(X, required(y)), self._steps(X, y)
         return explain(
             components, self._one_step(X, y), steps, self._fitted, self._seen.state, self._columns()
         )
@@ -213,7 +224,7 @@ class DrivenForecaster(SeriesEstimator):
         if y is not None:
             return self._one_step(X, y)
         state, future = self._placed(self._read(X, None))
-        forecast, warnings = self._fitted.forecast(state, future)
+        forecast, warnings = self._fitted.forecast_after(self._seen, state, future)
         if state is None:
             warnings.append(no_past_warning(future))
         warn_of(warnings)
@@ -234,12 +245,31 @@ class DrivenForecaster(SeriesEstimator):
         return self._fitted.after(self._seen, replace(series, start=start))
 
     def _forecast(self, past: SeriesState | None, X: Data, horizon: int | None) -> Forecast:
-        self._require_future(X)
-        future = self._read_future(X, horizon)
+        return self._continued(self._fitted, past, self._read_future(X, horizon))
+
+    def _forecast_scenario(
+        self, past: SeriesState | None, X: Data, horizon: int | None
+    ) -> Forecast:
+        fitted = replace(self._fitted, past_only=self._fitted.past_only.supposed())
+        return self._continued(fitted, past, self._read_future(X, horizon))
+
+    def _continued(self, fitted: Forecaster, past: SeriesState | None, future: Series) -> Forecast:
         if past is None:
             _, placed = self._placed(future)
             past = SeriesState(length=placed.start)
-        return self._fitted.continuation(past, future)
+        return fitted.continuation(past, future)
+
+    def _read_future(self, X: Data, horizon: int | None) -> Series:
+        """Read future rows, which may leave out the columns that are known only in the past."""
+        columns, past_only = self._series_columns(), self._fitted.past_only
+        if X is None:
+            require_future(without_columns(columns, list(past_only.columns)))
+        absent = past_only.absent_from(X, columns)
+        if not absent:
+            return super()._read_future(X, horizon)
+        given = without_columns(columns, absent)
+        future = self._read_series(X, None, given, name="X_future", horizon=horizon)
+        return with_unknown_columns(future, columns, absent)
 
     def _draft(self, X: Data, y: Data, columns: Columns | None, share: Share | None) -> "Draft":
         """A whole fit or, for a series with a `share` in a pool, all of it but the trees."""
@@ -254,11 +284,19 @@ class DrivenForecaster(SeriesEstimator):
         series = with_absent_dates(series, frames.dates_of(X, y), None)
         arrays.require_observed(series.y)
         timetable = Timetable.of(series, self.holidays)
-        trained = train(self._settings(), series, timetable.steps(series), columns, share)
+        past_only = PastOnly.of(self.past_only, columns, series)
+        steps = timetable.steps(series)
+        trained = train(self._settings(), series, steps, columns, share)
         warn_of_absent_dates(series)
         seed, labels = parameters.seed(self.random_state), tuple(columns.labels)
-        engine = Forecaster(trained.ensemble, timetable, frames.signal_name(y), seed, labels)
-        return Draft(engine, SeriesState.of(series, trained.end), columns, trained.examples)
+        seen = SeriesState.of(series, trained.end)
+        slow_season = SlowSeason.of(steps, candidate_periods(series.index) or [], len(seen.tail))
+        target = frames.signal_name(y)
+        engine = Forecaster(
+            trained.ensemble, timetable, target, seed, labels, past_only, slow_season
+        )
+        seen = with_checkpoint(engine.without_trees(), seen, series)
+        return Draft(engine, seen, columns, trained.examples)
 
     def _settings(self) -> EnsembleSettings:
         return EnsembleSettings(self.seasons, self.power, self.drivers, self.members, self.bounds)

@@ -3,7 +3,7 @@
 Time labels decide. Rows without them come next, unless they begin with the whole training series.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from math import isqrt
 from typing import Any
 
@@ -13,6 +13,7 @@ from .._core.types import Numbers
 from .._storage import stored
 from .._storage.digests import digest_of_columns, digest_of_signal, length_of
 from .reading import Series
+from .tail import Checkpoint, Tail
 from .time import dates
 from .time.dates import Calendar
 
@@ -34,6 +35,8 @@ class SeriesState:
     columns_digest: str | None = None  # of the training X
     signal_digest: str | None = None  # of the training y
     is_updated: bool = False
+    tail: Tail = field(default_factory=Tail)
+    checkpoint: Checkpoint | None = None  # without one, no row can be restated
 
     @classmethod
     def of(cls, training: Series, state: Any) -> "SeriesState":
@@ -43,14 +46,20 @@ class SeriesState:
             state=state,
             columns_digest=digest_of_columns(training.X),
             signal_digest=digest_of_signal(training.y),
+            tail=Tail.of(training),
         )
 
-    def after(self, series: Series, state: Any) -> "SeriesState":
+    def after(
+        self, series: Series, state: Any, checkpoint: Checkpoint | None = None
+    ) -> "SeriesState":
         """Return the state at the end of these rows, which have been placed."""
         length = series.start + len(series)
         calendar = dates.continued(self.calendar, series.index, length - self.length)
+        gap = series.start - self.length
+        tail = self.tail.extended(series, gap) if self.length else Tail.of(series)
+        digests = self.columns_digest, self.signal_digest
         return SeriesState(
-            length, calendar, state, self.columns_digest, self.signal_digest, is_updated=True
+            length, calendar, state, *digests, is_updated=True, tail=tail, checkpoint=checkpoint
         )
 
     def position_of(self, series: Series, *, require_grid: bool) -> int | None:

@@ -53,16 +53,27 @@ class ComponentsDisplay(Display):
     ticks: dict[str, dict[int, str]] = field(default_factory=dict)
 
     @classmethod
-    def from_estimator(cls, estimator: Any, X: Data, y: Data, *, ax: Any = None) -> Self:
-        """Draw a fitted forecaster's components on these data.
+    def from_estimator(
+        cls,
+        estimator: Any,
+        X: Data = None,
+        y: Data = None,
+        *,
+        horizon: int | None = None,
+        ax: Any = None,
+    ) -> Self:
+        """Draw a fitted forecaster's components on these data, or those of its forecast.
 
         Parameters
         ----------
         estimator : fitted DrivenForecaster
             Or a Pipeline or a search that ends in one.
-        X, y : array-like
-            As in its `fit`.
-        ax : matplotlib axes, one for each component but the rest, optional
+        X, y : array-like, optional
+            As in its `fit`. Without y, X is the future, and each part of the forecast is drawn
+            step by step, the rest too.
+        horizon : int, optional
+            The number of steps of the forecast, for a model that needs no future X.
+        ax : matplotlib axes, one for each component that is drawn, optional
 
         Returns
         -------
@@ -71,7 +82,12 @@ class ComponentsDisplay(Display):
         model, (inner,) = innermost(estimator, X)
         if not isinstance(model, DrivenForecaster):
             raise TypeError(f"Expected a DrivenForecaster, got {type(model).__name__}.")
-        effects = list(model.components(inner, y).items())[:-1]
+        components = model.components(inner, y, horizon=horizon)
+        if y is None:
+            by_step = {name: (np.arange(len(own)) + 1, own) for name, own in components.items()}
+            titles = {name: f"{name}, by step ahead" for name in components}
+            return cls(by_step, {}, titles, model._fitted.target).plot(ax)
+        effects = list(components.items())[:-1]
         if not effects:
             raise ValueError("The model has no season and no column to draw. See ForecastDisplay.")
         fitted, count = model._fitted, len(model.seasons_)

@@ -78,7 +78,7 @@ def test_skipped_rows_are_missing_rows(model):
 def test_rows_that_overlap(model):
     X, y = (data[N - 1 : N + 3] for data in hourly())
     with pytest.raises(ValueError, match="already seen"):
-        model.update(X, y)
+        model.update(*hourly("2021-10-21"))  # from before the training rows
     with pytest.raises(ValueError, match="does not follow on"):
         model.forecast(X)
     if isinstance(model, sk.DrivenForecaster):

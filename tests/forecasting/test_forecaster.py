@@ -303,7 +303,7 @@ def test_update_gives_what_history_gives_and_keeps_the_size(fitted):
     assert updated.forecast(X[410:].reset_index(drop=True)).index.equals(X.index[410:])
     assert sizes[-1] < sizes[0] + 100  # the first update adds the members' recent marks
     with pytest.raises(ValueError, match="already seen"):
-        updated.update(X[405:], y[405:])
+        updated.update(X, y)
 
 
 @pytest.mark.parametrize("is_dated", [True, False])

@@ -87,7 +87,9 @@ def test_a_users_subclass_is_stored_as_itself():
 
 @pytest.mark.parametrize("estimator", [DrivenARRegressor(5, 2), DrivenARMARegressor(1, 1, 0)])
 def test_only_the_kept_signal_grows_with_the_data(estimator):
-    assert len(pickle.dumps(estimator.fit(*stored_models.data(15_000)))) < 5000 + 8 * 15_000
+    last_rows = 8 * 2 * 2048  # of the driver and y
+    size = len(pickle.dumps(estimator.fit(*stored_models.data(15_000))))
+    assert size < 5000 + last_rows + 8 * 15_000
 
 
 @pytest.mark.parametrize("path", FILES, ids=lambda path: f"{path.parent.name}-{path.stem}")

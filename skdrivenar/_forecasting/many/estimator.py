@@ -217,6 +217,33 @@ class ManySeries(Storable, RegressorMixin, BaseEstimator):
         result._time = "time" if self.time is None else str(self.time)
         return result
 
+    def components(
+        self, X: Data = None, y: Data = None, *, horizon: int | None = None
+    ) -> dict[Any, dict[str, Floats]]:
+        """Split each series, or its forecast, as `DrivenForecaster.components` does.
+
+        Parameters
+        ----------
+        X, y : optional
+            As in `fit`. Without y, X is the future, as in `forecast`.
+        horizon : int, optional
+            The number of steps for every series, for forecasters that need no future X.
+
+        Returns
+        -------
+        dict of dict
+            From each series' name to its components, in time order.
+        """
+        check_is_fitted(self)
+        final = forecaster_in(self.estimator)
+        if not isinstance(final, DrivenForecaster):
+            raise TypeError(f"Only a DrivenForecaster has components, not {type(final).__name__}.")
+        if X is None and y is None:
+            tasks = {key: (model, None) for key, model in self.estimators_.items()}
+        else:
+            tasks = self._tasks(self._known(X, y)[0])
+        return self._each("components", partial(one_series.components, horizon=horizon), tasks)[0]
+
     def predict(self, X: Data) -> Floats:
         """The mean forecast of each future row.
 

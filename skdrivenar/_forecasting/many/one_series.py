@@ -9,6 +9,7 @@ from sklearn.base import clone
 from ..._base.forecast import Forecast
 from ..._base.wrappers import innermost
 from ..._core.types import Floats
+from ..._inputs import frames
 from ..._inputs.placing import SeriesState
 from .long_frames import OneSeries
 from .recent_errors import DatedErrors, last_errors, new_errors
@@ -23,7 +24,20 @@ def fit(estimator: Any, part: OneSeries) -> tuple[Any, DatedErrors]:
 def update(fitted: Any, part: OneSeries) -> tuple[SeriesState, DatedErrors]:
     """Return the state after these rows and their errors, and leave the model as it is."""
     model, (X,) = innermost(fitted, part.X)
-    return model._updated(X, part.y), new_errors(fitted, part, model._seen.length)
+    before, after = model._seen, model._updated(X, part.y)
+    if after.length - before.length < len(part.y):  # restated rows keep their first errors
+        is_new = frames.dates_of(part.X) > before.calendar.last
+        if not is_new.any():
+            return after, (np.empty(0, np.int64), np.empty(0, np.float16))
+        part = OneSeries(part.X[is_new], part.y[is_new], part.rows[is_new])
+    return after, new_errors(fitted, part, before.length)
+
+
+def components(fitted: Any, part: OneSeries | None, horizon: int | None) -> dict[str, Floats]:
+    if part is None:
+        return innermost(fitted)[0].components(horizon=horizon)  # type: ignore[no-any-return]
+    model, (X,) = innermost(fitted, part.X)
+    return model.components(X, part.y, horizon=horizon)  # type: ignore[no-any-return]
 
 
 def forecast(
