@@ -1,4 +1,4 @@
-"""Families of functions of the drivers. The first function is always the constant 1."""
+"""Families of functions f_m of the drivers (paper 1.1). The first is always the constant 1."""
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
@@ -14,9 +14,11 @@ from scipy.special import expit, ndtr
 from ..._storage import stored
 from ..types import Floats
 
+_LEAST_UNIT = 1e-8  # of a location's size; steps in a smaller unit would be lost in rounding
+
 
 class Family:
-    """The defaults are those of a family that has no parameter in the likelihood."""
+    """The interface of a family. The defaults suit one without a parameter in the likelihood."""
 
     n_redundant = 0  # functions that repeat the others by design
     has_tangents = False  # whether its slope at the drivers' edge says how it carries on
@@ -26,22 +28,23 @@ class Family:
     attributes: Mapping[str, Floats] = {}  # what an estimator reports of it
 
     def count(self, order: int) -> int:
-        """How many of the functions a part of this order uses."""
+        """Return how many of the functions a part of this order uses."""
         raise NotImplementedError
 
     def __call__(self, x: Floats) -> Floats:
-        """(functions, rows) from (drivers, rows). NaN where a needed driver is missing."""
+        """Return (functions, rows) from (drivers, rows). NaN where a needed driver is missing."""
         raise NotImplementedError
 
     def names(self, drivers: Sequence[str]) -> list[str]:
-        """The names of the functions that users read, after the constant."""
+        """Return the names of the functions that users read, after the constant."""
         raise NotImplementedError
 
     def to_user(self, count: int) -> Floats:
-        """Column m holds function m in terms of the functions that users read."""
+        """Return a matrix whose column m is function m in terms of those that users read."""
         return np.eye(count)
 
     def with_parameters(self, values: Floats) -> Self:
+        """Return the family with other values of its `estimates`."""
         return self
 
 
@@ -87,16 +90,19 @@ class Polynomial(Family):
 
     @cached_property
     def _expansion(self) -> Floats:
+        """Column m is monomial m of the standardised drivers, in monomials of the raw ones."""
         places = self._places
         matrix = np.zeros((len(places), len(places)))
         matrix[0, 0] = 1.0
         monomials = list(places)
         for place, monomial in enumerate(monomials[1:], 1):
+            # It is a lower monomial times (x - centre) / spread, for its last driver x.
             last = monomial[-1]
             lower = matrix[:, places[monomial[:-1]]] / self.spread[last]
             matrix[:, place] = -self.centre[last] * lower
             for term in lower.nonzero()[0].tolist():
-                matrix[places[tuple(sorted((*monomials[term], last)))], place] += lower[term]
+                times_x = tuple(sorted((*monomials[term], last)))
+                matrix[places[times_x], place] += lower[term]
         return matrix
 
     def names(self, drivers: Sequence[str]) -> list[str]:
@@ -108,6 +114,8 @@ class Polynomial(Family):
 
 
 class Transition(NamedTuple):
+    """A kind of step between regimes, with the slopes that a search for it tries."""
+
     function: Callable[[Floats, Floats], Floats]  # from (x - location, slope) into [0, 1]
     power: int = 1  # of the distance that the slope multiplies
     # In units of the driver's width: the slopes tried first, and the range of all.
@@ -138,12 +146,15 @@ class Transitions(Family):
         self.attributes = {"locations_": self.locations, "slopes_": self.slopes}
         self.n_parameters = len(self.locations)
         # A threshold converges too fast to matter to the other errors, so it counts as known.
-        if self.kind != "threshold":
-            named = {"location": self.locations, "slope": self.slopes}
-            self.estimates = {f"{k}[{m}]": v for k in named for m, v in enumerate(named[k], 1)}
-            widths = self.slopes ** (-1 / TRANSITIONS[self.kind].power)
-            self.units = np.append(np.maximum(widths, 1e-8 * np.abs(self.locations)), self.slopes)
-            self.n_parameters *= 2
+        if self.kind == "threshold":
+            return
+        self.n_parameters += len(self.slopes)
+        locations = {f"location[{m}]": value for m, value in enumerate(self.locations, 1)}
+        slopes = {f"slope[{m}]": value for m, value in enumerate(self.slopes, 1)}
+        self.estimates = locations | slopes
+        widths = self.slopes ** (-1 / TRANSITIONS[self.kind].power)
+        location_units = np.maximum(widths, _LEAST_UNIT * np.abs(self.locations))
+        self.units = np.append(location_units, self.slopes)
 
     def count(self, order: int) -> int:
         return 1 + min(order, len(self.locations))
