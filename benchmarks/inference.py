@@ -1,8 +1,9 @@
 """The size and power of the tests, and the coverage of the intervals for transitions.
 
-    python benchmarks/inference.py [size] [power] [coverage]
+    python benchmarks/inference.py [size] [power] [coverage] [coupling]
 
-Each figure comes from 1,000 seeded trials, so a rate of 5% has a standard error of 0.7%.
+Each figure comes from 1,000 seeded trials, so a rate of 5% has a standard error of 0.7%. Those of
+coupling come from 300.
 """
 
 import sys
@@ -13,8 +14,11 @@ from scipy.signal import lfilter
 from scipy.special import expit
 
 from skdrivenar import DrivenARRegressor, linearity_test
+from skdrivenar.coupling import Comodulogram, compare
+from skdrivenar.datasets import make_coupled_signal
 
 N_TRIALS = 1000
+N_COUPLING_TRIALS = 300
 N_ROWS = 1000
 N_ROWS_OF_TRANSITIONS = 200
 ALPHA = 0.05
@@ -106,7 +110,24 @@ def coverage():
         print(f"coverage, {basis}: {covered:.1%}, median width {width:.2f}", flush=True)
 
 
+def coupling():
+    estimator = Comodulogram(400, [4, 6, 8], [50, 70, 90], random_state=0)
+    rejected = []
+    for seed in range(N_COUPLING_TRIALS):
+        shared, *own = make_coupled_signal(9 * 1600, modulation=0, random_state=seed).reshape(9, -1)
+        mixtures = [shared + weight * np.array(own) for weight in (0.1, 1.0, 2.0)]
+        pvalues = [estimator.fit(channels).pvalues_ for channels in mixtures]
+        first, second = np.split(make_coupled_signal(24_000, random_state=seed), 2)
+        change = compare(
+            estimator, first.reshape(-1, 600), second.reshape(-1, 1500), random_state=0
+        )
+        rejected.append([values.min() <= ALPHA for values in (*pvalues, change.pvalues)])
+    names = [f"8 channels correlated by {r}" for r in (0.99, 0.5, 0.2)] + ["unequal epochs"]
+    for name, rate in zip(names, np.mean(rejected, axis=0), strict=True):
+        print(f"false alarms, {name}: {rate:.1%}", flush=True)
+
+
 if __name__ == "__main__":
-    parts = {"size": size, "power": power, "coverage": coverage}
+    parts = {"size": size, "power": power, "coverage": coverage, "coupling": coupling}
     for part in sys.argv[1:] or parts:
         parts[part]()
