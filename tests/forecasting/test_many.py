@@ -121,7 +121,7 @@ def test_bad_frames(shops):
         (lambda: model.fit(X.rename(columns={"shop": "store"}), y), "by='shop' is neither"),
         (lambda: model.fit(X[X.day != DAYS[9]], y[X.day != DAYS[9]]), "'north'.*not regular"),
         (lambda: model.forecast(horizon=3), "needs its future drivers"),
-        (lambda: model.update(X.assign(day=X.day - pd.Timedelta(days=1)), y), "already seen"),
+        (lambda: model.update(X.assign(day=X.day - pd.DateOffset(days=1)), y), "already seen"),
         (lambda: model.forecast(), "Pass either"),
         (lambda: ManySeries(Ridge(), by="shop").fit(X, y), "got Ridge"),
         (lambda: model.fit(X.to_numpy(), y), "pandas or polars frame"),

@@ -13,6 +13,7 @@ from sklearn.model_selection import TimeSeriesSplit
 from skdrivenar import DrivenARRegressor, DrivenForecaster, ManySeries, backtest
 from skdrivenar._core.prediction.driver_mixture import DriverMixture
 from skdrivenar._core.prediction.sources import NormalValue
+from skdrivenar._inputs import tail
 
 DAYS = pd.date_range("2022-01-01", periods=620)
 N = 600
@@ -95,6 +96,16 @@ def test_a_trending_driver_goes_on(rng):
     y = 0.9 * income + rng.normal(0, 3, 160)
     forecast = quick().fit(income[:, None], y).forecast(np.full((8, 1), np.nan))
     assert_allclose(forecast.mean, 0.9 * (income[-1] + 10 * np.arange(1, 9)), atol=12)
+
+
+def test_a_drivers_year_is_remembered_where_the_kept_rows_do_not_hold_it(rng, monkeypatch):
+    monkeypatch.setattr(tail, "_MOST_ROWS", 200)
+    days = pd.date_range("2020-01-01", periods=800 + 180)
+    year = 10 * np.cos(2 * np.pi * np.arange(len(days)) / 365.25)
+    X = pd.DataFrame({"weather": year + rng.normal(size=len(days))}, days)
+    y = 100 + 2 * X["weather"] + rng.normal(size=len(days))
+    forecast = quick(past_only="weather").fit(X[:800], y[:800]).forecast(horizon=180)
+    assert_allclose(forecast.mean, 100 + 2 * year[800:], atol=2)
 
 
 def test_an_unknown_closing_day_is_closed_on_some_paths(rng):
