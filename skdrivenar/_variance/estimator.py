@@ -202,7 +202,7 @@ class LogVarianceModel(Storable, BaseEstimator):
             "mean_": result.mean,
             "n_iter_": SCORING_STEPS,
             "_model": result.model,
-            "_bounds": bounds,
+            "_bounds": result.bounds,
             "_held_out": (digest_of_signal(problem.y), result.held_out),
         }
 

@@ -50,9 +50,13 @@ class RowLaws:
         found[is_outside] += np.log(_DOUBT) if bounds.is_guessed else -np.inf
         return found - np.log(self._kept)
 
+    def level(self, y: Floats) -> Floats:
+        """Return the distribution function at each y, before any censoring."""
+        return (self.shape.cdf(self.standardised(y)) - self._cut_below) / self._kept
+
     def least_coverage(self, y: Floats) -> Floats:
         """Return the coverage of the narrowest central interval that holds each y."""
-        level = (self.shape.cdf(self.standardised(y)) - self._cut_below) / self._kept
+        level = self.level(y)
         under = np.where(y == self.bounds.low, 0.0, level)  # the chance of a smaller y
         over = np.where(y == self.bounds.high, 0.0, 1 - level)
         return (2 * np.maximum(under, over) - 1).clip(0, 1)

@@ -102,7 +102,7 @@ class KernelMixture(NamedTuple):
         """Return the quantiles at levels of shape (rows, levels)."""
         grid = self.kernels.grid()
         of_kernels = self.kernels.cdf(grid).T
-        n_rows = max(_BLOCK // (len(grid) * levels.shape[1]), 1)
+        n_rows = max(_BLOCK // (len(grid) * max(levels.shape[1], 1)), 1)
         blocks = []
         for start in range(0, len(levels), n_rows):
             rows = slice(start, start + n_rows)

@@ -108,6 +108,14 @@ def test_a_positive_y_keeps_its_floor_and_its_lower_tail(rng):
     assert_allclose(stats.expon.cdf(lower, scale=scale).mean(), 0.05, atol=0.015)
 
 
+def test_a_y_that_spans_many_powers_of_ten_is_covered(rng):
+    X = rng.normal(size=(2000, 2))
+    y = np.exp(3 * (X[:, 0] + rng.normal(size=2000)))
+    model = linear().fit(X[:300], y[:300])
+    assert inside(model, X[300:], y[300:]).mean() > 0.86
+    assert model.predict_interval(X).min() >= 0
+
+
 def test_given_bounds_hold_and_are_checked():
     X, y = simulated(200)
     quantiles = linear(bounds=(-1, 2)).fit(X, y.clip(-1, 2)).predict_quantile(X, [0.001, 0.999])

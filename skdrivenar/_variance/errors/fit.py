@@ -1,24 +1,31 @@
 """From a regressor and its rows to the fitted regressor and the model of its errors."""
 
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from ..._core.types import Floats
 from ..assessment import Assessment
 from ..bounds import Bounds
 from ..columns import RawTable
 from ..folds import Splitting
+from ..laws import RowLaws
 from ..mean import MeanProblem, Predictions
 from .model import ErrorModel, fit_error_model
 
 FEWEST_ROWS = 10  # with fewer errors, even the 80% interval lies beyond all that were seen
 # The errors' model learns from a sample of a long table, which is smaller if the table is wide.
 _MOST_ROWS, _MOST_WIDE_ROWS, _MOST_CELLS = 20_000, 3500, 600_000
+# A tail of this probability is crowded if it holds twice as many rows, and more by so many
+# standard errors.
+_TAIL, _CERTAIN = 0.05, 3.0
 
 
 class ErrorFit(NamedTuple):
     mean: Any
     model: ErrorModel
+    bounds: Bounds
     held_out: Assessment
 
 
@@ -43,8 +50,25 @@ def fit_errors(
     rows, values = predictions.rows[chosen], predictions.values[chosen]
     weights = np.ones(len(rows)) if problem.weights is None else problem.weights[rows]
     y = problem.y[rows]
-    model, laws = fit_error_model(table.take(rows), y, values, weights, bounds, splitting.seed)
-    return ErrorFit(mean, model, Assessment.of(laws, y, rows))
+    sample = table.take(rows)
+    model, laws = fit_error_model(sample, y, values, weights, bounds, splitting.seed)
+    if (crowded := _with_crowded_bounds(laws, y)) != bounds:
+        model, laws = fit_error_model(sample, y, values, weights, crowded, splitting.seed)
+    return ErrorFit(mean, model, laws.bounds, Assessment.of(laws, y, rows))
+
+
+def _with_crowded_bounds(laws: RowLaws, y: Floats) -> Bounds:
+    """Count a bound as reached if y crowds closer to it than the truncated laws can follow.
+
+    A y that spans many powers of ten does so: beside its errors, most values are all but 0.
+    """
+    bounds, levels = laws.bounds, laws.level(y)
+    most = _TAIL + max(_TAIL, _CERTAIN * np.sqrt(_TAIL * (1 - _TAIL) / len(y)))
+    if np.isfinite(bounds.low) and np.mean(levels < _TAIL) > most:
+        bounds = replace(bounds, reaches_low=True)
+    if np.isfinite(bounds.high) and np.mean(levels > 1 - _TAIL) > most:
+        bounds = replace(bounds, reaches_high=True)
+    return bounds
 
 
 def _require_rows(n_rows: int, which: str) -> None:

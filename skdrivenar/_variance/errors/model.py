@@ -78,7 +78,7 @@ def fit_error_model(
     rows = rows._replace(features=encoding.with_prediction(features, centre))
     scale, scales, forest = fit_scale(rows, errors, rng)
 
-    low, high = ((bound - centre) / (unit * scales) for bound in (bounds.low, bounds.high))
+    low, high = ((bound - centre) / unit / scales for bound in (bounds.low, bounds.high))
     standard = StandardErrors(errors / scales, low, high, bounds)
     kernels, overall, memberships = fit_shape(standard, rows.weights)
     local = _LOCAL_SHARE * scale.power

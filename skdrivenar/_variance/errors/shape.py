@@ -20,6 +20,7 @@ _OUTER_ROWS = 1.5  # lie beyond the outermost centre, so that one wild error can
 _LEAST_TAIL = 0.002  # and at least this share of the rows does
 _WIDTH = 0.65  # of a kernel, over the distance to its neighbours
 _LEAST_WIDTH = 0.02  # over the mean distance, for where many errors are equal
+_BEYOND_BOUND = 0.3  # of the mean |z|, which is more than a central kernel's width
 _EM_STEPS = 20
 _LEAST_KEPT = 0.25  # of a row's law, so that no row stands for more than three unseen draws
 _PRIOR_ROWS = 0.25  # that each kernel keeps, so that none dies out
@@ -41,6 +42,12 @@ class StandardErrors(NamedTuple):
     high: Floats
     bounds: Bounds
 
+    def uncensored(self) -> Floats:
+        """Return z, with those on a bound moved beyond it, so that their kernels lie there too."""
+        step = _BEYOND_BOUND * np.abs(self.z).mean()
+        z = np.where(self.z <= self.low, self.z - step, self.z)
+        return np.where(self.z >= self.high, z + step, z)
+
     def cut_off(self, kernels: Kernels) -> Floats:
         """Return the mass of each kernel that truncation takes from each row."""
         mass = np.zeros((len(self.z), len(kernels.centres)))
@@ -53,7 +60,7 @@ class StandardErrors(NamedTuple):
 
 def fit_shape(errors: StandardErrors, row_weights: Floats) -> ShapeFit:
     """Put kernels at quantiles of z, and weigh them by maximum likelihood."""
-    z = errors.z
+    z = errors.uncensored()
     n = effective_count(row_weights)
     n_kernels = int(np.clip(np.ceil(_KERNELS_PER_ROOT * n**0.5), _FEWEST_KERNELS, _MOST_KERNELS))
     edge = ndtri(max(_OUTER_ROWS / len(z), _LEAST_TAIL))
