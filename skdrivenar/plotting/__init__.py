@@ -10,6 +10,7 @@ from ._comodulogram import ComodulogramDisplay
 from ._comparison import ComparisonDisplay
 from ._components import ComponentsDisplay
 from ._forecast import ForecastDisplay
+from ._intervals import IntervalDisplay
 from ._regimes import RegimeDisplay
 from ._residuals import ResidualDisplay
 from ._responses import ImpulseResponseDisplay
@@ -24,6 +25,7 @@ __all__ = [
     "ComponentsDisplay",
     "ForecastDisplay",
     "ImpulseResponseDisplay",
+    "IntervalDisplay",
     "RegimeDisplay",
     "ResidualDisplay",
     "SearchDisplay",

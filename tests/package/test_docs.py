@@ -19,7 +19,7 @@ PRINTED = {
     "boosting": r"trees on the lags +([5-9]|\d\d)\.(.*\n)+BoostedAR +1\.[0-6]",
     "classify_trials": r"driven AR coefficients: 9\d%",
     "day_ahead": r"model +[12]\.\d+ .*\nnaive +[3-6]\.",
-    "intervals": r"driven σ +(8[7-9]|9[0-2])\.\d% +(8[7-9]|9[0-2])\.\d%.*\nconstant σ +9[3-9]\.",
+    "intervals": r"default +[89]\d\.\d% +9\d\.\d% +1\.\d miles\none width +[56]\d\.",
     "many_series": r"baseline +0\.[23].*\nmodel +0\.[01]",
     "phase_coupling": r"6 Hz and 7[02] Hz: corrected p = 0\.005\n.*phase (0\.9|1\.0)",
     "watch_a_sensor": r"^02 Aug 16:00.*\n06 Aug 00:00.*\n08 Aug 22:00.*\n$",
