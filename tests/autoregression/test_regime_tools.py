@@ -66,6 +66,16 @@ def test_a_steep_transition_has_an_interval_and_no_standard_error():
     assert np.isnan(row.std_error) and row.lower < 0 < row.upper
 
 
+@pytest.mark.filterwarnings("ignore:.*edge of its range")
+def test_a_logistic_fit_to_a_step_is_no_surer_of_its_location_than_a_threshold_fit():
+    X, y = switching_series(lambda x: 0.6 * (x > 0), 200)
+    sharp, smooth = (
+        DrivenARRegressor(basis=basis, **SWITCHING).fit(X, y).threshold_interval()
+        for basis in ("threshold", "logistic")
+    )
+    assert np.ptp(smooth) >= np.ptp(sharp)
+
+
 def test_a_refit_without_transitions_keeps_no_regimes():
     X, y = switching_series(lambda x: x > 0, 200)
     model = DrivenARRegressor(basis="threshold", **SWITCHING).fit(X, y)

@@ -37,6 +37,13 @@ _LONGEST_STRIDE = 0.3
 _SLOPE_ERRORS = 4.0
 # The sandwich may widen an interval by at most the root of this. Beyond, it is only noise.
 _MOST_INFLATION = 4.0
+# A step that fits worse than the estimate by this likelihood ratio is rejected at the 5% level.
+_STEP_REJECTED = 3.84
+
+
+def _threshold_critical_value(coverage: float) -> float:
+    """Return Hansen's (2000) quantile of a threshold's likelihood ratio, which exceeds χ²'s."""
+    return float(-2 * np.log(1 - np.sqrt(coverage)))
 
 
 @stored("threshold profile")
@@ -48,8 +55,7 @@ class ThresholdProfile:
     ratios: Floats
 
     def interval(self, coverage: float) -> Floats:
-        critical_value = -2 * np.log(1 - np.sqrt(coverage))  # Hansen (2000)
-        inside = self.values[self.ratios <= critical_value]
+        inside = self.values[self.ratios <= _threshold_critical_value(coverage)]
         return np.array([inside.min(), inside.max()])
 
 
@@ -61,9 +67,14 @@ class LocationProfile:
     values: Floats
     roots: Floats
     driver_range: Floats
+    may_be_step: bool = False  # then the ratio is distributed as a threshold's, and not as χ²
 
     def interval(self, coverage: float) -> Floats:
-        critical_value = min(ndtri(0.5 + coverage / 2), _HIGHEST_ROOT)
+        if self.may_be_step:
+            critical_value = np.sqrt(_threshold_critical_value(coverage))
+        else:
+            critical_value = ndtri(0.5 + coverage / 2)
+        critical_value = min(critical_value, _HIGHEST_ROOT)
         inside = np.flatnonzero(self.roots < critical_value)
 
         def crossing(inner: int, outer: int, unbounded: float) -> float:
@@ -165,7 +176,14 @@ class _SmoothProfile:
         estimate = (self.steps[self.slot].location, 0.0)
         points = [*reversed(self._walk(low, highest)), estimate, *self._walk(high, highest)]
         values, roots = np.array(points).T
-        return LocationProfile(values, roots, regimes.values[[0, -1]])
+        return LocationProfile(values, roots, regimes.values[[0, -1]], self._may_be_step(highest))
+
+    def _may_be_step(self, highest: float) -> bool:
+        """Return whether the steepest transition at this location fits about as well."""
+        trials = self.trials
+        step = Step(self.steps[self.slot].location, trials.transition.limits[1] * trials.slope_unit)
+        steepest = trials.fit(inserted(without(self.steps, self.slot), self.slot, step))
+        return bool(2 * (highest - steepest.log_likelihood) / self.inflation < _STEP_REJECTED)
 
     def _walk(self, end: float, highest: float) -> list[tuple[float, float]]:
         """Return locations toward `end` with their roots, until one is rejected at every level."""
