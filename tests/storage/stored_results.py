@@ -71,6 +71,7 @@ def build(values):
     around_ar = sk.LogVarianceModel(1, mean=sk.DrivenARRegressor(2, 0, M_mean=0))
     return {
         "variance around ridge": sk.LogVarianceModel(1, mean=Ridge()).fit(table, target),
+        "variance of errors": sk.LogVarianceModel(mean=Ridge(), random_state=0).fit(table, target),
         "variance around an autoregression": around_ar.fit(table, target),
         "scaled table": sk.DrivenARRegressor(2).fit(scale(table), target),
         "named table": sk.DrivenARRegressor(2).fit(*sk.make_lagged(named, pd.Series(y), 3)),

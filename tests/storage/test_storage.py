@@ -92,6 +92,7 @@ def test_only_the_kept_signal_grows_with_the_data(estimator):
     assert size < 5000 + last_rows + 8 * 15_000
 
 
+@pytest.mark.filterwarnings("ignore::sklearn.exceptions.InconsistentVersionWarning")  # a booster
 @pytest.mark.parametrize("path", FILES, ids=lambda path: f"{path.parent.name}-{path.stem}")
 def test_what_a_release_stored_still_opens(path):
     with np.load(path.parent / "expected.npz") as expected:
