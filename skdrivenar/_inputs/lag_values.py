@@ -46,11 +46,22 @@ def follows(present: Numbers, past: Numbers, lag: int) -> Units | None:
     return None
 
 
+def are_exact_copies(present: Numbers, lags: dict[int, Numbers]) -> bool:
+    """Whether every column repeats `present` digit for digit. It spares a search most checks."""
+    n_rows = min(len(present) - max(lags), _ROWS_IN_ORDER)
+    values = present[: max(n_rows, 0)]
+    if np.count_nonzero(values[1:] != values[:-1]) < _FEWEST_CHANGES:
+        return False
+    return all((past[lag : lag + n_rows] == values).all() for lag, past in lags.items())
+
+
 def units_of_lags(present: Numbers, lags: dict[int, Numbers]) -> tuple[list[Units], bool]:
     """Return the units of each lag, and whether rows in time order proved them.
 
     Otherwise a lag is in other units if its mean or spread shows it, as behind a scaler.
     """
+    if are_exact_copies(present, lags):
+        return [SAME_UNITS] * len(lags), True
     shortest = min(lags)
     first = follows(present, lags[shortest], shortest)
     is_scaled = first != SAME_UNITS if first else has_other_units(present, lags[shortest])

@@ -7,7 +7,14 @@ from scipy.signal import correlate
 
 from .._core.types import Floats, Numbers
 from .lag_names import TablePlaces
-from .lag_values import correlation, follows, has_other_shape, has_other_units, is_curved_copy
+from .lag_values import (
+    are_exact_copies,
+    correlation,
+    follows,
+    has_other_shape,
+    has_other_units,
+    is_curved_copy,
+)
 
 _ROWS = 2_000  # on more, a table that was thinned to one hour of the day would breach the limit
 _FEWEST_ROWS = 25  # on fewer, correlations are too rough to contradict anything
@@ -84,19 +91,26 @@ def distinct_rows(X: Numbers, y: Numbers) -> tuple[Numbers, Numbers]:
 
 
 def _repeats_earlier_rows(X: Numbers, y: Numbers, table: TablePlaces) -> bool:
-    """A transformed y counts too, so that it draws its own error and is not taken for a series."""
-    shortest, place = min(table.signal.items())
-    if not (follows(y, X[:, place], shortest) or is_curved_copy(y, X[:, place], shortest)):
+    if not _repeats_signal(y, {lag: X[:, place] for lag, place in table.signal.items()}):
         return False
-    for lag, later in table.signal.items():
-        if lag > shortest and not follows(X[:, place], X[:, later], lag - shortest):
-            return False
+    shortest = min(table.signal)
     for present, lags in table.drivers.items():
         driver = X[:, present]
         is_constant = not np.fmax.reduce(driver[:_ROWS]) > np.fmin.reduce(driver[:_ROWS])
         if not (is_constant or follows(driver, X[:, lags[shortest]], shortest)):
             return False
     return True
+
+
+def _repeats_signal(y: Numbers, lags: dict[int, Numbers]) -> bool:
+    """A transformed y counts too, so that it draws its own error and is not taken for a series."""
+    if are_exact_copies(y, lags):
+        return True
+    shortest, *longer = sorted(lags)
+    first = lags[shortest]
+    if not (follows(y, first, shortest) or is_curved_copy(y, first, shortest)):
+        return False
+    return all(follows(first, lags[lag], lag - shortest) for lag in longer)
 
 
 def _is_thinned(X: Numbers, y: Numbers, table: TablePlaces) -> bool:

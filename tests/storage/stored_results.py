@@ -68,10 +68,11 @@ def build(values):
     forecaster.fit(X, daily(y))
     forecasts = pooled.forecast(horizon=3)
     epochs = make_coupled_signal(random_state=0).reshape(15, -1)
+    errors = sk.LogVarianceModel(mean=Ridge(), random_state=0).fit(table[:300], target[:300])
     around_ar = sk.LogVarianceModel(1, mean=sk.DrivenARRegressor(2, 0, M_mean=0))
     return {
         "variance around ridge": sk.LogVarianceModel(1, mean=Ridge()).fit(table, target),
-        "variance of errors": sk.LogVarianceModel(mean=Ridge(), random_state=0).fit(table, target),
+        "variance of errors": errors.update(table[300:], target[300:]),
         "variance around an autoregression": around_ar.fit(table, target),
         "scaled table": sk.DrivenARRegressor(2).fit(scale(table), target),
         "named table": sk.DrivenARRegressor(2).fit(*sk.make_lagged(named, pd.Series(y), 3)),

@@ -10,6 +10,7 @@ import pytest
 import stored_models
 import stored_results
 from numpy.testing import assert_allclose, assert_array_equal
+from sklearn.linear_model import Ridge
 from sklearn.preprocessing import SplineTransformer
 
 import skdrivenar
@@ -43,6 +44,7 @@ def test_a_pickle_names_only_public_classes(models):
     X, y = stored_models.data()
     results = stored_models.results(X, y) | {
         "explanation": models["forecaster"].summary(X, y),
+        "intervals": skdrivenar.LogVarianceModel(mean=Ridge()).fit(X, y).summary(X, y),
         "forecasts": models["many"].forecast(horizon=2),
         "backtest": skdrivenar.backtest(DrivenARRegressor(1), X, y, cv=2),
     }
