@@ -77,7 +77,9 @@ def _residual_spectrum(sizes: Floats, columns: Floats) -> tuple[Floats, Floats, 
     lengths = np.linalg.norm(cosines[1:], axis=1, keepdims=True)
     target = cosines[0, 1:]
     scaled = cosines[1:, 1:] / np.where(lengths > 0, lengths, 1.0)
-    directions = orth(scaled[np.linalg.norm(scaled, axis=1) > 1e-8].T).T
+    directions = scaled[np.linalg.norm(scaled, axis=1) > 1e-8]
+    if len(directions):
+        directions = orth(directions.T).T
     residuals = target - directions @ target @ directions
     # A slow driver uses up the low frequencies. Uncounted, that would hide clustering.
     freedom = 1 - (directions**2).sum(axis=0)
