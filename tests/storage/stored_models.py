@@ -35,7 +35,7 @@ def build(X, y):
         "dated": sk.DrivenARRegressor(2).fit(X, pd.Series(y, dates)),
         "table": sk.DrivenARRegressor(2, fit_intercept=False, timing="current").fit(*table),
         "threshold": sk.DrivenARRegressor(1, basis="threshold").fit(X, y),
-        "smooth": sk.DrivenARRegressor(1, basis="logistic").fit(X, y),
+        "smooth": sk.DrivenARRegressor(1, basis="logistic").fit(X, y + 5 * np.tanh(2 * X[:, 0])),
         "skewed": sk.DrivenARRegressor(1, distribution="skew-t").fit(X, y),
         "variance": sk.LogVarianceModel(2).fit(X, y),
         "arma": sk.DrivenARMARegressor(1, 1).fit(X, y),
