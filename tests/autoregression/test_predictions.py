@@ -51,7 +51,8 @@ def test_rows_that_follow_the_training_series_continue_it(series, model, index, 
     seen = test[1].notna().to_numpy()
     assert_allclose(model.score(*test), r2_score(test[1][seen], whole[0, seen]))
     assert_allclose(log_density_scorer(model, *test), np.nanmean(model.log_density(X, y)[later]))
-    assert_allclose(model.predict(test[0]), model.forecast(X.iloc[500:]).mean[gap:])
+    history = X.iloc[: 500 + gap], y.iloc[: 500 + gap]
+    assert_allclose(model.predict(test[0]), model.forecast(test[0], history=history).mean)
     assert_allclose(model.forecast(test[0]).mean, model.predict(test[0]))
     assert model.forecast(test[0]).index.equals(test[0].index)
 
@@ -108,9 +109,13 @@ def test_a_missing_input_adds_the_variance_of_its_terms(rng):
     for missing in ([0], [1], [0, 1], [2], [2, 3]):
         future = np.where(np.isin(range(4), missing), np.nan, X[:1])
         expected = np.sqrt(1 + np.var(X[:, missing] @ np.array([10, 3, 2, -2])[missing]))
+        assert_allclose(model.predict(future, y[:1], return_std=True)[1], expected, rtol=0.02)
+        # A forecast draws the missing inputs, and the known ones explain a part of them.
         forecast = model.forecast(future)
-        assert_allclose(forecast.std, expected, rtol=0.02)
-        assert_allclose(forecast.sample(20_000, random_state=0).std(), expected, rtol=0.04)
+        known = np.delete(X, missing, axis=1)
+        unexplained = y - known @ np.linalg.lstsq(known, y, rcond=None)[0]
+        assert_allclose(forecast.std, unexplained.std(), rtol=0.04)
+        assert_allclose(forecast.sample(20_000, random_state=0).std(), forecast.std, rtol=0.04)
 
 
 @pytest.mark.parametrize("run", [1, 5])
