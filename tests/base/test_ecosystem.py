@@ -230,7 +230,7 @@ def test_every_call_equals_clean_arrays_or_says_why_not(
 ):
     x, y = make_driven_ar(N, random_state=seed)
     values = np.column_stack([x, np.cos(np.arange(N))])
-    has_gap = is_table and fault == "hole" and grid != "years"  # a table drops the rows around it
+    has_gap = is_table and fault == "hole"  # a table drops the rows around it
     is_absent = has_gap & (np.arange(CUT) == 50)
     clean = DrivenARRegressor(2, clip=None, n_drivers=2)
     clean.fit(values[:CUT], np.where(is_absent, np.nan, y[:CUT]))
