@@ -247,7 +247,7 @@ def fitted_attributes(
     seen, signal = SeriesState(), None
     if not layout.is_table:
         seen = SeriesState.of(training.series, fitted.advance(None, training.series))
-        seen = with_checkpoint(fitted, seen, training.series)
+        seen = with_checkpoint(fitted, seen, training.series, model.p)
         signal = kept_signal(training.series.y)
     if delay := getattr(seen.state, "own_delay", None):
         fitted = replace(fitted, own_delay=delay)

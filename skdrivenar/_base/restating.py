@@ -12,9 +12,14 @@ from .._inputs.tail import Checkpoint, part_of
 from .series_model import SeriesModel
 
 
-def with_checkpoint(model: SeriesModel, seen: SeriesState, training: Series) -> SeriesState:
+def with_checkpoint(
+    model: SeriesModel, seen: SeriesState, training: Series, longest_lag: int = 0
+) -> SeriesState:
     """Return the state after the training rows, with a checkpoint at the start of its tail."""
     position = seen.length - len(seen.tail)
+    if position:
+        # A state that the rows do not yet fill would cost the cube of the longest lag.
+        position = min(max(position, longest_lag + 1), seen.length)
     state = model.advance(None, part_of(training, slice(position))) if position else None
     return replace(seen, checkpoint=Checkpoint(position, state))
 
