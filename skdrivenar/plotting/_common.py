@@ -143,13 +143,20 @@ def time_axis(index: Any) -> Any:
     return index if index.dtype.kind == "M" else np.asarray(index)
 
 
+def in_axis_units(ax: Any, times: Any) -> Any:
+    """Return dates as periods, if pandas drew these axes. Old matplotlib would count days."""
+    if hasattr(ax, "freq") and times.dtype.kind == "M":
+        return np.asarray(ax.xaxis.convert_units(times), dtype=float)
+    return times
+
+
 def label_time(ax: Any, times: Any) -> None:
     if times.dtype.kind != "M":
         ax.set_xlabel("time (s)" if times.dtype.kind == "f" else "row")
         return
     if hasattr(ax, "freq"):
-        # pandas drew these axes. They count its periods, to which it converts our dates, and it
-        # has fixed their limits at its own series.
+        # pandas drew these axes. They count its periods, and it has fixed their limits at its
+        # own series.
         ax.autoscale(axis="x")
         return
     from matplotlib import dates

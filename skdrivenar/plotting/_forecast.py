@@ -10,7 +10,7 @@ from .._base.forecast import Forecast
 from .._core.types import Data, Floats
 from .._inputs import arrays, frames, parameters
 from .._inputs.time import dates
-from ._common import Display, label_time, literal, time_axis
+from ._common import Display, in_axis_units, label_time, literal, time_axis
 
 
 @dataclass(repr=False, eq=False)
@@ -88,17 +88,19 @@ class ForecastDisplay(Display):
     def plot(self, ax: Any = None) -> Self:
         """Draw again, on given axes or on a new figure."""
         (axis,) = self._axes(ax)
+        times = in_axis_units(axis, self.times)
         if len(self.history):
-            axis.plot(self.history_times, self.history, color="0.2", lw=1, label="history")
+            before = in_axis_units(axis, self.history_times)
+            axis.plot(before, self.history, color="0.2", lw=1, label="history")
         for rank, coverage in enumerate(sorted(self.intervals, reverse=True), 1):
             shade = {"color": "C0", "alpha": 0.35 * rank / len(self.intervals), "lw": 0}
             axis.fill_between(
-                self.times, *self.intervals[coverage].T, label=f"{100 * coverage:g}%", **shade
+                times, *self.intervals[coverage].T, label=f"{100 * coverage:g}%", **shade
             )
         marker = "o" if len(self.mean) == 1 else ""
-        axis.plot(self.times, self.mean, color="C0", marker=marker, label="forecast")
+        axis.plot(times, self.mean, color="C0", marker=marker, label="forecast")
         if self.actual is not None:
-            axis.plot(self.times, self.actual, ".", color="C3", label="actual")
+            axis.plot(times, self.actual, ".", color="C3", label="actual")
         label_time(axis, self.times)
         axis.set_ylabel(literal(self.signal_name))
         axis.legend(ncols=3)
