@@ -41,6 +41,7 @@ AR, QUICK = (
 )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", PATTERNS)
 def test_a_weekly_pattern_is_a_grid(name, rng):
     index = PATTERNS[name]
@@ -108,6 +109,7 @@ def test_many_series_warn_once_of_absent_dates(rng):
     assert len(caught) == 1
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "spelling", ["%m/%d/%Y", "%d.%m.%Y", "%d %B %Y", "%Y/%m/%d", "%a, %d %b %Y"]
 )
@@ -176,6 +178,7 @@ def test_frames_keep_their_meaning(rng):
         )
 
 
+@pytest.mark.slow
 def test_history_restates_a_series_or_brings_a_new_one(rng):
     data = long(rng, "abcdefg")
     past, future = data[data.day < DAYS[63]], data[data.day >= DAYS[63]]
@@ -196,6 +199,7 @@ def test_history_restates_a_series_or_brings_a_new_one(rng):
     )  # from four days
 
 
+@pytest.mark.slow
 def test_totals_know_that_series_move_together(rng):
     n, inside = 300, []
     for _ in range(3):
@@ -266,7 +270,8 @@ def test_threads_keep_their_warnings_apart(rng):
     assert warnings.filters == filters
 
 
-def test_baselines(rng):
+@pytest.mark.slow
+def test_a_baseline_may_be_a_column_or_an_estimator(rng):
     data, cv = long(rng), TimeSeriesSplit(3, test_size=5)
     X, y, is_test = data[KEYS], data.y, data.day >= DAYS[55]
     pipeline = make_pipeline(FunctionTransformer(), many())

@@ -24,153 +24,21 @@ from skdrivenar.plotting import ComponentsDisplay, ForecastDisplay
 # Box and Jenkins' series G: thousands of airline passengers a month, 1949 to 1960.
 AIRLINE = np.array(
     [
-        "112",
-        "118",
-        "132",
-        "129",
-        "121",
-        "135",
-        "148",
-        "148",
-        "136",
-        "119",
-        "104",
-        "118",
-        "115",
-        "126",
-        "141",
-        "135",
-        "125",
-        "149",
-        "170",
-        "170",
-        "158",
-        "133",
-        "114",
-        "140",
-        "145",
-        "150",
-        "178",
-        "163",
-        "172",
-        "178",
-        "199",
-        "199",
-        "184",
-        "162",
-        "146",
-        "166",
-        "171",
-        "180",
-        "193",
-        "181",
-        "183",
-        "218",
-        "230",
-        "242",
-        "209",
-        "191",
-        "172",
-        "194",
-        "196",
-        "196",
-        "236",
-        "235",
-        "229",
-        "243",
-        "264",
-        "272",
-        "237",
-        "211",
-        "180",
-        "201",
-        "204",
-        "188",
-        "235",
-        "227",
-        "234",
-        "264",
-        "302",
-        "293",
-        "259",
-        "229",
-        "203",
-        "229",
-        "242",
-        "233",
-        "267",
-        "269",
-        "270",
-        "315",
-        "364",
-        "347",
-        "312",
-        "274",
-        "237",
-        "278",
-        "284",
-        "277",
-        "317",
-        "313",
-        "318",
-        "374",
-        "413",
-        "405",
-        "355",
-        "306",
-        "271",
-        "306",
-        "315",
-        "301",
-        "356",
-        "348",
-        "355",
-        "422",
-        "465",
-        "467",
-        "404",
-        "347",
-        "305",
-        "336",
-        "340",
-        "318",
-        "362",
-        "348",
-        "363",
-        "435",
-        "491",
-        "505",
-        "404",
-        "359",
-        "310",
-        "337",
-        "360",
-        "342",
-        "406",
-        "396",
-        "420",
-        "472",
-        "548",
-        "559",
-        "463",
-        "407",
-        "362",
-        "405",
-        "417",
-        "391",
-        "419",
-        "461",
-        "472",
-        "535",
-        "622",
-        "606",
-        "508",
-        "461",
-        "390",
-        "432",
+        [112, 118, 132, 129, 121, 135, 148, 148, 136, 119, 104, 118],
+        [115, 126, 141, 135, 125, 149, 170, 170, 158, 133, 114, 140],
+        [145, 150, 178, 163, 172, 178, 199, 199, 184, 162, 146, 166],
+        [171, 180, 193, 181, 183, 218, 230, 242, 209, 191, 172, 194],
+        [196, 196, 236, 235, 229, 243, 264, 272, 237, 211, 180, 201],
+        [204, 188, 235, 227, 234, 264, 302, 293, 259, 229, 203, 229],
+        [242, 233, 267, 269, 270, 315, 364, 347, 312, 274, 237, 278],
+        [284, 277, 317, 313, 318, 374, 413, 405, 355, 306, 271, 306],
+        [315, 301, 356, 348, 355, 422, 465, 467, 404, 347, 305, 336],
+        [340, 318, 362, 348, 363, 435, 491, 505, 404, 359, 310, 337],
+        [360, 342, 406, 396, 420, 472, 548, 559, 463, 407, 362, 405],
+        [417, 391, 419, 461, 472, 535, 622, 606, 508, 461, 390, 432],
     ],
     dtype=float,
-)
+).ravel()
 LEVELS = [0.05, 0.5, 0.95]
 
 
@@ -306,6 +174,7 @@ def test_update_gives_what_history_gives_and_keeps_the_size(fitted):
         updated.update(X, y)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("is_dated", [True, False])
 def test_windows_are_placed_in_the_season(is_dated):
     X, y, _ = shop()
@@ -345,6 +214,7 @@ def test_gaps_widen_the_forecast(fitted):
     assert np.sqrt(np.mean((gappy.forecast(X[400:]).mean - y[400:]) ** 2)) < 2
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("power", ["auto", 0, None])
 def test_mean_quantiles_paths_and_density_agree(power, rng):
     y = np.exp(lfilter([0.3], [1, -0.8], rng.standard_t(4, 300)))
@@ -370,6 +240,7 @@ def test_mean_quantiles_paths_and_density_agree(power, rng):
     assert_allclose(np.exp(model.log_density(None, [middle])), 0.002 / (high - low), rtol=1e-3)
 
 
+@pytest.mark.slow
 def test_intervals_cover_and_follow_a_driven_sigma(rng):
     X = rng.uniform(-1, 1, (3000, 1))
     y = lfilter([1], [1, -0.7], np.exp(0.6 * X[:, 0]) * rng.normal(size=3000))
@@ -380,6 +251,7 @@ def test_intervals_cover_and_follow_a_driven_sigma(rng):
     assert 2.2 < model.forecast([[0.9]]).std / model.forecast([[-0.9]]).std < 3.5
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("start", ["2021-02-25", "2021-09-30"])
 @pytest.mark.parametrize("days", [29, 35])
 def test_the_daily_pattern_follows_the_wall_clock(start, days, rng):
@@ -408,6 +280,7 @@ def odd_series(name, rng):
     }[name]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "name",
     [
@@ -422,7 +295,7 @@ def odd_series(name, rng):
         "shift",
     ],
 )
-def test_odd_series(name, rng):
+def test_odd_series_get_a_finite_forecast_in_their_range(name, rng):
     y, low, high = odd_series(name, rng)
     model = DrivenForecaster().fit(None, y)
     forecast = model.forecast(horizon=12)
@@ -440,6 +313,7 @@ def test_units_do_not_matter(fitted):
     assert_allclose(other.forecast(X[400:]).quantile(LEVELS) / 1e9, expected, rtol=1e-4)
 
 
+@pytest.mark.slow
 def test_searches_and_pipelines(fitted):
     _, X, y = fitted
     search = GridSearchCV(
@@ -473,15 +347,16 @@ def test_searches_and_pipelines(fitted):
         ),
     ],
 )
-def test_bad_input(fitted, keywords, change, message):
+def test_a_fit_names_a_bad_keyword_or_column(fitted, keywords, change, message):
     with pytest.raises(ValueError, match=message):
         DrivenForecaster(**keywords).fit(fitted[1].assign(**change), fitted[2])
 
 
-def test_bad_calls(fitted):
+def test_a_call_that_cannot_be_served_says_why(fitted):
     model, X, y = fitted
     with pytest.warns(UserWarning, match="season of 365.25 rows was dropped"):
         assert DrivenForecaster([365.25, 7]).fit(None, y).seasons_ == [7]
+    without_columns = DrivenForecaster().fit(None, AIRLINE)
     for call, message in [
         (lambda: DrivenForecaster(power=0).fit(None, y - 100), "needs a positive y"),
         (lambda: model.forecast(horizon=3), "needs their future values"),
@@ -489,14 +364,15 @@ def test_bad_calls(fitted):
         (lambda: model.forecast(X[400:].drop(columns="temp")), "now missing"),
         (lambda: model.forecast(X[390:]), "does not follow on"),
         (lambda: model.predict(X[::7], y[::7]), "does not lie on the grid"),
-        (lambda: DrivenForecaster().fit(None, AIRLINE).forecast(), "horizon="),
-        (lambda: DrivenForecaster().fit(None, AIRLINE).forecast(horizon=10**9), "limit"),
+        (lambda: without_columns.forecast(), "horizon="),
+        (lambda: without_columns.forecast(horizon=10**9), "limit"),
         (lambda: DrivenForecaster().fit(None, np.broadcast_to(1.0, 10**8)), "limit"),
     ]:
         with pytest.raises(ValueError, match=message):
             call()
 
 
+@pytest.mark.slow
 def test_a_long_series_is_forecast_nearly_as_well_as_by_its_true_model(rng):
     hours, n = pd.date_range("2021-01-04", periods=24 * 100, freq="h"), 24 * 70
     temp = lfilter([1.5], [1, -0.95], rng.normal(size=len(hours)))

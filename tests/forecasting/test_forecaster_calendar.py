@@ -50,6 +50,7 @@ def test_large_promotions_leave_the_week_in_sight(rng, share):
     assert fit(X, y).seasons_ == [7]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("freq", "n", "rule"),
     [
@@ -174,6 +175,7 @@ def test_a_missing_driver_keeps_its_season(rng):
     assert np.abs(errors).mean() < 2 and 0.8 < np.mean(covered) < 0.97
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("freq", ["D", "W", "ME"])
 def test_updates_and_storage_agree_with_a_history(rng, freq):
     index = pd.date_range("2015-01-01", periods=130, freq=freq)

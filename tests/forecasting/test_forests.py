@@ -58,6 +58,7 @@ def test_the_arrays_reach_the_leaves_that_scikit_learn_does(rng):
     assert_array_equal(stats.rankdata(found, "dense"), stats.rankdata(expected, "dense"))
 
 
+@pytest.mark.slow
 def test_trees_learn_what_the_regressions_cannot(interacting):
     model, X, y = interacting
     plain = DrivenForecaster(members="regression").fit(X[:950], y[:950])
@@ -66,6 +67,7 @@ def test_trees_learn_what_the_regressions_cannot(interacting):
     assert model.log_density(X[950:], y[950:]).mean() > plain.log_density(X[950:], y[950:]).mean()
 
 
+@pytest.mark.slow
 def test_the_blend_is_one_distribution(interacting):
     model, X, y = interacting
     forecast = model.forecast(X[950:956])
@@ -82,6 +84,7 @@ def test_the_blend_is_one_distribution(interacting):
     assert_allclose(sum(model.components(X, y).values()), y)
 
 
+@pytest.mark.slow
 def test_updates_keep_the_weights_current_across_a_clock_change(interacting):
     model, X, y = interacting
     y, stream = y.mask(np.isin(np.arange(1100), [960, 961, 1040])), deepcopy(model)
@@ -112,6 +115,7 @@ def test_the_summary_opens_in_plain_words(rng):
     assert "weight" in weights and "naive" in accuracy
 
 
+@pytest.mark.slow
 def test_a_stored_forest_holds_only_arrays(interacting):
     names = {str(argument) for _, argument, _ in pickletools.genops(pickle.dumps(interacting[0]))}
     assert not [name for name in names if name.startswith(("sklearn", "pandas", "scipy"))]
@@ -142,6 +146,7 @@ def items():
 KEYS = ["item", "day", "promo"]
 
 
+@pytest.mark.slow
 def test_a_new_item_gets_the_others_promotions_and_week(items):
     model, _, future = items
     own, forecast = future[future["item"] == 0].set_index("day"), model.forecast(future[KEYS])[0]
@@ -149,6 +154,7 @@ def test_a_new_item_gets_the_others_promotions_and_week(items):
     assert_array_equal(model.estimators_[0].forecast(own[["promo"]]).mean, forecast.mean)
 
 
+@pytest.mark.slow
 def test_pooling_does_not_depend_on_the_workers_or_the_order(items):
     model, past, future = items
     shuffled = past.sample(frac=1, random_state=0)
@@ -159,6 +165,7 @@ def test_pooling_does_not_depend_on_the_workers_or_the_order(items):
     assert_array_equal(other.predict(future[KEYS]), model.predict(future[KEYS]))
 
 
+@pytest.mark.slow
 def test_pooled_trees_are_stored_once(items):
     model, _, future = items
     again, file = pickle.loads(pickle.dumps(model)).update(future[KEYS], future.sales), io.BytesIO()
@@ -182,8 +189,9 @@ def test_a_row_flagged_closed_sells_nothing_until_one_does(rng):
     assert model.update(X[200:202], y[200:202] + 400).forecast(X[202:]).mean[2] > 100
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("has_amounts", [False, True])
-def test_rare_sales(has_amounts, rng):
+def test_rare_sales_keep_their_chance_of_zero_and_their_mean(has_amounts, rng):
     y = daily(rng.poisson(0.105, 900) * (rng.lognormal(3, 0.3, 900) if has_amounts else 1))
     forecast = DrivenForecaster().fit(None, y).forecast(horizon=28)
     assert (
@@ -192,6 +200,7 @@ def test_rare_sales(has_amounts, rng):
     assert not forecast.median.any()
 
 
+@pytest.mark.slow
 def test_small_counts_are_whole_and_their_chances_sum_to_one(rng):
     model = DrivenForecaster().fit(None, y := daily(rng.poisson(4, 150)))
     forecast = model.forecast(horizon=3)
@@ -203,7 +212,7 @@ def test_small_counts_are_whole_and_their_chances_sum_to_one(rng):
     assert model.update(None, y[:1].to_numpy() + 0.5).forecast(horizon=1).median % 1
 
 
-def test_bounds(rng):
+def test_bounds_are_checked_kept_and_lifted_by_new_rows(rng):
     y = daily((95 + 4 * rng.normal(size=100)).clip(max=100))
     assert (
         DrivenForecaster(bounds=(None, 100)).fit(None, y).forecast(horizon=9).sample(500).max()

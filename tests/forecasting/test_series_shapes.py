@@ -1,4 +1,4 @@
-"""Shapes of real series that the regressions once got wrong, each against its known truth."""
+"""The regressions on outliers, steps, launches and gaps, each against its known truth."""
 
 import numpy as np
 import pytest
@@ -35,6 +35,7 @@ def coverage(model, y):
     return np.mean(inside)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("is_update", [False, True])
 @pytest.mark.parametrize(
     ("n", "period", "start", "length", "factor"),
@@ -63,6 +64,7 @@ def test_a_list_price_stays_at_its_last_step(n, noise, rng):
     assert_allclose(fitted(y).forecast(horizon=20).median, 8, atol=0.1)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("before", "n_fitted"), [(0.0, 50), (3.0, 50), (0.0, 82), (3.0, 110)])
 def test_a_launch_has_its_level_and_honest_intervals(before, n_fitted, rng):
     y = np.append(np.full(80, before), rng.normal(500, 40, 140))

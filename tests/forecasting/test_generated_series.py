@@ -45,6 +45,7 @@ def generated(seed):
     return X if rng.random() < 0.3 else X[[]], pd.Series(y[:n].round(9), X.index[:n])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("first", range(0, COUNT, BATCH))
 def test_forecasts_stay_within_reach_of_the_past(first):
     for seed in range(first, first + BATCH):
