@@ -8,7 +8,7 @@ import numpy as np
 from .._core.types import Floats
 from .._forecasting.backtesting.results import FORECASTS, JUDGED, Backtest
 from .._inputs import parameters
-from ._common import Display
+from ._common import Display, legend_above
 
 
 @dataclass(repr=False, eq=False)
@@ -18,11 +18,11 @@ class BacktestDisplay(Display):
     Attributes
     ----------
     steps : ndarray of shape (n_steps,)
-    errors : ndarray of shape (2, n_steps)
-        The model's, then the naive forecast's.
+    errors : ndarray of shape (2 or 3, n_steps)
+        The model's, then the naive forecast's, then the baseline's if there is one.
     nominal : ndarray of shape (n_points,)
         The probabilities of central intervals.
-    coverages : ndarray of shape (2, n_points)
+    coverages : ndarray of shape (2 or 3, n_points)
         The share of values inside them, in the order of `errors`.
     ax_, figure_
         The two axes, and their figure.
@@ -78,11 +78,12 @@ class BacktestDisplay(Display):
             styles.items(), self.errors, self.coverages, strict=False
         ):
             left.plot(self.steps, errors, "o-", ms=3, color=color, label=label)
-            right.plot(self.nominal, coverages, color=color, label=label)
+            if not np.isnan(coverages).all():  # a baseline may have no intervals
+                right.plot(self.nominal, coverages, color=color, label=label)
         left.set(xlabel="steps ahead", ylabel=self.metric.upper())
         left.set_ylim(0, 1.1 * np.nanmax(self.errors))
-        left.xaxis.get_major_locator().set_params(integer=True)
+        left.xaxis.get_major_locator().set_params(integer=True, min_n_ticks=1)
         right.set(xlabel="nominal coverage", ylabel="real coverage")
-        left.legend(loc="lower right")
-        right.legend(loc="lower right")
+        legend_above(left, 3)
+        right.legend(loc="best")
         return self

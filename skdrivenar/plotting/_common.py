@@ -17,6 +17,7 @@ from .._inputs import arrays, frames, parameters
 from .._storage import Public
 
 GRID_SIZE = 200
+PHASE_TICKS = {-np.pi: "−π", -np.pi / 2: "−π/2", 0.0: "0", np.pi / 2: "π/2", np.pi: "π"}
 
 
 class Display(metaclass=Public):

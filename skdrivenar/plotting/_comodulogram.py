@@ -9,9 +9,10 @@ from sklearn.utils.validation import check_is_fitted
 from .._core.types import Floats, Mask
 from .._inputs import parameters
 from ..coupling import Comodulogram
-from ._common import Display
+from ._common import PHASE_TICKS, Display
 
 _LABELS = {"strength": "strength", "depth": "depth (dB)", "phase": "preferred phase (rad)"}
+_MOST_TICKS = 6  # up to this many frequencies each get a tick, and no tick names another
 
 
 @dataclass(repr=False, eq=False)
@@ -88,7 +89,9 @@ class ComodulogramDisplay(Display):
         self.mesh_ = draw_cells(
             axis, self.slow, self.fast, self.values, _LABELS[self.kind], colours
         )
-        axis.plot(*self.peak, "+", color="black", markersize=10)
+        if self.kind == "phase":
+            self.mesh_.colorbar.set_ticks(list(PHASE_TICKS), labels=list(PHASE_TICKS.values()))
+        axis.plot(*self.peak, "P", color="white", markeredgecolor="black", markersize=8)
         self.outline_ = None
         if self.significant is not None:
             self.outline_ = draw_outline(axis, self.slow, self.fast, self.significant, self.alpha)
@@ -106,8 +109,13 @@ def draw_cells(
     axis: Any, slow: Floats, fast: Floats, values: Floats, label: str, colours: dict[str, Any]
 ) -> Any:
     mesh = axis.pcolormesh(_edges(slow), _edges(fast), values.T, rasterized=True, **colours)
-    axis.figure.colorbar(mesh, ax=axis, label=label)
+    # A weak depth can be negative, and then shares the colour of 0.
+    extend = "min" if (values < colours["vmin"]).any() else "neither"
+    axis.figure.colorbar(mesh, ax=axis, label=label, extend=extend)
     axis.set(xlabel="slow frequency (Hz)", ylabel="fast frequency (Hz)")
+    for scale, frequencies in ((axis.xaxis, slow), (axis.yaxis, fast)):
+        if len(frequencies) <= _MOST_TICKS:
+            scale.set_ticks(frequencies)
     return mesh
 
 

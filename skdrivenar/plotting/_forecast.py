@@ -12,6 +12,9 @@ from .._inputs import arrays, frames, parameters
 from .._inputs.time import dates
 from ._common import Display, in_axis_units, label_time, literal, time_axis
 
+_COLORS = ("C0", "C1", "C2", "C4", "C5")  # C3 marks what happened
+_BAR_WIDTH = 10  # points
+
 
 @dataclass(repr=False, eq=False)
 class ForecastDisplay(Display):
@@ -89,22 +92,37 @@ class ForecastDisplay(Display):
         """Draw again, on given axes or on a new figure."""
         (axis,) = self._axes(ax)
         times = in_axis_units(axis, self.times)
+        color = _unused_color(axis)
         if len(self.history):
             before = in_axis_units(axis, self.history_times)
             axis.plot(before, self.history, color="0.2", lw=1, label="history")
         for rank, coverage in enumerate(sorted(self.intervals, reverse=True), 1):
-            shade = {"color": "C0", "alpha": 0.35 * rank / len(self.intervals), "lw": 0}
-            axis.fill_between(
-                times, *self.intervals[coverage].T, label=f"{100 * coverage:g}%", **shade
-            )
+            lower, upper = self.intervals[coverage].T
+            alpha = 0.35 * rank / len(self.intervals)
+            shade = {"color": color, "alpha": alpha, "label": f"{100 * coverage:g}%"}
+            if len(self.mean) == 1:  # a band over one step would have no width
+                axis.vlines(times, lower, upper, lw=_BAR_WIDTH, **shade)
+            else:
+                axis.fill_between(times, lower, upper, lw=0, **shade)
         marker = "o" if len(self.mean) == 1 else ""
-        axis.plot(times, self.mean, color="C0", marker=marker, label="forecast")
+        axis.plot(times, self.mean, color=color, marker=marker, label="forecast")
         if self.actual is not None:
             axis.plot(times, self.actual, ".", color="C3", label="actual")
         label_time(axis, self.times)
-        axis.set_ylabel(literal(self.signal_name))
+        if not axis.get_ylabel():
+            axis.set_ylabel(literal(self.signal_name))
         axis.legend(ncols=3)
         return self
+
+
+def _unused_color(axis: Any) -> str:
+    """Return a colour that sets the forecast apart from the lines already on these axes."""
+    from matplotlib.colors import same_color
+
+    for color in _COLORS:
+        if not any(same_color(color, line.get_color()) for line in axis.lines):
+            return color
+    return _COLORS[0]
 
 
 def _require_one_forecast(forecast: Any) -> None:

@@ -113,7 +113,7 @@ class ImpulseResponseDisplay(Display):
             (line,) = axis.plot(steps, middle, ".-", label=label)
             axis.fill_between(steps, lower, upper, color=line.get_color(), alpha=0.2, lw=0)
         axis.axhline(0, color="0.3", lw=0.8)
-        axis.xaxis.get_major_locator().set_params(integer=True)
+        axis.xaxis.get_major_locator().set_params(integer=True, min_n_ticks=1)
         axis.set_xlabel("steps after a shock of one σ")
         axis.set_ylabel(f"response of {literal(self.signal_name)}")
         legend_above(axis, 3)

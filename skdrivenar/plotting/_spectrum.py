@@ -6,7 +6,7 @@ from typing import Any, Self
 import numpy as np
 
 from .._core.types import Data, Floats
-from ._common import GRID_SIZE, Display, Subject, literal
+from ._common import GRID_SIZE, PHASE_TICKS, Display, Subject, literal
 
 
 @dataclass(repr=False, eq=False)
@@ -38,6 +38,8 @@ class SpectrumDisplay(Display):
     relative: bool
     driver_name: str
     signal_name: str
+    is_phase: bool = False
+    is_per_row: bool = False  # the frequencies are in cycles per row
 
     @classmethod
     def from_estimator(
@@ -82,7 +84,7 @@ class SpectrumDisplay(Display):
                     f"phase=True needs two drivers in quadrature, not {points.shape[1]}. Use the "
                     "real and imaginary parts of scipy.signal.hilbert(driver)."
                 )
-            grid, name = np.linspace(-np.pi, np.pi, GRID_SIZE), f"phase of {name} (rad)"
+            grid, name = np.linspace(-np.pi, np.pi, GRID_SIZE), "phase of the driver (rad)"
             amplitude = np.nanmedian(np.linalg.norm(subject.drivers, axis=1))
             points = amplitude * np.column_stack([np.cos(grid), np.sin(grid)])
         if frequencies is None:
@@ -91,9 +93,9 @@ class SpectrumDisplay(Display):
         decibels = 10 * np.log10(subject.model.process_.spectrum(points, frequencies, fs=fs))
         if relative:
             decibels -= decibels.mean(axis=0)
-        return cls(grid, frequencies, decibels, relative, name, subject.model._fitted.target).plot(
-            ax
-        )
+        signal_name = subject.model._fitted.target
+        display = cls(grid, frequencies, decibels, relative, name, signal_name, phase, fs == 1)
+        return display.plot(ax)
 
     def plot(self, ax: Any = None) -> Self:
         """Draw again, on given axes or on a new figure."""
@@ -106,5 +108,8 @@ class SpectrumDisplay(Display):
         unit = "dB from its mean" if self.relative else "dB"
         label = f"power of {literal(self.signal_name)} ({unit})"
         self.figure_.colorbar(self.mesh_, ax=axis, label=label)
-        axis.set(xlabel=literal(self.driver_name), ylabel="frequency")
+        axis.set_xlabel(literal(self.driver_name))
+        axis.set_ylabel("frequency (cycles per row)" if self.is_per_row else "frequency")
+        if self.is_phase:
+            axis.set_xticks(list(PHASE_TICKS), list(PHASE_TICKS.values()))
         return self
