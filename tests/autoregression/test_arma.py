@@ -19,6 +19,7 @@ def peer(y, p, q):
         return ARIMA(y, order=(p, 0, q)).fit()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("p", "q"), [(1, 0), (0, 2), (1, 1), (2, 1), (2, 2)])
 @pytest.mark.parametrize(
     ("load", "signal"), [(load_us_macro, "infl"), (load_us_macro, "unemp"), (load_seattle, "wind")]

@@ -30,6 +30,7 @@ def test_criteria_are_those_of_fits_on_common_rows(series, criterion):
     assert_allclose(results.score, expected)
 
 
+@pytest.mark.slow
 def test_the_driver_is_kept_only_when_it_carries_something():
     def uses_driver(**process):
         fits = [
@@ -53,6 +54,7 @@ def test_scores_are_those_of_cross_validation(series):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:σ collapses")
 @pytest.mark.parametrize(
     ("load", "signal", "driver", "n"),
@@ -116,6 +118,7 @@ def seasonal_series(n, period, seed=0):
     return rng.normal(size=(n, 1)), lfilter([1], polynomial, rng.normal(size=2 * n))[n:]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("form", ["arrays", "dates", "gaps", "table"])
 def test_seasonal_lags_are_found(form):
     X, y = seasonal_series(1500, 24)
@@ -151,6 +154,7 @@ def test_the_changes_of_a_smooth_driver_are_not_shrunk_away(rng):
     assert auto.log_density(x[:, None], y)[20:].mean() > -1.5  # the truth has -1.42
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("wet_share", [0.3, 1.0])
 def test_a_skewed_signal_keeps_its_mean_and_its_coverage(wet_share, rng):
     X, y = rng.normal(size=(1600, 1)), (rng.random(1600) < wet_share) * rng.gamma(0.8, 6, 1600)

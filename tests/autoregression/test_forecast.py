@@ -49,6 +49,7 @@ def test_residuals_invert_the_simulation(series, rng, fit_intercept):
     assert np.isfinite(model.forecast(X[:20]).interval()).all()
 
 
+@pytest.mark.slow
 def test_intervals_cover_at_every_step():
     X, y = make_driven_ar(11_000, smoothness=0.0, random_state=3)
     cv = TimeSeriesSplit(1500, test_size=4, max_train_size=5000)

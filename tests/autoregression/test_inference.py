@@ -41,6 +41,7 @@ def test_errors_of_a_smooth_transition_equal_nonlinear_least_squares(rng):
     assert_allclose(summary.std_errors[[0, 1, 3, 4]], expected, rtol=1e-3)
 
 
+@pytest.mark.slow
 def test_intervals_cover():
     truth, inside = [-0.6, 0.3, 0.3, -0.2, 0.0, 0.5], []
     for seed in range(250):
@@ -101,6 +102,7 @@ def test_linearity_statistics_equal_direct_regressions(series):
     assert_allclose(both, linearity_test(X, y, 2, terms="both"))
 
 
+@pytest.mark.slow
 def test_a_driven_variance_alone_is_not_taken_for_driven_coefficients():
     data = [
         make_driven_ar(500, ar=[[-0.5], [0.2]], log_sigma=[0, 1, 1], random_state=s)
@@ -110,6 +112,7 @@ def test_a_driven_variance_alone_is_not_taken_for_driven_coefficients():
     assert np.mean([linearity_test(X, y, 2, method="f").pvalue < 0.05 for X, y in data]) > 0.15
 
 
+@pytest.mark.slow
 def test_surrogates_keep_their_level_where_the_null_model_is_wrong(series):
     def rejects(seed, method):
         X, _ = make_driven_ar(1000, smoothness=0.98, random_state=seed)

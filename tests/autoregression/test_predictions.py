@@ -6,6 +6,7 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy.signal import lfilter
+from sklearn.base import clone
 from sklearn.metrics import r2_score
 from sklearn.model_selection import TimeSeriesSplit, cross_val_score
 
@@ -27,7 +28,7 @@ INDEXES = {
 MODELS = [
     DrivenARRegressor([1, 5], M_mean=1, mean_lags=1, variance_memory=2),
     DrivenARMARegressor(1, 1, 0),
-    AutoDrivenAR(3),
+    pytest.param(AutoDrivenAR(3), marks=pytest.mark.slow),
 ]
 
 
@@ -35,14 +36,24 @@ def framed(X, y, index):
     return pd.DataFrame({"x": X[:, 0]}, index), pd.Series(y, index)
 
 
-@pytest.mark.parametrize("gap", [0, 3])
-@pytest.mark.parametrize("index", INDEXES)
-@pytest.mark.parametrize("model", MODELS, ids=lambda model: type(model).__name__)
-@pytest.mark.filterwarnings("ignore:predict.X. sees no y")
-def test_rows_that_follow_the_training_series_continue_it(series, model, index, gap):
-    X, y = framed(series[0], dense.with_gaps(series[1], 0.03), INDEXES[index](600))
+@pytest.fixture(scope="module", params=INDEXES)
+def indexed(request):
+    X, y = make_driven_ar(600, smoothness=0.0, random_state=0)
+    X, y = framed(X, dense.with_gaps(y, 0.03), INDEXES[request.param](600))
     y.iloc[498] = np.nan
-    model.fit(X.iloc[:500], y.iloc[:500])
+    return X, y
+
+
+@pytest.fixture(scope="module", params=MODELS, ids=lambda model: type(model).__name__)
+def trained(request, indexed):
+    X, y = indexed
+    return clone(request.param).fit(X.iloc[:500], y.iloc[:500])
+
+
+@pytest.mark.parametrize("gap", [0, 3])
+@pytest.mark.filterwarnings("ignore:predict.X. sees no y")
+def test_rows_that_follow_the_training_series_continue_it(indexed, trained, gap):
+    model, X, y = trained, indexed[0].copy(), indexed[1].copy()
     X.iloc[500 : 500 + gap], y.iloc[500 : 500 + gap] = np.nan, np.nan
     test, later = (X.iloc[500 + gap :], y.iloc[500 + gap :]), slice(500 + gap, None)
 
@@ -74,6 +85,7 @@ def test_a_constant_or_cyclic_x_as_long_as_the_training_x_is_its_future(series, 
     assert_array_equal(model.predict(x[:, None]), model.forecast(x[:, None]).mean)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", ["cycle", "trend"])
 @pytest.mark.parametrize("role", ["regressor", "driver"])
 def test_a_row_with_no_past_is_calibrated(kind, role, rng):

@@ -68,6 +68,7 @@ def law(model, X, y, weights=None):
     return np.array(clone(model).fit(X, y, weights).predict(X, y, return_std=True))
 
 
+@pytest.mark.slow
 @given(cases(), st.sampled_from([1e-13, -3.0, 1e9]), st.sampled_from([1e-8, 86400.0]))
 def test_units_change_nothing(case, gain, x_gain):
     model, X, y = case
@@ -75,6 +76,7 @@ def test_units_change_nothing(case, gain, x_gain):
     assert_allclose([mean / gain - 100, std / abs(gain)], law(*case), atol=1e-4, rtol=1e-4)
 
 
+@pytest.mark.slow
 @given(cases(bases=("polynomial", "threshold", "logistic")))
 def test_series_and_table_agree(case):
     model, X, y = case
@@ -97,6 +99,7 @@ def test_nothing_reads_the_future(case, t):
     assert_allclose(np.array(found)[:, : t + 1], np.array(expected)[:, : t + 1], 1e-10, 1e-12)
 
 
+@pytest.mark.slow
 @given(cases(), st.booleans())
 def test_integer_weights_equal_repeated_rows(case, is_auto):
     model, X, y = case
@@ -125,6 +128,7 @@ ESTIMATORS = st.one_of(
 )
 
 
+@pytest.mark.slow
 @given(ESTIMATORS, st.lists(st.tuples(ODD_VALUES, ODD_VALUES), min_size=1, max_size=40))
 def test_results_are_finite_or_the_error_is_clear(estimator, rows):
     X, y = np.array(rows)[:, :1], np.array(rows)[:, 1]

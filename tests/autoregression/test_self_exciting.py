@@ -161,6 +161,7 @@ def test_backtests_searches_many_series_and_displays(lynx):
     assert np.isfinite(plotting.SpectrumDisplay.from_estimator(lynx, None).decibels).all()
 
 
+@pytest.mark.slow
 def test_sup_f(rng):
     test = linearity_test(DELAYED, LYNX, 2, method="sup", random_state=0)
     assert_allclose(test.statistic, 36.9468, atol=1e-4)

@@ -2,7 +2,7 @@
 
 import numpy as np
 from numpy.polynomial.polynomial import polyval
-from scipy import stats
+from scipy import linalg, stats
 
 
 def joint_law(x, ar, log_sigma, ma=(), mean=(0.0,), timing="lagged", level=0.0, diffuse=None):
@@ -19,7 +19,8 @@ def joint_law(x, ar, log_sigma, ma=(), mean=(0.0,), timing="lagged", level=0.0, 
     noise = D * np.exp(polyval(x, log_sigma))
     if diffuse is not None:
         noise = np.hstack([noise, np.sqrt(diffuse) * np.eye(n, max(len(ar), len(ma)))])
-    return np.linalg.solve(A, polyval(x, mean) + level)[lead:], np.linalg.solve(A, noise)[lead:]
+    inverse = linalg.solve_triangular(A.T, np.eye(n)[:, lead:]).T  # its rows after the lead
+    return inverse @ (polyval(x, mean) + level), inverse @ noise
 
 
 def log_density(u, mean, root):
