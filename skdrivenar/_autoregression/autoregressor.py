@@ -30,9 +30,10 @@ from .._inputs.columns import Columns
 from .._inputs.layout import NO_COLUMN
 from .._inputs.placing import SeriesState
 from .._inputs.reading import Series, read, required
+from .._inputs.tail import part_of
 from .._inputs.training import Training
 from .fitted import Autoregression
-from .fitted_values import followed_by, kept_signal, training_signal
+from .fitted_values import followed_by, kept_signal, restated_signal, training_signal
 from .process import DrivenARMA, process_of
 
 
@@ -147,7 +148,7 @@ class Autoregressor(SeriesEstimator):
         if (known := self._training_signal(series)) is not None:
             return self._fitted_values(series, known)
         state, future = self._placed(series, is_next=True)
-        forecast, warnings = self._fitted.forecast_after(self._seen, state, future)
+        forecast, warnings = self._fitted.forecast_placed(self._seen, state, future)
         if state is None:
             warnings.append(no_past_warning(future))
         elif may_be_scored:
@@ -165,13 +166,15 @@ class Autoregressor(SeriesEstimator):
     def _fitted_values(self, series: Series, y: Floats) -> OneStep:
         """Predict the training rows one step ahead, and forecast any rows that follow them."""
         fitted, n_known = self._fitted, len(y)
-        known = Series(series.X[:n_known], y)
+        known = replace(part_of(series, slice(n_known)), y=y)
         predicted = fitted.one_step(None, known)
         warn_of(held_in_rows(fitted.model, fitted.rows(known)))
         if n_known == len(series):
             return predicted
-        future = Series(series.X[n_known:], series.y[n_known:], np.arange(n_known, len(series)))
-        forecast, warnings = fitted.forecast(fitted.advance(None, known), future)
+        # After an update, what the model has seen no longer ends with the training rows.
+        past = self._after_history(known, None) if self._seen.is_updated else self._seen
+        future = replace(part_of(series, slice(n_known, None)), start=past.length)
+        forecast, warnings = fitted.forecast_after(past, past.state, future)
         warn_of(warnings)
         return followed_by(predicted, forecast)
 
@@ -188,9 +191,13 @@ class Autoregressor(SeriesEstimator):
         return past
 
     def _after_history(self, series: Series, history: Any) -> SeriesState:
-        past, tail = self._fitted.on_its_own(series), self._seen.tail
         # As many rows as `update` would keep, so that both forecast an unknown driver alike.
-        return replace(past, tail=tail.extended(series, gap=-1)) if tail.capacity else past
+        return self._fitted.on_its_own(series, self._seen.tail.capacity)
+
+    def _keep(self, seen: SeriesState) -> None:
+        if self._signal is not None:
+            self._signal = restated_signal(self._signal, seen)
+        self._seen = seen
 
     def _forecast(self, past: SeriesState | None, X: Data, horizon: int | None) -> Forecast:
         if self._fitted.reads_columns:
@@ -246,7 +253,7 @@ def fitted_attributes(
     )
     seen, signal = SeriesState(), None
     if not layout.is_table:
-        seen = SeriesState.of(training.series, fitted.advance(None, training.series))
+        seen = SeriesState.of(training.series, fitted.advance(None, training.series), model.p)
         seen = with_checkpoint(fitted, seen, training.series, model.p)
         signal = kept_signal(training.series.y)
     if delay := getattr(seen.state, "own_delay", None):

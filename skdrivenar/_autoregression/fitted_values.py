@@ -5,6 +5,7 @@ import numpy as np
 from .._base.forecast import Forecast
 from .._base.series_model import OneStep
 from .._core.types import Floats, Numbers
+from .._inputs.placing import SeriesState
 
 MOST_KEPT_ROWS = 1_000_000  # 8 MB
 
@@ -12,6 +13,16 @@ MOST_KEPT_ROWS = 1_000_000  # 8 MB
 def kept_signal(y: Numbers) -> Floats:
     """Return a copy of the training y, or nothing of it if it is too long."""
     return np.array(y if len(y) <= MOST_KEPT_ROWS else (), dtype=float)
+
+
+def restated_signal(kept: Floats, seen: SeriesState) -> Floats:
+    """Return the training y with the figures that an update has restated, if it has."""
+    first = seen.length - len(seen.tail)
+    old = kept[first:]
+    new = seen.tail.y[: len(old)]
+    if old.tobytes() == new.tobytes():  # a stream asks at every row, and this is the quickest test
+        return kept
+    return np.concatenate([kept[:first], new])
 
 
 def training_signal(kept: Floats, start: int, n_rows: int) -> Floats:

@@ -10,7 +10,7 @@ from .._core.fitting.transitions.delays import self_driven
 from .._core.prediction.feedback import FeedbackPaths, RecentRows
 from .._core.prediction.one_step import one_step
 from .._core.rows import Rows
-from .._core.types import Numbers
+from .._core.types import Floats, Numbers
 from .._inputs.reading import Series
 from .._storage import stored
 from .fitted import Autoregression
@@ -59,6 +59,9 @@ class SelfExciting(Autoregression):
             "back. See regimes_; shorten the horizon, lower p or M, or model y's differences."
         )
         return result, [note] if (drift > _EXPLODED * walk).any() else []
+
+    def moments_on_paths(self, state: RecentRows | None, tables: Floats) -> Floats:
+        return self.paths(state, tables[0]).moments_on(tables)
 
 
 def _joined(state: RecentRows | None, series: Series) -> Series:

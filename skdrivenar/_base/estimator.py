@@ -142,8 +142,8 @@ class SeriesEstimator(Storable, RegressorMixin, BaseEstimator):
         X, y : array-like
             The rows after those seen so far, as a series, also after a table fit. Any that their
             index skips are a gap. Rows whose index shows that they were seen before replace the
-            old ones: at least the last 100 rows, and up to 1,024, can always be restated. A
-            frame's columns may come in any order.
+            old ones: the last 100 rows can always be restated, and in a long series about
+            1,000. A frame's columns may come in any order.
 
         Returns
         -------
@@ -244,14 +244,15 @@ class SeriesEstimator(Storable, RegressorMixin, BaseEstimator):
             return None
         return self._after_history(self._read_series(X, y, columns, name="history's X"), history)
 
-    def _updated(self, X: Data, y: Data) -> SeriesState:
-        """Return the state that `update` would keep."""
+    def _updated(self, X: Data, y: Data, start: int | None = None) -> SeriesState:
+        """Return the state that `update` would keep. The caller may know the rows' position."""
         series = self._read_series(X, required(y), self._series_columns())
         seen = self._seen
-        start = seen.position_of_labels(series.index, require_grid=True)
+        if start is None:
+            start = seen.position_of_labels(series.index, require_grid=True)
         if start is None:
             start = seen.length
-        warn_of_absent_dates(series)
+        warn_of_absent_dates(series, n_restated=max(seen.length - start, 0))
         return updated(self._fitted, seen, replace(series, start=start))
 
     def _keep(self, seen: SeriesState) -> None:

@@ -15,12 +15,16 @@ from .series_model import SeriesModel
 def with_checkpoint(
     model: SeriesModel, seen: SeriesState, training: Series, longest_lag: int = 0
 ) -> SeriesState:
-    """Return the state after the training rows, with a checkpoint at the start of its tail."""
+    """Return the state after the training rows, with a checkpoint as early in its tail as may be.
+
+    That is at the tail's first row, unless some rows lie before it, but too few to fill the state
+    up to the longest lag. Such a state would cost the cube of that lag, so it waits until they do.
+    """
     position = seen.length - len(seen.tail)
-    if position:
-        # A state that the rows do not yet fill would cost the cube of the longest lag.
-        position = min(max(position, longest_lag + 1), seen.length)
-    state = model.advance(None, part_of(training, slice(position))) if position else None
+    if not position:
+        return replace(seen, checkpoint=Checkpoint(0, None))
+    position = max(position, longest_lag + 1)
+    state = model.advance(None, part_of(training, slice(position)))
     return replace(seen, checkpoint=Checkpoint(position, state))
 
 

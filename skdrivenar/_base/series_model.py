@@ -2,18 +2,18 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from dataclasses import replace
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from .._core.model.noise import Noise
+from .._core.prediction.sources import SomeSteps
 from .._core.types import Floats, Numbers
 from .._inputs.placing import SeriesState
 from .._inputs.reading import Series
 from .fitted import warn_of
-from .forecast import Forecast
-from .unknown_drivers import draw_unknown_drivers, mixed_over_paths, plain_context
-
-_DRIVER_PATHS = 32  # each costs a forecast
+from .forecast import Forecast, forecast_from
+from .unknown_drivers import with_skipped_rows
 
 
 class OneStep(NamedTuple):
@@ -55,6 +55,12 @@ class SeriesModel(ABC):
     def forecast(self, state: Any, future: Series) -> tuple[Forecast, list[str]]:
         """Return the distribution of the future rows, and what to warn of."""
 
+    @abstractmethod
+    def forecast_after(
+        self, seen: SeriesState, state: Any, future: Series
+    ) -> tuple[Forecast, list[str]]:
+        """As `forecast`, mixed over paths of the drivers that these placed rows leave unknown."""
+
     def state_before(self, seen: SeriesState, series: Series) -> Any:
         """Carry the state across any gap to these placed rows. Earlier rows get no past."""
         gap = series.start - seen.length
@@ -78,19 +84,18 @@ class SeriesModel(ABC):
                 f"The future rows start {future.start - seen.length:,} steps after the series, "
                 "which is too far to follow on. Pass the rows before them as history=(X, y)."
             )
-        forecast, warnings = self.forecast_after(seen, state, future)
+        forecast, warnings = self.forecast_placed(seen, state, future)
         warn_of(warnings)
         return forecast
 
-    def forecast_after(
+    def forecast_placed(
         self, seen: SeriesState, state: Any, future: Series
     ) -> tuple[Forecast, list[str]]:
-        """As `forecast`, mixed over paths of the drivers that these placed rows leave unknown."""
-        paths = draw_unknown_drivers(seen, future, plain_context, _DRIVER_PATHS)
-        if paths is None:
-            return self.forecast(state, future)
-        mean_future = paths.mean_future(future)
-        central, warnings = self.forecast(state, mean_future)
-        tables = paths.tables(mean_future)[1:]
-        on_paths = [self.forecast(state, replace(future, X=X))[0] for X in tables]
-        return mixed_over_paths(central, on_paths), warnings
+        """As `forecast_after`. The drivers of rows that the future skips are unknown too."""
+        longer = None if state is None else with_skipped_rows(seen, future)
+        if longer is None:
+            return self.forecast_after(seen, state, future)
+        whole, warnings = self.forecast_after(seen, self.state_before(seen, longer), longer)
+        asked = future.start - longer.start + future.own(np.arange(len(future)))
+        source = SomeSteps(whole._source, whole._moments, asked, whole._source.seed)
+        return forecast_from(source, future.own(future.index)), warnings

@@ -12,10 +12,12 @@ from .._core.seasons import count_cycles, find_seasons
 from .._core.types import Floats, Ints
 from .._inputs.placing import SeriesState
 from .._inputs.reading import Series
-from .._inputs.time.wall_clock import candidate_periods
+from .._inputs.time.wall_clock import periods_of
 from .forecast import Forecast, forecast_from
 
 _LONGEST_GAP = 5_000  # rows, after which the drivers' last values say nothing more
+_MOST_SKIPPED = 200  # rows before a future whose drivers are drawn; earlier ones no longer move y
+_SEARCHED_DRIVERS = 3  # in which seasons are sought where there are no dates; they mostly agree
 
 
 class DriverPaths(NamedTuple):
@@ -52,6 +54,18 @@ def plain_context(rows: Series) -> RowContext:
     return RowContext(positions, np.empty((len(rows), 0)), np.zeros(rows.X.shape))
 
 
+def with_skipped_rows(seen: SeriesState, future: Series) -> Series | None:
+    """Return placed future rows after the last ones that they skip, if those can be drawn."""
+    gap = future.start - seen.length
+    if not future.X.shape[1] or not len(seen.tail) or not 0 < gap <= _LONGEST_GAP:
+        return None
+    n_added = min(gap, _MOST_SKIPPED)
+    X = np.vstack([np.full((n_added, future.X.shape[1]), np.nan), future.X])
+    # The added rows are not shown, so the first label will do for them.
+    index = future.index[(np.arange(len(X)) - n_added).clip(min=0)]
+    return Series(X, np.full(len(X), np.nan), index, future.start - n_added)
+
+
 def draw_unknown_drivers(
     seen: SeriesState, future: Series, context_of: Callable[[Series], RowContext], n_paths: int
 ) -> DriverPaths | None:
@@ -72,19 +86,25 @@ def draw_unknown_drivers(
     return DriverPaths(columns, paths)
 
 
-def mixed_over_paths(central: Forecast, on_paths: list[Forecast]) -> Forecast:
-    """Mix the forecasts on each path, giving each the shape of that on the mean path."""
-    means = np.column_stack([forecast.mean for forecast in on_paths])
-    stds = np.column_stack([forecast.std for forecast in on_paths])
-    mean, std = central.mean[:, None], central.std[:, None]
-    stretch = np.divide(stds, std, out=np.ones(stds.shape), where=std > 0).clip(min=LEAST_STRETCH)
-    mixture = DriverMixture(central._source, central._moments, means - stretch * mean, stretch)
+def mixed_over_paths(central: Forecast, moments: Floats) -> Forecast:
+    """Mix the forecasts on each path, giving each the shape of `central`, that on the mean path.
+
+    `moments` has their means and deviations as (2, steps, paths + 1), with the mean path first.
+    Only their changes from that path count, so an error that they share does not.
+    """
+    means, stds = moments
+    moves = means[:, 1:] - means[:, :1]
+    stretch = np.divide(stds[:, 1:], stds[:, :1], out=np.ones(moves.shape), where=stds[:, :1] > 0)
+    stretch = stretch.clip(min=LEAST_STRETCH)
+    shift = moves + (1 - stretch) * central.mean[:, None]
+    mixture = DriverMixture(central._source, central._moments, shift, stretch)
     return forecast_from(mixture, central.index)
 
 
 def _periods(seen: SeriesState, drivers: Floats) -> list[float]:
     """The seasons that drivers may have: the calendar's or, without dates, those that they show."""
-    periods = candidate_periods(seen.calendar.following(64)) if seen.calendar else None
+    periods = periods_of(seen.calendar)
     if periods is None:
-        periods = sorted({period for x in drivers.T[:3] for period in find_seasons(x, None)})
+        searched = drivers.T[:_SEARCHED_DRIVERS]
+        periods = sorted({period for x in searched for period in find_seasons(x, None)})
     return [period for period in periods if count_cycles(len(drivers), period) >= 2]

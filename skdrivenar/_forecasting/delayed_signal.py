@@ -2,9 +2,10 @@
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
+from scipy.signal import correlate
 
 from .._core.rows import Layout, as_rows
-from .._core.types import Floats, Numbers
+from .._core.types import Floats, Ints, Numbers
 from .._inputs.self_driven import own_delay
 
 _LONGEST_WINDOW = 36  # lags: a rolling month of days, a few days late
@@ -12,6 +13,9 @@ _CHECKED_ROWS = 400
 _ROWS_PER_LAG = 5
 _UNEXPLAINED = 1e-3  # of a column's variance: what rounding it to a few digits may leave
 _LEAST_WEIGHT = 0.05  # of the largest, from which a lag counts as read
+_MATCHED_ROWS = 2_000  # the latest ones, in which a column's ups and downs are matched with y's
+_FEWEST_TURNS = 20  # from up to down or back; by chance, so many match one time in a billion
+_FEWEST_VALUES = 5  # flags and quarters can follow a strong season of y without being made of it
 
 
 def signal_delays(X: Numbers, y: Numbers) -> dict[int, int]:
@@ -20,7 +24,8 @@ def signal_delays(X: Numbers, y: Numbers) -> dict[int, int]:
     delays = {}
     for place in range(X.shape[1]):
         column = X[:, place]
-        delay = own_delay(as_rows(column[:, None], y, Layout(1))) or _filter_delay(column, y)
+        delay = own_delay(as_rows(column[:, None], y, Layout(1)))
+        delay = delay or _filter_delay(column, y) or _monotone_delay(column, y)
         if delay:
             delays[place] = delay
     return delays
@@ -48,6 +53,38 @@ def _filter_delay(x: Floats, y: Floats) -> int | None:
         return None
     weights = np.abs(coef[:-1])
     return int(np.argmax(weights > _LEAST_WEIGHT * weights.max())) + 1
+
+
+def _monotone_delay(x: Floats, y: Floats) -> int | None:
+    """The lag of y with which x always rises and falls, as a logarithm or a rounding of it does.
+
+    A calendar can do so too where y has little noise. But its moves repeat, or they match those of
+    y's present or future as well.
+    """
+    x, y = x[-_MATCHED_ROWS:], y[-_MATCHED_ROWS:]
+    if len(np.unique(x[~np.isnan(x)])) < _FEWEST_VALUES:
+        return None
+    moves = np.sign(np.diff(x))
+    lags = _matching_lags(moves, np.sign(np.diff(y)))
+    if not len(lags) or lags[0] <= 0 or _matching_lags(moves, moves).any():
+        return None
+    return int(lags[0])
+
+
+def _matching_lags(moves: Floats, other: Floats) -> Ints:
+    """The lags at which `other` is known to move with every move, or against every one."""
+    is_known = ~np.isnan(other)
+    moves, other = np.nan_to_num(moves), np.nan_to_num(other)
+    is_turn = np.zeros(len(moves))
+    moving = np.flatnonzero(moves)
+    is_turn[moving[1:]] = np.diff(moves[moving]) != 0
+
+    def at_each_lag(now: Floats, earlier: Numbers) -> Floats:
+        return correlate(now, earlier.astype(float), method="fft").round()
+
+    always_agree = np.abs(at_each_lag(moves, other)) == at_each_lag(np.abs(moves), is_known)
+    is_telling = at_each_lag(is_turn, is_known) >= _FEWEST_TURNS
+    return np.flatnonzero(always_agree & is_telling) - (len(moves) - 1)
 
 
 def _standardised(lags: Floats) -> Floats:

@@ -84,12 +84,23 @@ def with_unknown_columns(future: Series, columns: Columns, absent: list[int]) ->
     return replace(future, X=X)
 
 
-def _places(past_only: Any, columns: Columns) -> set[int]:
+def listed_columns(past_only: Any) -> list[Any]:
+    """Return the keyword `past_only` as a list."""
     if past_only is None:
-        return set()
-    listed = [past_only] if isinstance(past_only, str | Integral) else past_only
+        return []
+    is_one = isinstance(past_only, str) or not np.iterable(past_only)
+    return [past_only] if is_one else list(past_only)
+
+
+def is_past_only(name: Any, listed: list[Any]) -> bool:
+    """Whether a caller's column is listed, perhaps behind a `ColumnTransformer`'s prefix."""
+    names = (column for column in listed if isinstance(column, str))
+    return any(column == name or column.endswith(f"__{name}") for column in names)
+
+
+def _places(past_only: Any, columns: Columns) -> set[int]:
     places = set()
-    for column in listed if np.iterable(listed) else [listed]:
+    for column in listed_columns(past_only):
         is_position = isinstance(column, Integral) and not isinstance(column, bool)
         if is_position and column in range(columns.count):
             places.add(int(column))

@@ -17,6 +17,7 @@ Categories = tuple[Any, ...]
 
 # Each category is a column of every member, and costs about as much time as a small fit.
 MOST_CATEGORIES = 1_000
+_MOST_IN_A_COLUMN = 250  # a fit takes minutes from there
 _NO_EVENT = ""  # the category of the empty cells in a column that names events
 _ALWAYS_ALLOWED = 12  # categories, however few the rows: the months of one year
 _LISTED = 10  # categories that a message shows
@@ -67,14 +68,15 @@ def merge_categories(values: Iterable[Any]) -> Categories:
 
 
 def check_category_count(found: Sequence[Categories | None], names: Sequence[str]) -> None:
-    """Refuse more categories, over all columns, than can be fitted in reasonable time."""
+    """Refuse more categories than can be fitted in reasonable time, and name the largest column."""
     counts = [len(categories or ()) for categories in found]
-    if sum(counts) > MOST_CATEGORIES:
+    if max(counts, default=0) > _MOST_IN_A_COLUMN or sum(counts) > MOST_CATEGORIES:
         largest = int(np.argmax(counts))
         raise ValueError(
-            f"Column {names[largest]!r} has {counts[largest]:,} categories, and the limit for all "
-            f"columns together is {MOST_CATEGORIES:,}. Merge the rare ones, or drop the column. "
-            "If it names separate series, pass it as by= to ManySeries."
+            f"Column {names[largest]!r} has {counts[largest]:,} categories. The limit is "
+            f"{_MOST_IN_A_COLUMN} in a column, and {MOST_CATEGORIES:,} in all. Merge the rare "
+            "ones, or encode the column as a number. If it names separate series, pass it to "
+            "ManySeries as by=."
         )
 
 

@@ -13,7 +13,7 @@ from .._core.types import Numbers
 from .._storage import stored
 from .._storage.digests import digest_of_columns, digest_of_signal, length_of
 from .reading import Series
-from .tail import Checkpoint, Tail
+from .tail import Checkpoint, Tail, capacity_for
 from .time import dates
 from .time.dates import Calendar
 
@@ -39,14 +39,14 @@ class SeriesState:
     checkpoint: Checkpoint | None = None  # without one, no row can be restated
 
     @classmethod
-    def of(cls, training: Series, state: Any) -> "SeriesState":
+    def of(cls, training: Series, state: Any, longest_lag: int = 0) -> "SeriesState":
         return cls(
             length=len(training),
             calendar=Calendar.of(training.index),
             state=state,
             columns_digest=digest_of_columns(training.X),
             signal_digest=digest_of_signal(training.y),
-            tail=Tail.of(training),
+            tail=Tail.of(training, capacity_for(training, longest_lag)),
         )
 
     def after(
@@ -56,7 +56,12 @@ class SeriesState:
         length = series.start + len(series)
         calendar = dates.continued(self.calendar, series.index, length - self.length)
         gap = series.start - self.length
-        tail = self.tail.extended(series, gap) if self.length else Tail.of(series)
+        if not self.length:
+            tail = Tail.of(series, capacity_for(series))
+        elif gap < 0:  # they take the place of the series
+            tail = Tail.of(series, self.tail.capacity)
+        else:
+            tail = self.tail.extended(series, gap)
         digests = self.columns_digest, self.signal_digest
         return SeriesState(
             length, calendar, state, *digests, is_updated=True, tail=tail, checkpoint=checkpoint

@@ -112,13 +112,19 @@ def with_absent_dates(series: Series, index: Any, calendar: dates.Calendar | Non
     return Series(X, y, whole_index, given=given)
 
 
-def warn_of_absent_dates(series: Series) -> None:
-    """Warn if `with_absent_dates` added rows, since an absent row may mean that y was 0."""
-    if series.given is not None:
+def warn_of_absent_dates(series: Series, n_restated: int = 0) -> None:
+    """Warn if `with_absent_dates` added rows, since an absent row may mean that y was 0.
+
+    Among the first `n_restated` rows, which were seen before, an absent one keeps its figures.
+    """
+    if series.given is None:
+        return
+    n_absent = len(series) - n_restated - np.count_nonzero(series.given >= n_restated)
+    if n_absent > 0:
         warn(
             "{count} date(s) are absent, and are read as missing values. If they mean that y "
             "was 0, add them as rows of 0, as by asfreq(fill_value=0) or reindex.",
-            count=len(series) - len(series.given),
+            count=int(n_absent),
         )
 
 

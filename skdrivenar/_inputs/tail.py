@@ -29,6 +29,15 @@ def part_of(series: Series, rows: slice) -> Series:
     return Series(series.X[rows], series.y[rows], index, series.start + (rows.start or 0))
 
 
+def capacity_for(training: Series, longest_lag: int = 0) -> int:
+    """Return how many rows to keep: as many as there are, within the limits above.
+
+    A checkpoint moves to the middle of them, and there it must lie past the longest lag.
+    """
+    most = min(_MOST_ROWS, _MOST_CELLS // (training.X.shape[1] + 1))
+    return max(min(len(training), most), _FEWEST_ROWS, 2 * (longest_lag + 1))
+
+
 @stored("tail")
 @dataclass(frozen=True)
 class Tail:
@@ -42,22 +51,21 @@ class Tail:
         return len(self.y)
 
     @classmethod
-    def of(cls, training: Series) -> "Tail":
-        """Return the last training rows, with room for as many, within the limits above."""
-        most = min(_MOST_ROWS, _MOST_CELLS // (training.X.shape[1] + 1))
-        return cls(capacity=max(min(len(training), most), _FEWEST_ROWS)).extended(training, 0)
+    def of(cls, series: Series, capacity: int) -> "Tail":
+        """Return a copy of the last rows of a series."""
+        if not capacity:
+            return cls()
+        last = slice(-capacity, None)
+        return cls(series.X[last].astype(float), series.y[last].astype(float), capacity)
 
     def extended(self, series: Series, gap: int) -> "Tail":
-        """Append these rows after a gap. If that is negative, they begin a series of their own."""
-        if not self.capacity:
-            return self
+        """Append these rows, after a gap of so many."""
+        if not len(self) or gap >= self.capacity:
+            return Tail.of(series, self.capacity)
         last = slice(-self.capacity, None)
-        X, y = [series.X[last]], [series.y[last]]
-        if len(self) and 0 <= gap < self.capacity:
-            X = [self.X, np.full((gap, self.X.shape[1]), np.nan), *X]
-            y = [self.y, np.full(gap, np.nan), *y]
-        joined_X, joined_y = np.concatenate(X, dtype=float), np.concatenate(y, dtype=float)
-        return Tail(joined_X[last], joined_y[last], self.capacity)
+        X = np.concatenate([self.X, np.full((gap, self.X.shape[1]), np.nan), series.X[last]])
+        y = np.concatenate([self.y, np.full(gap, np.nan), series.y[last]])
+        return Tail(X[last], y[last], self.capacity)
 
     def restated(self, series: Series, end: int) -> "Tail":
         """Put these placed rows for those that it has. `end` is the position after its last."""

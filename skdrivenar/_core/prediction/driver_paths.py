@@ -9,6 +9,7 @@ from scipy.sparse.linalg import splu
 from scipy.special import ndtri
 
 from ..limits import check_cells
+from ..statespace.system import interpolated
 from ..types import Floats, Ints, Mask
 from .driver_model import DriverModel, fit_driver_model
 
@@ -17,6 +18,7 @@ _POOL = 512  # the last errors, from which shocks are made
 _HALF_LIFE = 150  # rows, of an error's weight among them, since a driver's noise changes
 _FEWEST_VALUES = 8  # from which a driver's past says more than the model's own fallback
 _MOST_DRIVERS = 16  # that are drawn; the work grows with their square
+_MOST_BRIDGED = 1_500  # unknown values that lead up to a known one; the work grows with their cube
 _FARTHEST = 1e3  # standard deviations, at which a path that explodes is held
 
 
@@ -50,15 +52,14 @@ def draw_paths(
     x holds the past rows and then the future ones. `known` has other columns on the same rows,
     and `slow` is a part of x that is known in advance, from a season too long for these rows.
     """
-    check_cells("The drivers' paths", 4 * _DRAWS * x.size, "Shorten the horizon")
     n_past = len(x) - n_future
     centre, spread = _location_and_scale((x - slow)[:n_past])
     standard = (x - slow - centre) / spread
     known_centre, known_spread = _location_and_scale(known[:n_past])
-    known = np.nan_to_num((known - known_centre) / known_spread)
+    known = _bridged((known - known_centre) / known_spread)
 
     is_seen = ~np.isnan(standard)
-    filled = np.column_stack([_bridged(column) for column in standard[:n_past].T])
+    filled = _bridged(standard[:n_past])
     model = fit_driver_model(filled, is_seen[:n_past], known, ticks, periods)
     # A gap at the end of the past is as unknown as the future.
     gap = is_seen[:n_past][::-1].argmax(axis=0).max()
@@ -79,11 +80,12 @@ def _location_and_scale(x: Floats) -> tuple[Floats, Floats]:
     return mean, np.where(std > 1e-12 * np.abs(mean), std, np.abs(mean) + 1.0)
 
 
-def _bridged(values: Floats) -> Floats:
-    """With a straight line across each gap."""
-    rows = np.arange(len(values))
-    is_seen = ~np.isnan(values)
-    return np.interp(rows, rows[is_seen], values[is_seen])
+def _bridged(x: Floats) -> Floats:
+    """Return the columns with a straight line across each gap. An empty one becomes 0."""
+    bridged = x.copy()
+    for place in np.flatnonzero(np.isnan(x).any(axis=0)):
+        bridged[:, place] = interpolated(x[:, place])
+    return bridged
 
 
 def _is_flag(past: Floats) -> Mask:
@@ -93,23 +95,42 @@ def _is_flag(past: Floats) -> Mask:
 
 def _draw(model: DriverModel, x: Floats, first: int) -> Floats:
     """Draws of the rows from `first` on, of shape (rows, drivers, _DRAWS)."""
-    reach, n_rows = model.lags[-1], len(x) - first
+    reach = model.lags[-1]
+    n_rows, n_drivers = x[first:].shape
+    check_cells("The drivers' paths", 4 * _DRAWS * n_rows * n_drivers, "Shorten the horizon")
     pool = _shock_pool(model.errors)
+    scale = model.scale[first:]
     shocks = _shocks(pool, model.errors, first, n_rows)
-    forcing = model.level[first:, :, None] + model.scale[first:, :, None] * shocks
-
-    values = np.empty((reach + n_rows, x.shape[1], _DRAWS))
+    forcing = model.level[first:, :, None] + scale[:, :, None] * shocks
+    values = np.empty((reach + n_rows, n_drivers, _DRAWS))
     values[:] = np.nan_to_num(x[first - reach :, :, None])
-    rows_with_values = np.flatnonzero(~np.isnan(x[first:]).all(axis=1))
-    n_bound = rows_with_values[-1] + 1 if len(rows_with_values) else 0
-    if n_bound:
-        bound = slice(first, first + n_bound)
-        _condition(model, values[: reach + n_bound], np.isnan(x[bound]), forcing, pool, bound)
+
+    is_unknown = np.isnan(x[first:])
+    bound = _rows_bound_by_values(is_unknown)
+    _run_freely(model, values, forcing, range(bound.start))
+    if bound.stop:
+        with_their_past = values[bound.start : reach + bound.stop]
+        _condition(model, with_their_past, is_unknown[bound], forcing[bound], scale[bound], pool)
+    _run_freely(model, values, forcing, range(bound.stop, n_rows))
+    return values[reach:]
+
+
+def _rows_bound_by_values(is_unknown: Mask) -> slice:
+    """Return the rows up to the last known value, from not too far before the first."""
+    rows_with_values = np.flatnonzero(~is_unknown.all(axis=1))
+    if not len(rows_with_values):
+        return slice(0, 0)
+    lead_in = _MOST_BRIDGED // is_unknown.shape[1]
+    return slice(max(rows_with_values[0] - lead_in, 0), rows_with_values[-1] + 1)
+
+
+def _run_freely(model: DriverModel, values: Floats, forcing: Floats, steps: range) -> None:
+    """Fill these steps by the model's equation. `values` begins with the rows before step 0."""
+    reach = model.lags[-1]
     coef = model.coef.reshape(len(model.coef), -1)
-    for step in range(n_bound, n_rows):
+    for step in steps:
         earlier = values[reach + step - model.lags].reshape(-1, _DRAWS)
         values[reach + step] = (coef @ earlier + forcing[step]).clip(-_FARTHEST, _FARTHEST)
-    return values[reach:]
 
 
 def _shock_pool(errors: Floats) -> Floats:
@@ -152,7 +173,12 @@ def _shocks(pool: Floats, errors: Floats, first: int, n_rows: int) -> Floats:
 
 
 def _condition(
-    model: DriverModel, values: Floats, is_unknown: Mask, forcing: Floats, pool: Floats, rows: slice
+    model: DriverModel,
+    values: Floats,
+    is_unknown: Mask,
+    forcing: Floats,
+    scale: Floats,
+    pool: Floats,
 ) -> None:
     """Fill the unknown values, which are 0 so far, with draws given the known ones around them.
 
@@ -160,6 +186,7 @@ def _condition(
     has the conditional distribution.
     """
     (n_rows, n_drivers), reach = is_unknown.shape, model.lags[-1]
+    # A row of `equations` is one driver's equation at one step, and a column is one of the values.
     steps, own, lags, other = np.nonzero(np.broadcast_to(model.coef, (n_rows, *model.coef.shape)))
     places = steps * n_drivers + own, (reach + steps - model.lags[lags]) * n_drivers + other
     shape = n_rows * n_drivers, len(values) * n_drivers
@@ -168,13 +195,13 @@ def _condition(
 
     covariance = pool.T @ pool / _POOL
     covariance += np.diag(1e-6 * covariance.diagonal() + 1e-12)  # categories add up to 1
-    scale = model.scale[rows]
     blocks = np.linalg.inv(covariance) / (scale[:, :, None] * scale[:, None, :])
+    # The errors of different steps are independent, so their precision has a block for each.
     precision = sparse.bsr_matrix((blocks, np.arange(n_rows), np.arange(n_rows + 1)))
 
     cells = values.reshape(-1, _DRAWS)
     unknown = reach * n_drivers + np.flatnonzero(is_unknown)
-    misses = forcing[:n_rows].reshape(-1, _DRAWS) - (equations @ cells[:, 0])[:, None]
+    misses = forcing.reshape(-1, _DRAWS) - equations @ cells
     weighted = equations[:, unknown].T @ precision
     solution = splu((weighted @ equations[:, unknown]).tocsc()).solve(weighted @ misses)
     cells[unknown] = solution.clip(-_FARTHEST, _FARTHEST)

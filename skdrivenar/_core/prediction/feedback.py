@@ -18,6 +18,7 @@ from .sources import Source
 
 BURN_IN = 200  # rows after which a path has forgotten where it started
 _PATHS = 20_000  # behind moments and quantiles; a mean's error is under 1% of σ
+_SHARED_PATHS = 500  # of noise, which every future of unknown regressors meets
 _BLOCK_CELLS = 2**19  # 4 MB of paths
 
 
@@ -75,8 +76,7 @@ class FeedbackPaths(Source):
         With `shock`, the first step's noise has that value on all paths.
         """
         rng = np.random.default_rng(self.seed)
-        grid = self.model.noise.quantile((np.arange(_PATHS) + 0.5) / _PATHS)
-        grid = grid / grid.std()
+        grid = self._even_noise(_PATHS)
 
         def draw(step: int) -> Floats:
             # Shuffling in any case gives the later steps the same noise with and without a shock.
@@ -86,6 +86,29 @@ class FeedbackPaths(Source):
             return noise
 
         return self._simulate(_PATHS, draw, rng)
+
+    def moments_on(self, futures: Floats) -> Floats:
+        """Return the mean and the deviation, as (2, steps, futures), under other regressors.
+
+        `futures` has the shape (futures, steps, columns). All meet the same noise.
+        """
+        n_futures, n_steps, _ = futures.shape
+        rng = np.random.default_rng(self.seed)
+        grid = self._even_noise(_SHARED_PATHS)
+        start = self._lags_after_recent_rows(_SHARED_PATHS, lambda _: rng.permutation(grid), rng)
+        lags = np.tile(start, n_futures)
+        moments = np.empty((2, n_steps, n_futures))
+        for step in range(n_steps):
+            mean, std = self._predict(lags, futures[:, step].repeat(_SHARED_PATHS, axis=0))
+            y = mean + std * np.tile(rng.permutation(grid), n_futures)
+            lags = _shifted_in(y, lags)
+            by_future = y.reshape(n_futures, _SHARED_PATHS)
+            moments[:, step] = by_future.mean(axis=1), by_future.std(axis=1)
+        return moments
+
+    def _even_noise(self, n: int) -> Floats:
+        grid = self.model.noise.quantile((np.arange(n) + 0.5) / n)
+        return grid / grid.std()
 
     def _simulate(
         self, n: int, draw: Callable[[int], Floats], rng: np.random.Generator
@@ -130,10 +153,13 @@ class FeedbackPaths(Source):
         return np.full(reach, self.model.design.offset), signal, exog
 
     def _predict(self, lags: Floats, exog: Floats) -> tuple[Floats, Floats]:
-        """Return the mean and the standard deviation of each path's next y."""
+        """Return the mean and the standard deviation of each path's next y.
+
+        `exog` is one row for all paths, or has a row for each.
+        """
         model = self.model
         design = model.design
-        rows = _OneTime(exog[None], lags, Layout(1), self.delay)
+        rows = _OneTime(np.atleast_2d(exog), lags, Layout(1), self.delay)
         block = Block(rows, slice(0, lags.shape[1]), design.basis, design.offset)
         std = model.sigma(block)
         if np.isnan(exog.sum()):

@@ -1,7 +1,7 @@
 """Where a forecast's numbers come from: any source of paths, which may know them exactly."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -119,6 +119,39 @@ class Totals(Source):
     def _drawn(self) -> Floats:
         n = int(np.clip(_TOTAL_CELLS // self.ends[-1], _FEWEST_TOTAL_PATHS, _PATHS))
         return next(self.paths(n, np.random.default_rng(self.seed)))
+
+
+@stored("some steps")
+@dataclass(frozen=True)
+class SomeSteps(Source):
+    """Another source, of whose steps only some are kept."""
+
+    source: Source
+    source_moments: Floats
+    kept: Ints
+    seed: int = 0
+
+    def paths(self, n: int, rng: np.random.Generator) -> Iterator[Floats]:
+        first = 0
+        for block in self.source.paths(n, rng):
+            is_kept = np.isin(first + np.arange(len(block)), self.kept)
+            if is_kept.any():
+                yield block[is_kept]
+            first += len(block)
+
+    def moments(self) -> Floats:
+        return self.source_moments[:, self.kept]
+
+    def quantiles(self, probabilities: Floats, moments: Floats) -> Floats:
+        return self.source.quantiles(probabilities, self.source_moments)[self.kept]
+
+    def values_at(self, scores: Floats, scenarios: Ints, moments: Floats) -> Floats:
+        at_all_steps = np.zeros((self.source_moments.shape[1], scores.shape[1]))
+        at_all_steps[self.kept] = scores
+        return self.source.values_at(at_all_steps, scenarios, self.source_moments)[self.kept]
+
+    def within_scenario(self) -> Source:
+        return replace(self, source=self.source.within_scenario())
 
 
 @stored("normal value")

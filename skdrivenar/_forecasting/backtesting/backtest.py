@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 from sklearn.base import clone
+from sklearn.utils import _safe_indexing
 
 from ..._base.estimator import SeriesEstimator
 from ..._base.wrappers import last_step
@@ -14,6 +15,7 @@ from ..._inputs.warnings import Note, kept_notes, warn
 from ..._storage import public
 from ..many.estimator import ManySeries
 from ..many.long_frames import listed
+from .hidden_columns import hidden_places
 from .judging import Options, Records
 from .many_windows import ManyWindows
 from .results import JUDGED, Backtest, judged_points
@@ -37,9 +39,10 @@ def backtest(
 ) -> Backtest:
     """Forecast each test window from the training window before it.
 
-    The test window's columns count as known, except a `DrivenForecaster`'s `past_only` ones. A
-    column that is y delayed never shows its future: the forecaster hides it, and for another
-    estimator it is an error. A splitter's gap is forecast through, and none of its y is read.
+    The test window's columns count as known, except a `DrivenForecaster`'s `past_only` ones, which
+    are hidden from a baseline too. A column that is y delayed never shows its future: the
+    forecaster hides it, and for another estimator it is an error. A splitter's gap is forecast
+    through, and none of its y is read.
 
     Parameters
     ----------
@@ -109,6 +112,7 @@ def backtest(
         scores = np.moveaxis(records.pop("judged"), 0, -1)
         if baseline is not None:
             scale = scores[0, JUDGED.index("scale")]
+            options = options._replace(hidden=hidden_places(estimator, windows.X))
             of_baseline = _judged_baseline(baseline, windows, options, records, scale)
             scores = np.concatenate([scores, of_baseline[None]])
             records["baseline"] = of_baseline[JUDGED.index("mean")]
@@ -135,11 +139,13 @@ def _judged_baseline(
     if isinstance(baseline, np.ndarray):
         return judged_points(records["y"], baseline[records["row"]], scale)
     if _is_plain_regressor(baseline):
+        X = windows.regressor_inputs(options.hidden)
         forecasts = np.empty(len(scale))
         for number in np.unique(records["window"]):
             is_own = records["window"] == number
-            fitted = clone(baseline).fit(*windows.pick(windows.training_rows(number)))
-            X_test, _ = windows.pick(records["row"][is_own])
+            training = windows.training_rows(number)
+            fitted = clone(baseline).fit(_safe_indexing(X, training), windows.signal[training])
+            X_test = _safe_indexing(X, records["row"][is_own])
             forecasts[is_own] = np.ravel(fitted.predict(X_test))
         return judged_points(records["y"], forecasts, scale)
     theirs = windows.run(baseline, options)[0]

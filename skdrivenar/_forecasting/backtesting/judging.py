@@ -24,6 +24,7 @@ class Options(NamedTuple):
     season: int | None
     n_jobs: int | None
     verbose: int
+    hidden: tuple[int, ...] = ()  # the columns of X whose future is not shown
 
 
 class Truth:

@@ -17,6 +17,7 @@ from ..many.estimator import ManySeries
 from ..many.forecasts import Forecasts
 from ..many.long_frames import as_long_frame, joined, listed, split_series
 from ..progress import Progress
+from .hidden_columns import as_unknown
 from .judging import Options, Records, Truth, in_window_order, stacked
 from .leaks import refuse_leak
 from .splits import Split, forward_splits, runs_of_one_fit
@@ -68,7 +69,9 @@ class ManyWindows(Windows):
                 own_splits, left_out = self._own_splits(split)
                 errors |= left_out
                 if own_splits:
-                    fitted, forecasts = self._forecast(estimator, fitted, split, own_splits)
+                    fitted, forecasts = self._forecast(
+                        estimator, fitted, split, own_splits, options
+                    )
                     errors |= {k: why for k, why in forecasts.errors.items() if k not in left_out}
                     models = innermost(fitted)[0].estimators_
                     for key, forecast in forecasts.items():
@@ -92,7 +95,12 @@ class ManyWindows(Windows):
         return copy
 
     def _forecast(
-        self, estimator: Any, fitted: Any, split: Split, own_splits: dict[Any, Split]
+        self,
+        estimator: Any,
+        fitted: Any,
+        split: Split,
+        own_splits: dict[Any, Split],
+        options: Options,
     ) -> tuple[Any, Forecasts]:
         """Return the fit, which is made if there is none yet, and its forecasts of one window."""
         is_inside, y = self._training(split)
@@ -102,7 +110,8 @@ class ManyWindows(Windows):
             fitted = clone(estimator).fit(X, y)
             has_seen_window = last_step(fitted) is not last_step(estimator)  # unless it is frozen
         ahead = [self._parts[key].rows[own.future] for key, own in own_splits.items()]
-        many, (X, future) = innermost(fitted, X, self.X.iloc[np.concatenate(ahead)])
+        shown = as_unknown(self.X.iloc[np.concatenate(ahead)], options.hidden)
+        many, (X, future) = innermost(fitted, X, shown)
         return fitted, many.forecast(future, history=None if has_seen_window else (X, y))
 
     def _truth_of(self, key: Any) -> Truth:

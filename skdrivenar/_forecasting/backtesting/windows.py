@@ -7,10 +7,9 @@ import numpy as np
 from joblib import delayed
 from sklearn import config_context, get_config
 from sklearn.base import clone
-from sklearn.utils import _safe_indexing
 
 from ..._base.wrappers import forecaster_in, innermost
-from ..._core.types import Data, Floats, Ints
+from ..._core.types import Data, Ints
 from ..._inputs import frames
 from ..._inputs.placing import PlacedHistory
 from ..._inputs.reading import read_signal, required
@@ -18,6 +17,7 @@ from ..._inputs.time import dates
 from ..._inputs.warnings import Note, kept_notes, warn
 from ..forecaster import DrivenForecaster
 from ..progress import Progress
+from .hidden_columns import as_constant, as_unknown
 from .judging import Options, Records, Truth, in_window_order, stacked
 from .leaks import refuse_leak
 from .splits import Split, forward_splits, runs_of_one_fit
@@ -42,9 +42,9 @@ class Windows:
         split = self.splits[number]
         return split.first + np.flatnonzero(~np.isnan(self._truth.past(split)))
 
-    def pick(self, rows: Ints) -> tuple[Data, Floats]:
-        X = np.empty((len(self.signal), 0)) if self.X is None else self.X
-        return _safe_indexing(X, rows), self.signal[rows]
+    def regressor_inputs(self, hidden: tuple[int, ...]) -> Data:
+        """X for a plain regressor, which cannot forecast a hidden column and so does without."""
+        return np.empty((len(self.signal), 0)) if self.X is None else as_constant(self.X, hidden)
 
     def refuse_leak(self) -> None:
         """Raise if a column of the test rows would give their y away."""
@@ -105,7 +105,8 @@ class Windows:
             elif n_seen <= split.origin:
                 model.update(*self._inner_window(fitted, split._replace(first=n_seen)))
                 n_seen = split.origin + 1
-            (future,) = innermost(fitted, frames.take(self.X, split.future))[1]
+            shown = as_unknown(frames.take(self.X, split.future), options.hidden)
+            (future,) = innermost(fitted, shown)[1]
             horizon = split.test[-1] - split.origin if future is None else None
             forecast = model.forecast(future, horizon=horizon, history=history)
             yield self._truth.judge(forecast, split, model, options)

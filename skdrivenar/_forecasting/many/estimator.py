@@ -140,7 +140,8 @@ class ManySeries(Storable, RegressorMixin, BaseEstimator):
         self
         """
         parts, unseen = self._known(X, required(y))
-        updated, errors = self._each("update", one_series.update, self._tasks(parts))
+        work = partial(one_series.update, has_times=self.time is not None)
+        updated, errors = self._each("update", work, self._tasks(parts))
         recent = dict(self._recent or {})
         for key, (seen, new_errors) in updated.items():  # only now: a failure must change nothing
             innermost(self.estimators_[key])[0]._keep(seen)

@@ -136,7 +136,8 @@ class Forecasts(Storable, dict[Any, Forecast]):
         names = key_names(self._by)
         if not key_names(by) or not set(key_names(by)) <= set(names):
             raise ValueError(
-                f"by must be among {names}, or a mapping from each series. Got {by!r}."
+                f"by must be among {names}, or a mapping from each series. Got {by!r}. For totals "
+                "over time, call sum on the result, as in forecasts.sum().sum('W')."
             )
         if len(names) == 1:
             return {key: key for key in keys}
@@ -183,7 +184,8 @@ class Forecasts(Storable, dict[Any, Forecast]):
         if self._recent is None or self._recent.keys().isdisjoint(self):
             raise ValueError(
                 "These forecasts do not know how their series move together: they are totals, or "
-                "their model was stored by an earlier release. Use those of a new fit."
+                "their model was stored by an earlier release. Use the single series' forecasts, "
+                "from a new fit if need be."
             )
         return self._recent
 

@@ -88,6 +88,9 @@ def _are_times(integers: Any, steps: Floats) -> bool:
 
 def _spell_dates(integers: Ticks) -> bool:
     """Whether integers run like 20234, 20241 or 202312, 202401, whose jumps skip no time."""
+    # Zeros that all share say nothing: they end both 202401010900 and an hour's Unix time.
+    while not (integers % 100).any():
+        integers = integers // 100
     if integers[0] >= _FIRST_MONTH:
         leading, last_digits = np.divmod(integers, 100)
         stay_low = last_digits.max() <= _WEEKS_IN_A_YEAR

@@ -27,7 +27,11 @@ _MONTH = 30 * DAY  # no summer time is shorter, so times this far apart show eve
 
 def candidate_periods(index: Any) -> list[float] | None:
     """Return the day, week and year in rows, if they last two or more; None without a calendar."""
-    calendar = Calendar.of(index)
+    return periods_of(Calendar.of(index), index)
+
+
+def periods_of(calendar: Calendar | None, index: Any = None) -> list[float] | None:
+    """As `candidate_periods`, where the calendar is at hand. Its labels need not be."""
     periods = None if calendar is None else _periods_of(calendar, index)
     if periods is None:
         return None
@@ -53,7 +57,7 @@ def _periods_of(calendar: Calendar, index: Any) -> list[float] | None:
         return [12 * len(rule.days) / rule.months]
     if isinstance(rule, Weekly):
         return _periods_of_week(rule)
-    week = weekly_pattern(calendar, index)
+    week = weekly_pattern(calendar, calendar.following(1) if index is None else index)
     return _periods_of_offset(rule) if week is None else _periods_of_week(week)
 
 
