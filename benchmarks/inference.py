@@ -1,6 +1,6 @@
 """The size and power of the tests, and the coverage of the intervals for transitions.
 
-    python benchmarks/inference.py [size] [power] [coverage] [coupling]
+    python benchmarks/inference.py [size] [power] [coverage] [short] [coupling]
 
 Each figure comes from 1,000 seeded trials, so a rate of 5% has a standard error of 0.7%. Those of
 coupling come from 300.
@@ -110,6 +110,23 @@ def coverage():
         print(f"coverage, {basis}: {covered:.1%}, median width {width:.2f}", flush=True)
 
 
+def short_series():
+    """The coverage of a forecast far ahead, whose intervals take the coefficients as known."""
+    n_warm_up, horizon = 100, 24
+    for n_rows in (48, 100, 300):
+        covered = []
+        for rng in generators():
+            y = autoregression(0.9, rng.normal(size=n_warm_up + n_rows + horizon))[n_warm_up:]
+            with warnings.catch_warnings():
+                warnings.filterwarnings("ignore", "The forecast explodes")
+                forecast = DrivenARRegressor(p=1).fit(None, y[:n_rows]).forecast(horizon=horizon)
+            lower, upper = forecast.interval(0.9)[-1]
+            covered.append(lower <= y[-1] <= upper)
+        print(
+            f"90% interval {horizon} steps after {n_rows} rows: {np.mean(covered):.1%}", flush=True
+        )
+
+
 def coupling():
     estimator = Comodulogram(400, [4, 6, 8], [50, 70, 90], random_state=0)
     rejected = []
@@ -128,6 +145,12 @@ def coupling():
 
 
 if __name__ == "__main__":
-    parts = {"size": size, "power": power, "coverage": coverage, "coupling": coupling}
+    parts = {
+        "size": size,
+        "power": power,
+        "coverage": coverage,
+        "short": short_series,
+        "coupling": coupling,
+    }
     for part in sys.argv[1:] or parts:
         parts[part]()

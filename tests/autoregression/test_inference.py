@@ -90,6 +90,7 @@ def test_linearity_statistics_equal_direct_regressions(series):
     with_level = sm.OLS(u[t], np.column_stack([null.model.exog, *levels])).fit()
     scores = sm.OLS(added, with_level.model.exog).fit().resid * with_level.resid[:, None]
     expected = 598 - sm.OLS(np.ones(598), scores).fit().ssr
+    expected *= with_level.df_resid / null.df_resid
     assert_allclose(linearity_test(X, y, 2, M_mean=2).statistic, expected)
 
     expected = het_breuschpagan(null.resid, np.vander(X[t, 0], 4))

@@ -84,7 +84,7 @@ def test_misuse_is_named():
         linearity_test(None, LYNX, 2, terms="level", M=1)
     with pytest.warns(UserWarning, match=r"delays it again.*\(None, y, p, delay=2\)"):
         linearity_test(DELAYED, LYNX, 2, method="f")
-    with pytest.warns(UserWarning, match="p-value is not valid"):
+    with pytest.raises(ValueError, match=r"would not be valid.*delay=2"):
         linearity_test(DELAYED, LYNX, 2, timing="current", method="surrogate", n_surrogates=1)
     right = linearity_test(DELAYED, LYNX, 2, timing="current")
     assert_allclose(right, linearity_test(None, LYNX, 2, delay=2))

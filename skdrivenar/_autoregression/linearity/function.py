@@ -147,8 +147,16 @@ def linearity_test(
         spec = replace(spec, lagged=False)
     spec, notes = suited_to(spec, training)
     delay_in_X = None if delay else own_delay(training.rows)
-    if delay_in_X:
-        notes += _own_past_notes(delay_in_X, spec.lagged and tested.ar, method == "surrogate")
+    if delay_in_X and method == "surrogate":
+        raise ValueError(
+            f"A driver is y delayed by {delay_in_X} row(s). Shifting it would break its tie to y, "
+            f"so the surrogates' p-value would not be valid. {_use_delay(delay_in_X)}"
+        )
+    if delay_in_X and spec.lagged and tested.ar:
+        notes.append(
+            f"A driver is y delayed by {delay_in_X} row(s), and timing='lagged' delays it again, "
+            f"so lag i is tested against y[t - {delay_in_X} - i]. {_use_delay(delay_in_X)}"
+        )
 
     columns = AuxiliaryTerms(
         spec.sample(training.rows), spec, is_own_past=bool(delay or delay_in_X)
@@ -178,12 +186,12 @@ def _scores(
     columns: AuxiliaryTerms, tested: _Tested, degree: int | None
 ) -> list[MeanScore | SigmaScore]:
     if not tested.sigma:
-        return [MeanScore(_mean_null(columns, tested, degree), _factors(columns, tested))]
+        return [_mean_score(columns, tested, _mean_null(columns, tested, degree))]
     sigma = SigmaScore.of(_inexact(null_model.with_free_mean(columns, degree)), columns.powers(0))
     if not tested.mean:
         return [sigma]
     null = _mean_null(columns, tested, degree)
-    return [MeanScore(null, _factors(columns, tested)), sigma.apart_from(null)]
+    return [_mean_score(columns, tested, null), sigma.apart_from(null)]
 
 
 def _joint(scores: list[MeanScore | SigmaScore], shift: int = 0) -> Statistic:
@@ -202,12 +210,12 @@ def _mean_null(columns: AuxiliaryTerms, tested: _Tested, degree: int | None) -> 
     return _inexact(null_model.with_free_level(columns, degree))
 
 
-def _factors(columns: AuxiliaryTerms, tested: _Tested) -> list[tuple[Floats, Floats]]:
-    """Return the terms of the mean that are on test, as `MeanScore` takes them."""
+def _mean_score(columns: AuxiliaryTerms, tested: _Tested, null: Projection) -> MeanScore:
+    """Return the score of the terms of the mean that are on test."""
     factors = list(columns.ar_factors) if tested.ar else []
     if tested.level:
         factors.append((columns.powers(0), np.ones(columns.sample.size)))
-    return factors
+    return MeanScore(null, factors, columns.plain.df_left)
 
 
 def _f_test(columns: AuxiliaryTerms, tested: _Tested, degree: int | None) -> HypothesisTest:
@@ -217,7 +225,7 @@ def _f_test(columns: AuxiliaryTerms, tested: _Tested, degree: int | None) -> Hyp
         null = _inexact(null_model.classical_null(columns, degree))
     statistics = []
     if tested.mean:
-        statistics.append(f_statistic(null, MeanScore(null, _factors(columns, tested)).columns()))
+        statistics.append(f_statistic(null, _mean_score(columns, tested, null).columns()))
     if tested.sigma:
         squares = Projection.on_constant(null.residuals**2)
         statistics.append(f_statistic(squares, columns.powers(0)))
@@ -278,21 +286,8 @@ def _read(X: Data, y: Data, delay: Any, n_drivers: Any, n_exog: Any) -> tuple[Tr
     return Training(series, columns, rows, ("delayed", *columns.labels), "y"), delay
 
 
-def _own_past_notes(delay: int, is_lagged: bool, is_shifted: bool) -> list[str]:
-    """Return what goes wrong when the caller has put the delayed y in X."""
-    faults = []
-    if is_lagged:
-        faults.append(
-            f"timing='lagged' delays it again, so lag i is tested against y[t - {delay} - i]"
-        )
-    if is_shifted:
-        faults.append("shifting it breaks its tie to y, so the surrogates' p-value is not valid")
-    if not faults:
-        return []
-    return [
-        f"A driver is y delayed by {delay} row(s), and {', and '.join(faults)}. To test for "
-        f"self-excitation, use linearity_test(None, y, p, delay={delay})."
-    ]
+def _use_delay(delay: int) -> str:
+    return f"To test for self-excitation, use linearity_test(None, y, p, delay={delay})."
 
 
 def _require_rows(

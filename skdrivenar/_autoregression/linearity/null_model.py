@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..._core.fitting.least_squares import solve, triangle
 from ..._core.fitting.transitions.cuts import Cuts, SwitchingRegression
 from ..._core.limits import check_coefficient_count
 from ..._core.types import Floats
@@ -81,8 +82,25 @@ def with_free_dynamics(terms: AuxiliaryTerms) -> Projection:
     if not len(driven) or not has_room or beside_level.is_exact:
         return terms.plain
     if _best_column(beside_level, driven).bic_change(beside_level) < 0:
-        return terms.plain.extended(driven)
+        return _driven_about_its_mean(terms)
     return terms.plain
+
+
+def _driven_about_its_mean(terms: AuxiliaryTerms) -> Projection:
+    """Return the regression y[t] - μ = Σ φ_i(x) (y[t-i] - μ) + β·z[t], linearised in μ.
+
+    The lags are centred on the sample's mean. If that is off by δ, it adds δ (1 - Σ φ_i(x)), which
+    would pass for a level effect. So that column takes the place of the constant.
+    """
+    ones = np.ones((1, len(terms.where)))
+    dynamics = np.vstack([terms.past, terms.driven_ar])
+    columns = np.vstack([dynamics, terms.regressors, ones])
+    coef = solve(triangle(lambda: [np.vstack([columns, terms.signal[0]])])).coef
+
+    multipliers = np.vstack([np.ones(terms.past.shape), *(f for f, _ in terms.ar_factors)])
+    sum_of_phi = coef[: len(dynamics)] @ multipliers
+    linearised = np.vstack([dynamics, terms.regressors, ones - sum_of_phi])
+    return Projection.on_nothing(terms.signal[0]).extended(linearised)
 
 
 def with_free_mean(terms: AuxiliaryTerms, degree: int | None) -> Projection:

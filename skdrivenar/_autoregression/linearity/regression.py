@@ -26,6 +26,10 @@ class Projection:
         centred = target - target.mean()
         return cls(np.full((1, n), n**-0.5), centred, float(centred @ centred))
 
+    @classmethod
+    def on_nothing(cls, target: Floats) -> "Projection":
+        return cls(np.empty((0, len(target))), target, float(len(target) * target.var()))
+
     @property
     def sum_of_squares(self) -> float:
         return float(self.residuals @ self.residuals)

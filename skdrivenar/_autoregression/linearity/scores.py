@@ -43,10 +43,16 @@ def f_statistic(null: Projection, columns: Floats) -> Statistic:
 
 @dataclass(frozen=True)
 class MeanScore:
-    """Wooldridge's (1990) score test, which holds whatever each row's variance is."""
+    """Wooldridge's (1990) score test, which holds whatever each row's variance is.
+
+    It takes the null's squared residuals for the noise's variance. The driver's effects that the
+    null allows for may add dozens of columns to the plain AR, and each shrinks those residuals, so
+    they are scaled back. Without that, three drivers on 400 rows give 18% false alarms.
+    """
 
     null: Projection
     factors: list[tuple[Floats, Floats]]  # the driver's powers, and the column that they multiply
+    plain_df_left: int
 
     def columns(self, shift: int = 0) -> Floats:
         products = [np.roll(powers, shift, axis=1) * column for powers, column in self.factors]
@@ -55,7 +61,8 @@ class MeanScore:
     def statistic(self, shift: int = 0) -> Statistic:
         """Return the statistic, with the driver moved round by `shift` rows."""
         scores = self.null.new_directions(self.columns(shift)) * self.null.residuals
-        value = _quadratic_form(scores.sum(axis=1), scores @ scores.T)
+        shrinkage = self.null.df_left / self.plain_df_left
+        value = _quadratic_form(scores.sum(axis=1), scores @ scores.T / shrinkage)
         return Statistic(value, len(scores), self.null.df_left - len(scores))
 
 

@@ -44,12 +44,16 @@ class AuxiliaryTerms:
     def past(self) -> Floats:
         return self.signal[1:]
 
+    @property
+    def regressors(self) -> Floats:
+        """The columns of X that only add to the level, centred."""
+        return _centred(self.rows.exog(self.where).astype(float))
+
     @cached_property
     def plain(self) -> Projection:
         """The plain AR, with a constant and the regressors."""
-        regressors = np.vstack([self.past, self.rows.exog(self.where)])
-        regressors -= regressors.mean(axis=1, keepdims=True)
-        return Projection.on_constant(self.signal[0]).extended(regressors)
+        columns = np.vstack([_centred(self.past), self.regressors])
+        return Projection.on_constant(self.signal[0]).extended(columns)
 
     @cached_property
     def _basis(self) -> Basis:
@@ -103,6 +107,10 @@ class AuxiliaryTerms:
         """Return the number of columns of `level` at the near lags."""
         count = count_monomials(self.rows.layout.n_drivers, degree) - 1
         return count * len(self.near_lags)
+
+
+def _centred(columns: Floats) -> Floats:
+    return columns - columns.mean(axis=1, keepdims=True)
 
 
 def _series_mean(signal: Floats) -> float:
