@@ -30,9 +30,10 @@ from skdrivenar import (
     DrivenARMARegressor,
     DrivenARRegressor,
     backtest,
+    log_density_scorer,
     make_lagged,
 )
-from skdrivenar.datasets import make_driven_ar
+from skdrivenar.datasets import load_seattle, make_driven_ar
 
 
 def best_time(work, rounds=5):
@@ -180,6 +181,15 @@ def searches():
     ours = fit(GridSearchCV(*orders, cv=TimeSeriesSplit()), *table)
     ridge = fit(GridSearchCV(*penalties, cv=TimeSeriesSplit()), *table)
     yield "GridSearchCV, 12 orders, n=3,000", ours, "12 of Ridge", ridge
+
+    # The README's search, on a frame.
+    wind = load_seattle(return_X_y=True, as_frame=True, signal="wind", drivers="temp_max")
+    table = make_lagged(*wind, max_lag=4)
+    orders = DrivenARRegressor(M_mean=1), {"p": [1, 2, 4], "M": [0, 1, 2]}
+    penalties = Ridge(), {"alpha": np.logspace(-3, 3, 9)}
+    ours = fit(GridSearchCV(*orders, scoring=log_density_scorer, cv=TimeSeriesSplit()), *table)
+    ridge = fit(GridSearchCV(*penalties, cv=TimeSeriesSplit()), *table)
+    yield "GridSearchCV, 9 orders, a frame", ours, "9 of Ridge", ridge
 
     X, y = make_driven_ar(2_000, random_state=0)
     wide = np.column_stack([X, np.random.default_rng(1).uniform(-1, 1, (len(X), 11))])

@@ -93,6 +93,10 @@ class Rows:
         """Return y[t - lag]."""
         return _delayed(self.y[:, None], lag, where, before=_UNKNOWN)[0]
 
+    def drivers_at(self, lags: Sequence[int], where: Where) -> Floats:
+        """Return the drivers at several lags, laid end to end."""
+        return np.concatenate([self.driver(lag, where) for lag in lags], axis=1)
+
     def past(self, lags: Sequence[int], where: Where) -> tuple[Floats, Floats]:
         """Return the drivers and the signal at several lags, laid end to end."""
         now = np.arange(where.start, where.stop) if isinstance(where, slice) else where
@@ -119,9 +123,8 @@ class TableRows(Rows):
         return _floats(self.X[where, column])
 
     def past(self, lags: Sequence[int], where: Where) -> tuple[Floats, Floats]:
-        drivers = np.concatenate([self.driver(lag, where) for lag in lags], axis=1)
         signal = np.concatenate([self.signal(lag, where) for lag in lags])
-        return drivers, signal
+        return self.drivers_at(lags, where), signal
 
 
 def as_rows(X: Numbers, y: Numbers | None, layout: Layout) -> Rows:

@@ -52,7 +52,8 @@ def are_exact_copies(present: Numbers, lags: dict[int, Numbers]) -> bool:
     values = present[: max(n_rows, 0)]
     if np.count_nonzero(values[1:] != values[:-1]) < _FEWEST_CHANGES:
         return False
-    return all((past[lag : lag + n_rows] == values).all() for lag, past in lags.items())
+    copies = (past[lag : lag + n_rows] for lag, past in lags.items())
+    return not any(np.count_nonzero(copy != values) for copy in copies)
 
 
 def units_of_lags(present: Numbers, lags: dict[int, Numbers]) -> tuple[list[Units], bool]:

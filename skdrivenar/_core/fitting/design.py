@@ -174,6 +174,9 @@ def drivers_read(sample: Sample, spec: Spec) -> Iterator[Floats]:
         lags_overlap = not rows.layout.is_table and len(weight) > longest_lag and weight.all()
         if lags_overlap and isinstance(where, slice):  # then one longer run holds them all
             yield rows.driver(0, slice(where.start - longest_lag, where.stop))
+        elif rows.layout.is_table:
+            weights = np.tile(weight, len(spec.driver_lags))
+            yield without_left_out(rows.drivers_at(spec.driver_lags, where), weights)
         else:
             for lag in spec.driver_lags:
                 yield without_left_out(rows.driver(lag, where), weight)

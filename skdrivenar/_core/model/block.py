@@ -1,7 +1,7 @@
 """The basis functions and the signal on a block of rows, at any lag."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Iterator, Sequence
 from functools import cached_property
 
 import numpy as np
@@ -58,13 +58,26 @@ class Block:
         if width == 1 or not lags:
             return [self.filled(lag)[None] for lag in lags]
         n_rows = len(self)
-        lags_per_call = max(_VALUES_PER_CALL // max(n_rows, 1), 1)
         by_lag: list[Floats] = []
-        for group in spans(0, len(lags), lags_per_call):
-            x, y = self.rows.past(lags[group], self.where)
-            products = self._basis(x)[:width] * _zero_filled(y - self._offset)
-            by_lag.extend(products.reshape(width, len(lags[group]), n_rows).swapaxes(0, 1))
+        for group in self._grouped(lags):
+            x, y = self.rows.past(group, self.where)
+            products = self._basis(x)[:width]
+            products *= _zero_filled(y - self._offset)
+            by_lag.extend(products.reshape(width, len(group), n_rows).swapaxes(0, 1))
         return by_lag
+
+    def of_drivers(
+        self, functions: Callable[[Floats], Floats], lags: Sequence[int]
+    ) -> Iterator[Floats]:
+        """Yield functions(x[t - lag]) for each lag, as (functions, rows)."""
+        for group in self._grouped(lags):
+            values = functions(self.rows.drivers_at(group, self.where))
+            yield from values.reshape(len(values), len(group), len(self)).swapaxes(0, 1)
+
+    def _grouped(self, lags: Sequence[int]) -> list[Sequence[int]]:
+        """Return the lags in groups, each of which is evaluated in one call."""
+        lags_per_call = max(_VALUES_PER_CALL // max(len(self), 1), 1)
+        return [lags[span] for span in spans(0, len(lags), lags_per_call)]
 
     def inputs(self) -> Numbers:
         """Return rows of X that include all those which the block reads."""

@@ -51,11 +51,11 @@ def held_in_rows(model: Model, rows: Rows, least_share: float = 0.0) -> list[str
     basis = model.design.basis
     if not basis.is_unseen(rows.X[:, : rows.layout.n_drivers].T).any():
         return []
+    beyond = partial(_beyond_training_range, basis)
     is_moved = np.zeros(len(rows), bool)
     for span in spans(0, len(rows), BLOCK_ROWS):
         block = Block(rows, span, basis, model.design.offset)
         with overflow_allowed():
-            beyond = partial(_beyond_training_range, basis, block)
             shift, has_moved_sigma = _effect_of_clipping(model, block, beyond)
             is_moved[span] = has_moved_sigma | (np.abs(shift) > _MOVED * model.std(block))
     if is_moved.mean() <= least_share:
@@ -115,42 +115,44 @@ def _clip_message(what: str) -> str:
     )
 
 
-def _beyond_training_range(basis: Basis, block: Block, lag: int) -> Floats:
-    """Return `block.beyond`, with 0 for drivers that the fit saw and clipped in the same way."""
-    is_unseen = basis.is_unseen(block.rows.driver(lag, block.where))
-    return block.beyond(lag) * is_unseen
+def _beyond_training_range(basis: Basis, drivers: Floats) -> Floats:
+    """Return `basis.beyond`, with 0 for drivers that the fit saw and clipped in the same way."""
+    return basis.beyond(drivers) * basis.is_unseen(drivers)
 
 
 def _effect_of_clipping(
-    model: Model, block: Block, beyond: Callable[[int], Floats]
+    model: Model, block: Block, beyond: Callable[[Floats], Floats]
 ) -> tuple[Floats, Mask]:
     """Return what clipping takes from each row's mean, and whether it changes its σ much.
 
-    `beyond` gives what it takes from the basis functions at a lag. The result is to first order,
-    against coefficients that carry on linearly past the bounds.
+    `beyond` gives what it takes from the basis functions at some drivers. The result is to first
+    order, against coefficients that carry on linearly past the bounds.
     """
     design = model.design
+    level, ar = design.level, design.ar
+    is_level_held = level.width > 1 and not level.extrapolates
+    level_table = level.by_lag(model.coef_of(level)) if is_level_held else np.empty((0, 1))
 
-    def lost(coef: Floats, driver_lag: int) -> Floats:
-        return coef @ beyond(driver_lag)[: len(coef)]
+    # One pass serves log σ, then the level's lags, and then the autoregression's.
+    driver_lags = [0, *range(len(level_table)), *map(ar.driver_lag, ar.lags)]
+    taken = block.of_drivers(beyond, driver_lags)
 
+    def lost(coef: Floats) -> Floats:
+        return coef @ next(taken)[: len(coef)]
+
+    in_log_sigma = lost(model.coef_of(design.sigma))
     shift = np.zeros(len(block))
-    level = design.level
-    if level.width > 1 and not level.extrapolates:
-        for lag, coef in enumerate(level.by_lag(model.coef_of(level))):
-            shift += lost(coef, lag)
-    ar = design.ar
+    for coef in level_table:
+        shift += lost(coef)
     for lag, coef in zip(ar.lags, ar.by_lag(model.coef_of(ar)), strict=True):
-        shift += lost(coef, ar.driver_lag(lag)) * block.filled(lag)
-
-    in_log_sigma = lost(model.coef_of(design.sigma), 0)
+        shift += lost(coef) * block.filled(lag)
     return shift, np.abs(in_log_sigma) > np.log(_GROWTH)
 
 
 def _held_in_forecast(model: Model, block: Block, std: Floats) -> list[str]:
     if not block.is_clipped():
         return []
-    own_shift, has_moved_sigma = _effect_of_clipping(model, block, block.beyond)
+    own_shift, has_moved_sigma = _effect_of_clipping(model, block, model.design.basis.beyond)
 
     # Each step's shift passes to the later ones through the autoregression, as a level does.
     system = model.system(block)._replace(level=own_shift)
