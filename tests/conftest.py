@@ -1,3 +1,4 @@
+import gc
 import os
 import sys
 
@@ -19,6 +20,11 @@ settings.register_profile(
     suppress_health_check=list(HealthCheck),
 )
 settings.load_profile("seeded")
+
+
+def pytest_collection_finish():
+    """Spare each later garbage collection a walk through all the imported libraries."""
+    gc.freeze()
 
 
 @pytest.fixture(autouse=True)

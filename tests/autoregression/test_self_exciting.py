@@ -162,7 +162,7 @@ def test_backtests_searches_many_series_and_displays(lynx):
 
 
 @pytest.mark.slow
-def test_sup_f(rng):
+def test_sup_f_gives_the_lynx_statistic_and_keeps_its_size(rng):
     test = linearity_test(DELAYED, LYNX, 2, method="sup", random_state=0)
     assert_allclose(test.statistic, 36.9468, atol=1e-4)
     assert test.pvalue <= 0.01

@@ -73,6 +73,7 @@ def test_the_index_of_a_scores_weights_is_checked(model, series, rng):
             assert score(X, y, weights.set_axis(range(7, 607))) == score(X, y, weights)
 
 
+@pytest.mark.slow
 def test_a_broken_numba_costs_only_speed(tmp_path):
     (tmp_path / "numba.py").write_text("raise OSError('no LLVM')")
     code = f"""if True:
@@ -216,6 +217,7 @@ WRAPPERS = {
 }
 
 
+@pytest.mark.slow
 @given(
     st.sampled_from(list(GRIDS)),
     st.sampled_from(["none", "none", "none", *FAULTS]),

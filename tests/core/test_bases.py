@@ -43,6 +43,7 @@ def least_squares(x, y, terms):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:.*edge of its range")
 @pytest.mark.parametrize("seed", range(3))
 class TestAtLeastAsGoodAsBruteForce:

@@ -82,6 +82,7 @@ def test_forecasts_are_skewed_as_the_noise_is(rng):
     assert_allclose(drawn.std(axis=0), forecast.std, rtol=0.02)
 
 
+@pytest.mark.slow
 def test_orders_thresholds_and_the_search(rng):
     X, y = skewed(2000)
     assert skew_t("auto").fit(X, y).p_ == 2

@@ -67,6 +67,7 @@ TAKEN += ["table", "spikes", "t", "skew-t", "t at its bound"]
 HANDED_OVER = ["rare driver"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", TAKEN + HANDED_OVER)
 def test_the_fit_equals_the_alternation_by_qr(name, monkeypatch):
     X, y, keywords = hard_fit(name)
@@ -139,6 +140,7 @@ DECLINED = {(name, "long") for name in ("narrow band", "double unit root", "not 
 DECLINED.add(("not invertible", "none"))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("gaps", ["none", "scattered", "long"])
 @pytest.mark.parametrize(
     "name",
@@ -206,6 +208,7 @@ def test_the_scalar_loop_equals_the_numpy_filter(name, monkeypatch):
         )
 
 
+@pytest.mark.slow
 def test_a_memory_map_is_fitted_without_a_copy(tmp_path):
     n = 3_000_000
     X, y = make_driven_ar(n, random_state=0)

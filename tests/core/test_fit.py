@@ -126,7 +126,7 @@ def test_units_change_nothing(series, gain, shift, x_gain, x_shift, atol):
     assert_allclose([(mean - shift) / gain, std / gain], expected, atol=atol)
 
 
-def test_clip(series):
+def test_clip_holds_the_driver_at_its_range_or_its_quantiles(series):
     X, y = series
     sigma = {c: DrivenARRegressor(2, clip=c).fit(X, y).process_.sigma for c in (0.0, 0.1, None)}
     with pytest.warns(UserWarning, match="clip holds"):

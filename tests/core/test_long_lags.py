@@ -68,6 +68,7 @@ GAPS = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("gaps", GAPS)
 @pytest.mark.parametrize(
     ("p", "n", "keywords"),
@@ -112,6 +113,7 @@ def test_longer_lags_are_calibrated_and_lose_little(monkeypatch, M, share):
     assert np.mean((stats.norm.logpdf(y, *exact) - stats.norm.logpdf(y, *found))[:672]) < 0.02
 
 
+@pytest.mark.slow
 def test_memory_is_far_below_the_square_of_the_lag():
     X, y = hours(7000)
     model = DrivenARRegressor([1, 2, 24, 168, 5000], 1, n_exog=1).fit(X, y)
@@ -122,6 +124,7 @@ def test_memory_is_far_below_the_square_of_the_lag():
     assert peak < 8 * 5000**2 / 10
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("p", [[1, 2, 24, 60], [60], 55])
 @pytest.mark.parametrize("depth", [60, 75])
 def test_table_rows_equal_the_filter_and_read_only_themselves(monkeypatch, p, depth):

@@ -145,6 +145,7 @@ def test_degenerate_series_have_no_seasons(y, candidates):
     assert find_seasons(np.array(y, dtype=float), candidates) == []
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("ar", [[1], [1, -1], [1, -1.3, 0.64]])
 def test_false_alarms_are_rare(rng, ar):
     series = lfilter([1], ar, rng.normal(size=(200, 120)))

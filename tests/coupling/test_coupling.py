@@ -77,6 +77,7 @@ def modulated(rng, shape, depth, slow_size=3.0, phase=0.0):
     return slow_size * np.cos(angle) + noise
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("shape", [(1, 800), (1, 6000), (6, 800)])
 @pytest.mark.parametrize("depth", [0, 3])
 def test_short_recordings_give_the_true_depth_and_cover_it(rng, shape, depth):
@@ -136,6 +137,7 @@ def test_a_comparison_is_the_difference_of_two_fits(rng):
     plt.close("all")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("depth", [0, 4])
 def test_equal_depths_give_uniform_pvalues_with_unequal_sets(rng, depth):
     estimator, least = Comodulogram(FS, [6], [50, 90, 130]), []
@@ -231,6 +233,7 @@ def with_swells(signal, rng):
     return signal * np.exp(swell / swell.std())
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "change",
     [
@@ -381,6 +384,7 @@ def test_the_driver_keeps_gaps_and_parts_epochs():
     assert np.flatnonzero(np.isnan(y)).tolist() == [100, 101, 8000, 16_000]
 
 
+@pytest.mark.slow
 def test_the_driver_leaves_no_false_effect(rng):
     pvalues = []
     for _ in range(60):

@@ -36,6 +36,7 @@ def scratch(tmp_path, monkeypatch):
     plt.close("all")
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:Series .* are absent")  # many_series shows that warning
 @pytest.mark.parametrize("path", sorted(ROOT.glob("examples/*.py")), ids=lambda path: path.stem)
 def test_examples(path, capsys):
@@ -50,6 +51,7 @@ def test_docstring_examples(name):
     assert attempted and not failed
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("path", PAGES, ids=lambda path: path.name)
 def test_pages(path):
     text, names = path.read_text(encoding="utf-8"), {}

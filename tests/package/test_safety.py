@@ -118,6 +118,7 @@ def test_no_global_state_is_touched(series):
     assert state() == before
 
 
+@pytest.mark.slow
 def test_importing_is_light():
     """Every public name and a small fit load no optional package, and need no pandas."""
     code = """if True:
@@ -136,6 +137,7 @@ def test_importing_is_light():
     assert subprocess.check_output([sys.executable, "-c", code]).split() == [b"sklearn"]
 
 
+@pytest.mark.slow
 # Dask's own shutdown leaves sockets to the garbage collector.
 @pytest.mark.filterwarnings(
     "ignore::ResourceWarning", "ignore::pytest.PytestUnraisableExceptionWarning"

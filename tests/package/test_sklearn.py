@@ -38,6 +38,7 @@ SERIES_ONLY = {
 
 
 # The checks bring random arrays, which rightly draw the warning that they are not lag tables.
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore")
 @pytest.mark.parametrize(
     "estimator",

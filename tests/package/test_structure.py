@@ -27,16 +27,18 @@ MAY_IMPORT = {
     "datasets": SHARED | {"_autoregression"},
     "plotting": SHARED | PRODUCTS,
 }
+KINDS_READ = (ast.Module, ast.Import, ast.ImportFrom, ast.ClassDef)
 
 
 @cache
 def nodes():
-    """Every node of every module, with the module's path inside the package."""
-    return [
-        (path.relative_to(ROOT).with_suffix("").parts, node)
-        for path in ROOT.rglob("*.py")
-        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8")))
-    ]
+    """Every module, import and class, with the module's path inside the package."""
+    found = []
+    for path in ROOT.rglob("*.py"):
+        parts = path.relative_to(ROOT).with_suffix("").parts
+        tree = ast.parse(path.read_text(encoding="utf-8"))
+        found += [(parts, node) for node in ast.walk(tree) if isinstance(node, KINDS_READ)]
+    return found
 
 
 def imported_rooms():

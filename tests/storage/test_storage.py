@@ -28,6 +28,7 @@ def models():
     return {**stored_models.build(*data), "spline": spline}
 
 
+@pytest.mark.slow
 def test_round_trips_are_exact(models, tmp_path):
     data = stored_models.data()
     for name, model in models.items():
@@ -58,6 +59,7 @@ def test_a_pickle_names_only_public_classes(models):
     assert named == {*public, "skdrivenar.coupling:Comodulogram"}
 
 
+@pytest.mark.slow
 def test_results_that_format_1_stored_under_private_names_open_in_a_fresh_process():
     path = stored_models.FOLDER / "format-1-results.pkl"
     assert b"skdrivenar._process.one_step" in path.read_bytes()

@@ -124,6 +124,7 @@ def test_no_x(name):
     assert estimator.score(None, y[N + 5 :]) > 0.1
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("start", ["2021-10-22", "2021-03-19"])
 @pytest.mark.parametrize("name", ESTIMATORS)
 def test_a_stream_gives_what_the_whole_series_gives_across_a_clock_change(name, start):

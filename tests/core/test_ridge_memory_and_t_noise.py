@@ -1,3 +1,5 @@
+"""The ridge, the variance memory and t noise, against a general optimiser and simulations."""
+
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
@@ -65,7 +67,7 @@ def test_the_fit_still_converges_when_df_stops_at_its_bound():
         assert_allclose(np.mean((model.df_ + 1) * q / (model.df_ + q)), 1, atol=1e-6)
 
 
-def test_widen(series):
+def test_widen_raises_sigma_as_the_final_prediction_error_does(series):
     narrow, wide = (DrivenARRegressor(2, widen=flag).fit(*series) for flag in (False, True))
     assert_allclose(wide.process_.sigma([0]) / narrow.process_.sigma([0]), np.sqrt(605 / 591))
 
