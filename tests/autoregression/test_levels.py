@@ -33,7 +33,7 @@ def test_the_true_level_is_chosen_as_by_the_bic_of_full_fits(truth):
     }
     assert min(full, key=lambda level: full[level].bic_) == truth
     for data in ((table, target), (X, y)):
-        model = sk.DrivenARRegressor().fit(*data)
+        model = sk.DrivenARRegressor(alpha=0).fit(*data)
         assert (model.M_mean_, model.mean_lags_, model.p_) == (*truth, 1)
     assert_allclose(model.fit(table, target).predict(table), full[truth].predict(table))
 
