@@ -2,6 +2,7 @@
 
 from abc import abstractmethod
 from dataclasses import replace
+from functools import cache
 from typing import Any, Self
 
 import numpy as np
@@ -28,6 +29,12 @@ class SeriesEstimator(Storable, RegressorMixin, BaseEstimator):
     __metadata_request__predict = {"y": True, "return_std": True}  # through Pipelines
     _fitted: SeriesModel
     _seen: SeriesState
+
+    @classmethod
+    @cache
+    def _get_param_names(cls) -> list[str]:
+        """scikit-learn would inspect the signature at every clone, which takes 7% of a search."""
+        return super()._get_param_names()  # type: ignore[no-any-return]
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()

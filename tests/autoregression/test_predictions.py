@@ -62,8 +62,9 @@ def test_rows_that_follow_the_training_series_continue_it(indexed, trained, gap)
     seen = test[1].notna().to_numpy()
     assert_allclose(model.score(*test), r2_score(test[1][seen], whole[0, seen]))
     assert_allclose(log_density_scorer(model, *test), np.nanmean(model.log_density(X, y)[later]))
-    history = X.iloc[: 500 + gap], y.iloc[: 500 + gap]
-    assert_allclose(model.predict(test[0]), model.forecast(test[0], history=history).mean)
+    # The drivers of skipped rows are forecast, like any others that the future leaves unknown.
+    with_gap = model.forecast(X.iloc[500:], history=(X.iloc[:500], y.iloc[:500]))
+    assert_allclose(model.predict(test[0]), with_gap.mean[gap:])
     assert_allclose(model.forecast(test[0]).mean, model.predict(test[0]))
     assert model.forecast(test[0]).index.equals(test[0].index)
 

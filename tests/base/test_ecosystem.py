@@ -246,6 +246,12 @@ def test_every_call_equals_clean_arrays_or_says_why_not(
         values[hidden], y = np.nan, np.where(hidden, np.nan, y)
         expected = clean.predict(values, np.where(np.arange(N) < CUT, y, np.nan))[test]
         future, truth = X.iloc[test], target.iloc[test]
+        if gap:  # its drivers are forecast, in the seasons of the calendar
+            dated = DrivenARRegressor(2, clip=None).fit(X.iloc[:CUT], target.iloc[:CUT])
+            with_nan = pd.DataFrame(values, X.index, X.columns).iloc[CUT:]
+            with warnings.catch_warnings():
+                warnings.filterwarnings("ignore", "The forecast explodes")
+                expected = dated.forecast(with_nan).mean[gap:]
     future = future.iloc[:, ::-1] if is_swapped else future
 
     with warnings.catch_warnings():

@@ -22,11 +22,13 @@ JUDGED = ("mean", "lower", "upper", "crps", "level", "scale")
 def judged(y: Floats, mean: Floats, quantiles: Floats, scale: float) -> Floats:
     """The rows of `JUDGED`, from quantiles at the interval's bounds and then at `LEVELS`.
 
-    `level` is the forecast's distribution function at y, and `scale` what MASE divides by.
+    `level` is that at which the quantile is y. A count has a range of them, and it is the one
+    nearest to a half, which tells the narrowest interval that holds y. MASE divides by `scale`.
     """
     misses = y[:, None] - quantiles[:, 2:]
     crps = 2 * quantile_loss(misses, LEVELS) @ _WEIGHTS
-    level = (np.sign(misses) @ _WEIGHTS + 1) / 2
+    level = np.clip(0.5, (misses > 0) @ _WEIGHTS, (misses >= 0) @ _WEIGHTS)
+    level[np.isnan(crps)] = np.nan
     return np.array([mean, *quantiles[:, :2].T, crps, level, np.full(len(y), scale or np.nan)])
 
 
