@@ -209,6 +209,21 @@ def band_depths(signal, fs, slow, centres):
         yield f"{centre} Hz {depth:.1f}"
 
 
+def shifted_driver_alarms(signal, fs, slow, count=40, seconds=20):
+    """How often each method of `linearity_test` finds a driver that is taken from another time."""
+    X, y = extract_driver(signal, fs, slow, random_state=0)
+    rng, length = np.random.default_rng(0), seconds * fs
+    options = {"M": 1, "M_mean": 0, "n_surrogates": 19, "random_state": 0}
+    alarms = dict.fromkeys(("f", "robust", "surrogate"), 0)
+    for start in np.linspace(0, len(y) - length, count).astype(int):
+        shifted = np.roll(X[:, :1], rng.integers(len(y) // 5, 4 * len(y) // 5), axis=0)
+        rows = slice(start, start + length)
+        for method in alarms:
+            test = linearity_test(shifted[rows], y[rows], 10, method=method, **options)
+            alarms[method] += test.pvalue <= 0.05
+    return alarms
+
+
 def hippocampus(path, fs=1000):
     signal = np.load(path).astype(float)
     result = ours(signal, 200, fs)
@@ -217,6 +232,7 @@ def hippocampus(path, fs=1000):
     print(f"  from 48 Hz up: peak {above.peak_}, p = {above.pvalues_.min()}")
     print("  pactools:", {method: peer_peak(method, signal, fs) for method in PEERS})
     print("  band-pass depths:", ", ".join(band_depths(signal, fs, 6.5, range(30, 91, 6))))
+    print("  false alarms of linearity_test, of 40:", shifted_driver_alarms(signal, fs, 6.5))
     once, tenfold = (partial(ours, s, 200, fs) for s in (signal, np.tile(signal, 10)))
     for measure, unit in ((best_time, "s"), (peak_megabytes, "MB")):
         short, long = measure(once), measure(tenfold)

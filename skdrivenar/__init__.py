@@ -28,7 +28,7 @@ from ._storage.aliases import register_format_1_names as _register_format_1_name
 from ._variance.estimator import LogVarianceModel
 from ._variance.summary import IntervalSummary
 
-__version__ = "0.3.0"
+__version__ = "0.4.0"
 __all__ = [
     "AutoDrivenAR",
     "Backtest",

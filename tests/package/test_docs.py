@@ -14,7 +14,7 @@ ROOT = Path(__file__).parents[2]
 PAGES = sorted([*ROOT.glob("*.md"), *ROOT.glob("docs/*.md")])
 MODULES = [skdrivenar, skdrivenar.coupling, skdrivenar.datasets, skdrivenar.plotting]
 OBJECTS = {name: getattr(module, name) for module in MODULES for name in module.__all__}
-PEERS = re.compile(r"^(from|import) (statsforecast|skforecast|pactools)", re.MULTILINE)
+PEERS = re.compile(r"^(from|import) (statsforecast|skforecast|pactools|mapie)", re.MULTILINE)
 PRINTED = {
     "boosting": r"trees on the lags +([5-9]|\d\d)\.(.*\n)+BoostedAR +1\.[0-6]",
     "classify_trials": r"driven AR coefficients: 9\d%",
