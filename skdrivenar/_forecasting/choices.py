@@ -1,12 +1,13 @@
 """From the forecaster's keywords and data to its seasons, power and drivers."""
 
+from math import ceil
 from numbers import Integral, Real
 from typing import Any
 
 import numpy as np
 
 from .._base.keywords import is_auto
-from .._core.seasons import count_cycles, find_seasons, without_inputs
+from .._core.seasons import FEWEST_CYCLES, find_seasons, without_inputs
 from .._core.types import Floats, Ints
 from .._inputs import parameters
 from .._inputs.columns import Columns
@@ -16,7 +17,7 @@ from .members.base import Steps
 
 def seasons(given: Any, index: Any, series: Steps) -> tuple[list[float], list[str]]:
     if is_auto(given):
-        return _found_seasons(series, wall_clock.candidate_periods(index)), []
+        return found_seasons(series, wall_clock.candidate_periods(index)), []
     listed = [given] if isinstance(given, Real) else given
     if isinstance(listed, str) or not np.iterable(listed):
         raise ValueError(
@@ -26,15 +27,15 @@ def seasons(given: Any, index: Any, series: Steps) -> tuple[list[float], list[st
     whole = [int(period) if period.is_integer() else period for period in sorted(periods)]
     n = len(series.y)
     notes = [
-        f"The season of {period:g} rows was dropped, since {n} rows do not hold it twice. Use "
-        "more data, or leave it out of seasons."
+        f"The season of {period:g} rows was dropped, since {n} rows cannot tell it from a trend. "
+        f"Use at least {ceil(FEWEST_CYCLES * period)} rows, or leave it out of seasons."
         for period in whole
-        if count_cycles(n, period) < 2
+        if n < FEWEST_CYCLES * period
     ]
-    return [period for period in whole if count_cycles(n, period) >= 2], notes
+    return [period for period in whole if n >= FEWEST_CYCLES * period], notes
 
 
-def _found_seasons(series: Steps, candidates: list[float] | None) -> list[float]:
+def found_seasons(series: Steps, candidates: list[float] | None) -> list[float]:
     """The seasons of y, and those that show once the inputs and holidays are taken out."""
 
     def search(y: Floats) -> list[float]:

@@ -1,6 +1,6 @@
 """The members together, carried along a series."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,8 +11,12 @@ from .._storage import stored
 from .blend import Blend, BlendedPaths
 from .members.base import Average, Member, Prediction, Steps
 from .members.regression import Regressions, RegressionState
+from .rare_events import RareEvents
+from .restart import ChangedRows, LevelWatch, Restart, Restarted, WatchState
 from .support import Support, ValueLimits, without_closed
 from .weights import Weighting
+
+_MEDIAN = np.zeros((1, 1))  # as a shock
 
 
 @stored("ensemble state")
@@ -22,6 +26,7 @@ class EnsembleState:
     recent: tuple[Any, ...] | None = None  # the last rows, as the fields of `Steps`
     recent_scores: Floats | None = None  # the members', once there are new rows
     rules: Mask | None = None  # which of the support's still hold
+    watch: WatchState | None = None
 
 
 class FilterResult(NamedTuple):
@@ -30,18 +35,21 @@ class FilterResult(NamedTuple):
     steps: Steps  # the recent rows, and then the new ones
     new: Ints
     limits: ValueLimits
-    closer: Ints
-    recent_scores: Floats | None
+    closer: Ints  # for each new row, the input that marks it closed, or -1
+    recent_scores: Floats | None  # before each new row
     end: EnsembleState
+    changed: ChangedRows | None = None
 
     def only(self, rows: Ints | None) -> "FilterResult":
-        """With only these of the new rows to be predicted; None keeps all."""
+        """Return this with only these of the new rows to be predicted; None keeps all."""
         if rows is None:
             return self
-        limits = ValueLimits(*(values[rows] for values in vars(self.limits).values()))
-        recent_scores = None if self.recent_scores is None else self.recent_scores[..., rows]
-        return FilterResult(
-            self.steps, self.new[rows], limits, self.closer[rows], recent_scores, self.end
+        return self._replace(
+            new=self.new[rows],
+            limits=ValueLimits(*(values[rows] for values in vars(self.limits).values())),
+            closer=self.closer[rows],
+            recent_scores=None if self.recent_scores is None else self.recent_scores[..., rows],
+            changed=None if self.changed is None else self.changed.only(rows),
         )
 
 
@@ -53,6 +61,8 @@ class Ensemble:
     others: tuple[Member, ...] = ()
     weighting: Weighting | None = None  # needed with others
     df: float = 6.0  # of the shocks
+    rare_events: RareEvents | None = None
+    watch: LevelWatch | None = None
 
     @property
     def noise(self) -> StudentT:
@@ -62,69 +72,97 @@ class Ensemble:
         return EnsembleState(self.regressions.at_rest(tick))
 
     def advance(self, state: EnsembleState, steps: Steps) -> FilterResult:
+        """Filter these rows, score the members on them, and look for a change of level."""
         limits, closer, rules = self.support.follow(state.rules, steps)
-        rows, filters = self.regressions.filter(state.regressions, without_closed(steps, closer))
-        rows = rows if state.recent is None else Steps(*state.recent).joined(rows)
+        opened = without_closed(steps, closer)
+        rows, filters = self.regressions.filter(state.regressions, opened)
+        if state.recent is not None:
+            rows = Steps(*state.recent).joined(rows)
         new = np.arange(len(rows.y) - len(steps.y), len(rows.y))
-        if self.weighting is None:
-            return FilterResult(
-                rows, new, limits, closer, None, EnsembleState(filters, rules=rules)
-            )
-        recent_scores = self.weighting.follow(state.recent_scores, self.predict, rows, new[0])
-        end = EnsembleState(filters, self.recent_rows(rows), recent_scores[..., -1].copy(), rules)
-        return FilterResult(rows, new, limits, closer, recent_scores[..., :-1], end)
+        end = EnsembleState(filters, rules=rules)
+        before_each = None
+        if self.weighting is not None:
+            scores = self.weighting.follow(state.recent_scores, self.predict, rows, new[0])
+            before_each = scores[..., :-1]
+            end = replace(end, recent=self.recent_rows(rows), recent_scores=scores[..., -1].copy())
+        result = FilterResult(rows, new, limits, closer, before_each, end)
+        if self.watch is None:
+            return result
+        changed, watch = self.watch.follow(
+            state.watch, opened, lambda: self._average(result).values(_MEDIAN)[:, 0]
+        )
+        return result._replace(end=replace(end, watch=watch), changed=changed)
 
     def recent_rows(self, steps: Steps) -> tuple[Any, ...]:
-        """All that the members will read of these rows."""
+        """Return all that the members will read of these rows."""
         assert self.weighting is not None
         count = max(member.n_recent for member in self.others) + self.weighting.leads[-1]
         first = max(steps.origins[-1] - count - steps.n_repeated, 0)
         return tuple(steps.rows(np.arange(first, len(steps.y))))
 
     def predict(self, steps: Steps, origins: Ints, targets: Ints) -> tuple[Prediction, ...]:
-        """Each member's prediction."""
+        """Return each member's prediction."""
         first = self.regressions.predict(steps, origins, targets)
         # Members that inherit one way of reading share its result.
         readers = {type(member).read: member for member in self.others}
         known = {way: member.read(steps, origins, targets) for way, member in readers.items()}
         return first, *(member.predict(known[type(member).read], first) for member in self.others)
 
-    def blend(self, passage: FilterResult) -> Blend:
-        """Each new row's distribution, given the observed rows before it."""
-        steps, new, weighting = passage.steps, passage.new, self.weighting
-        origins, ticks = steps.origins[new], steps.ticks[new]
-        # The other members need a past, and would flatter the rows that they were trained on.
-        is_left = (origins < 0) | (
-            (ticks >= 0) & (ticks < (weighting.first_tick if weighting else 0))
-        )
-        if weighting is None or passage.recent_scores is None or is_left.all():
-            return Blend(self.regressions.predict(steps, origins, new), self.noise, passage.limits)
-        weights, stretch = weighting.weights(passage.recent_scores, new - origins, steps.x[:, new])
-        weights = np.where(is_left, np.eye(len(weights), 1), weights)
-        return Blend(
-            Average(
-                self.predict(steps, origins, new),
-                weights[..., None],
-                np.where(is_left, 1.0, stretch)[:, None],
-            ),
-            self.noise,
-            passage.limits,
-        )
+    def blend(self, result: FilterResult) -> Blend:
+        """Return each new row's distribution, given the observed rows before it."""
+        return self._blend(result, self._restarts(result))
 
-    def filled(self, passage: FilterResult) -> Floats:
-        """y, with the regressions' prediction in gaps, and of what closed rows would have sold."""
-        steps, new = passage.steps, passage.new
-        own = self.regressions.predict(steps, steps.origins[new], new)
-        mean, median = (
-            Blend(own, self.noise, passage.limits).moments()[0],
-            own.values(np.zeros((1, 1))),
-        )
-        guess = np.where(passage.closer < 0, mean, median[:, 0])
+    def forecast(self, result: FilterResult, seed: int) -> BlendedPaths:
+        """Return the paths of rows without y. The regressions set their correlation in time."""
+        restarts = self._restarts(result)
+        if restarts and restarts[0].weight > 0.5:
+            correlation = restarts[0].correlation()
+        else:
+            future = result.steps.rows(result.new)
+            correlation = self.regressions.correlation(future, result.end.regressions)
+        return BlendedPaths(self._blend(result, restarts), correlation, seed)
+
+    def filled(self, result: FilterResult) -> Floats:
+        """Return y, with the regressions' prediction in gaps, and of what closed rows would sell."""
+        steps, new = result.steps, result.new
+        prediction = self.regressions.predict(steps, steps.origins[new], new)
+        mean = Blend(prediction, self.noise, result.limits).moments()[0]
+        unlimited = prediction.values(_MEDIAN)[:, 0]
+        guess = np.where(result.closer < 0, mean, unlimited)
         return np.where(np.isnan(steps.y[new]), guess, steps.y[new])
 
-    def forecast(self, passage: FilterResult, seed: int) -> BlendedPaths:
-        """The paths of rows without y. The regressions set their correlation in time."""
-        correlation = self.regressions.correlation(
-            passage.steps.rows(passage.new), passage.end.regressions
+    def _restarts(self, result: FilterResult) -> list[Restart]:
+        if self.watch is None or result.changed is None:
+            return []
+        return list(self.watch.restarts(result.changed, self.regressions.terms))
+
+    def _blend(self, result: FilterResult, restarts: list[Restart]) -> Blend:
+        prediction = self._average(result)
+        if restarts:
+            parts = tuple((own.places, own.prediction, own.weight) for own in restarts)
+            prediction = Restarted(prediction, parts)
+        return Blend(prediction, self.noise, result.limits)
+
+    def _average(self, result: FilterResult) -> Prediction:
+        """Return the weighted average of the fitted members."""
+        steps, new = result.steps, result.new
+        origins = steps.origins[new]
+        if self.weighting is None or result.recent_scores is None:
+            return self.regressions.predict(steps, origins, new)
+        # The other members need a past, and would flatter the rows that they were trained on.
+        is_trained_on = (steps.ticks[new] >= 0) & (steps.ticks[new] < self.weighting.first_tick)
+        is_alone = is_trained_on | (origins < 0)
+        if is_alone.all():
+            return self.regressions.predict(steps, origins, new)
+
+        weights, stretch = self.weighting.weights(
+            result.recent_scores, new - origins, steps.x[:, new]
         )
-        return BlendedPaths(self.blend(passage), correlation, seed)
+        handed_over = np.where(is_alone, 1.0, 0.0)
+        if self.rare_events is not None:
+            shares = self.rare_events.shares(self.regressions, steps.rows(new))
+            handed_over = np.maximum(handed_over, shares)
+        weights *= 1 - handed_over
+        weights[0] += handed_over
+        stretch **= 1 - handed_over
+        return Average(self.predict(steps, origins, new), weights[..., None], stretch[:, None])

@@ -1,4 +1,4 @@
-"""Growing the forests on one series or on many, and giving each series its members' weights."""
+"""Training the direct members on one series or on many, and giving each series its weights."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
@@ -21,36 +21,58 @@ from .members.direct import (
     TrainingSet,
 )
 from .members.features import FeatureConfig, Features
+from .rare_events import RareEvents
 from .weights import Weighting
 
-PAIRS, POOLED_PAIRS = 40_000, 60_000  # in the trees' table
-_DRAWS, _LAST_ROWS = 8, 24_000  # pairs for each target, and the targets of one series
-_FEWEST_ROWS, _FEWEST_SPARSE = 300, 20  # from which trees help; the second where zeros are common
-_EVIDENCE, _SPARSE_EVIDENCE = 0.5, 2.0  # standard errors by which small leaves must win
-_MIX_RIDGE = 50.0  # in targets
-_YOUNG, _YOUNG_PAIRS = 0.1, 60  # the share of a pool's pairs from excerpts, and those of one
+# The table's rows are pairs of an origin and a target. Its size sets the cost of a fit.
+PAIRS = 40_000
+POOLED_PAIRS = 60_000
+_PAIRS_PER_TARGET = 8
+_LAST_ROWS = 24_000  # of one series, which may be targets
 _FEWEST_PAIRS = 30
-_MOST_LEAVES = 8000  # over the table, which keeps a stored model under 5 MB
-_LEANING = 100  # pairs, as many as the scores of all series count for in those of one
 _HELD_OUT = 0.15  # the share of the last rows on which the members are first compared
-_JUDGED = np.array([0.1, 0.3, 0.5, 0.7, 0.9])
-_LEAF = 1.5  # targets in the smallest leaves
-_MEMBERS = (Forest, False), (Forest, True), (Network, False), (Network, True)
+
+_FEWEST_ROWS = 300  # from which trees help
+_FEWEST_SPARSE_ROWS = 20  # likewise, where zeros are common and the regressions are poor
+_SPARSE = 0.25  # the share of zeros from which they are
+
+# In a pool, short excerpts stand for new series, of which the table would hold too few.
+_EXCERPT_SHARE = 0.1
+_PAIRS_PER_EXCERPT = 60
+
+_LEAF_TARGETS = 1.5  # in the smallest leaves
+_MOST_LEAVES = 8000  # over the table, which keeps a stored model under 5 MB
+_EVIDENCE = 0.5  # standard errors by which small leaves must win
+_SPARSE_EVIDENCE = 2.0  # more of them, since zeros at random leave so little to learn
+_MIX_RIDGE = 50.0  # in targets
+
+_JUDGED_LEVELS = np.array([0.1, 0.3, 0.5, 0.7, 0.9])
+_POOL_PAIRS = 100  # as many as the scores of all series count for in those of one
+_LARGEST_LOSS = 20  # in a pair's scale, so that one spike does not set the weights
+_TRUSTED_ROWS = 70.0  # in a pool, a series of this length gives its regressions half their weight
+_MEMORY_BLOCKS = 10  # that the members' scores remember
+_LEAST_MEMORY = 100  # rows
 
 
 class Examples(NamedTuple):
     """One series' share of the table."""
 
     ensemble: Ensemble  # of the regressions alone
-    forests: tuple[DirectMember, ...]  # without their trees
+    members: tuple[DirectMember, ...]  # before they have learned
     weighting: Weighting  # without its held-out scores
+    events: RareEvents | None  # all of them, rare or not
     end: EnsembleState  # after the training rows
-    pairs: tuple[Pairs, ...]  # of the members that learn y, and of those that correct
+    plain: Pairs  # for the members that learn y
+    corrected: Pairs  # for those that correct the regressions
     y: Floats
     is_held: Mask
-    places: Ints  # each held-out pair's nearest among the weighting's leads
+    lead_places: Ints  # each held-out pair's nearest among the weighting's leads
     scores: Floats  # the regressions', on those pairs
     n_targets: int
+
+    @property
+    def features(self) -> Features:
+        return self.members[0].features
 
 
 class Share(NamedTuple):
@@ -64,200 +86,225 @@ class Share(NamedTuple):
 def trees_can_help(y: Floats) -> bool:
     """Whether there are enough of these values, of one series or of many."""
     y = y[~np.isnan(y)]
-    is_sparse = len(y) >= _FEWEST_SPARSE and np.mean(y == 0) > 0.25
-    return bool((is_sparse or len(y) >= _FEWEST_ROWS) and np.ptp(y) > 0)
+    if len(y) < _FEWEST_SPARSE_ROWS or np.ptp(y) == 0:
+        return False
+    return bool(len(y) >= _FEWEST_ROWS or np.mean(y == 0) > _SPARSE)
 
 
 def find_flags(x: Floats) -> Mask:
-    """Which inputs hold only 0 and 1."""
+    """Return which inputs hold only 0 and 1."""
     return np.all((x == 0) | (x == 1) | np.isnan(x), axis=1)
 
 
 def draw_examples(ensemble: Ensemble, steps: Steps, share: Share) -> Examples:
-    """Pairs of an origin and a target, more of them recent or at short leads."""
-    passage = ensemble.advance(ensemble.at_rest(0), steps)
-    rows, outline, rng = passage.steps, share.outline, np.random.default_rng(share.seed)
-    features = Features.of(outline, rows)
-    levels = {Forest: FINE_LEVELS if features.usual_sale else LEVELS, Network: LEVELS}
-    forests = tuple(
-        kind(features, corrects, levels[kind], ensemble.noise.quantile(levels[kind]), {})
-        for kind, corrects in _MEMBERS
-    )
-    weighting, parts = _weighting(ensemble, rows, features), []
+    """Return a series' pairs of an origin and a target, and all else that the pool needs of it."""
+    filtered = ensemble.advance(ensemble.at_rest(0), steps)
+    rows = filtered.steps
+    rng = np.random.default_rng(share.seed)
+    features = Features.of(share.outline, rows)
+    members = _untrained_members(ensemble, features)
+    weighting = _initial_weighting(ensemble, rows, members)
     first_held = len(rows.y) - int(_HELD_OUT * min(len(rows.y), _LAST_ROWS))
     n_targets = min(int(np.count_nonzero(~np.isnan(rows.y))), _LAST_ROWS)
-    n_pairs, young = min(share.n_pairs, _DRAWS * n_targets), 3 * outline.block + 2
-    # In a pool, short excerpts stand for new series, of which the table would hold too few.
-    n_excerpts = (
-        rng.poisson(_YOUNG * n_pairs / _YOUNG_PAIRS)
-        if outline.is_pooled and first_held > young
-        else 0
-    )
-    excerpts = (
-        [
-            rows.rows(slice(at, at + young))
-            for at in rng.integers(first_held - young + 1, size=n_excerpts)
-        ]
-        if n_excerpts
-        else []
-    )
+    n_pairs = min(share.n_pairs, _PAIRS_PER_TARGET * n_targets)
+    excerpts = _excerpts(rows.rows(slice(first_held)), share.outline, n_pairs, rng)
+
+    signals, plain, corrected = [], [], []
     for own in (rows, *excerpts):
-        origins, targets = _draw_pairs(
-            own, n_pairs if own is rows else _YOUNG_PAIRS, outline.max_lead, rng
-        )
-        first, table = (
-            ensemble.regressions.predict(own, origins, targets),
-            features.table(own, origins, targets),
-        )
-        parts.append((own.y[targets], *(forest.pairs(table, first) for forest in forests[:2])))
+        count = n_pairs if own is rows else _PAIRS_PER_EXCERPT
+        origins, targets = _draw_pairs(own, count, share.outline.max_lead, rng)
+        prediction = ensemble.regressions.predict(own, origins, targets)
+        table = features.table(own, origins, targets)
+        signals.append(own.y[targets])
+        plain.append(Pairs.of(table, features, None))
+        corrected.append(Pairs.of(table, features, prediction))
         if own is rows:
             is_held = targets >= first_held
-            places = np.abs(np.log((targets - origins)[is_held, None] / weighting.leads)).argmin(
-                axis=1
-            )
-            scores = weighting.scores(first, own.y[targets])[:, is_held]
-    signals, *pairs = zip(*parts, strict=True)
+            leads = (targets - origins)[is_held]
+            scores = weighting.scores(prediction, own.y[targets])[:, is_held]
     y = np.concatenate(signals)
-    recent = replace(ensemble, others=forests, weighting=weighting).recent_rows(rows)
-    end, is_held = replace(passage.end, recent=recent), np.pad(is_held, (0, len(y) - len(is_held)))
+    recent = replace(ensemble, others=members, weighting=weighting).recent_rows(rows)
     return Examples(
         ensemble,
-        forests,
+        members,
         weighting,
-        end,
-        tuple(map(Pairs.joined, pairs)),
+        RareEvents.of(ensemble.regressions, rows),
+        replace(filtered.end, recent=recent),
+        Pairs.joined(plain),
+        Pairs.joined(corrected),
         y,
-        is_held,
-        places,
+        np.pad(is_held, (0, len(y) - len(is_held))),
+        np.abs(np.log(leads[:, None] / weighting.leads)).argmin(axis=1),
         scores,
         n_targets,
     )
 
 
+def _untrained_members(ensemble: Ensemble, features: Features) -> tuple[DirectMember, ...]:
+    tree_levels = FINE_LEVELS if features.usual_sale else LEVELS
+    quantile = ensemble.noise.quantile
+    return (
+        Forest(features, False, tree_levels, quantile(tree_levels), {}),
+        Network(features, False, LEVELS, quantile(LEVELS), {}),
+        Network(features, True, LEVELS, quantile(LEVELS), {}),
+    )
+
+
+def _excerpts(
+    rows: Steps, outline: FeatureConfig, n_pairs: int, rng: np.random.Generator
+) -> list[Steps]:
+    """Return short stretches of a pooled series, each to be read as a series of its own."""
+    length = 3 * outline.block + 2
+    if not outline.is_pooled or len(rows.y) <= length:
+        return []
+    count = rng.poisson(_EXCERPT_SHARE * n_pairs / _PAIRS_PER_EXCERPT)
+    starts = rng.integers(len(rows.y) - length + 1, size=count)
+    return [rows.rows(slice(start, start + length)) for start in starts]
+
+
 def _draw_pairs(
     rows: Steps, count: int, max_lead: int, rng: np.random.Generator
 ) -> tuple[Ints, Ints]:
-    last = rows.origins
-    usable = np.flatnonzero(~np.isnan(rows.y) & (last >= 0))[-_LAST_ROWS:]
+    """Return origins and targets. The log of the lead is uniform, and recent rows are likelier."""
+    last_seen = rows.origins
+    usable = np.flatnonzero(~np.isnan(rows.y) & (last_seen >= 0))[-_LAST_ROWS:]
     if not len(usable):
         return usable, usable
-    odds = 0.3 + np.exp(-3 * np.linspace(1, 0, len(usable)))
+    odds = 0.3 + np.exp(-3 * np.linspace(1, 0, len(usable)))  # about four times those of the first
     targets = np.sort(rng.choice(usable, count, p=odds / odds.sum()))
     leads = np.exp(rng.random(count) * np.log(max_lead + 1)).astype(np.intp)
-    origins = last[(targets - leads + 1).clip(0)]
+    origins = last_seen[(targets - leads + 1).clip(0)]
     return origins[origins >= 0], targets[origins >= 0]
 
 
-def _weighting(ensemble: Ensemble, rows: Steps, features: Features) -> Weighting:
-    """Still without the held-out scores."""
-    outline, is_sparse = features.outline, bool(features.usual_sale)
+def _initial_weighting(
+    ensemble: Ensemble, rows: Steps, members: Sequence[DirectMember]
+) -> Weighting:
+    """Return the initial weighting; held-out scores are added later."""
+    outline = members[0].features.outline
+    is_sparse = bool(members[0].features.usual_sale)
     leads = np.unique(np.geomspace(1, 0.6 * outline.max_lead, 4).round().astype(np.intp))
-    x, n = np.ma.masked_invalid(rows.x), np.count_nonzero(~np.isnan(rows.y))
-    is_constant = (x.max(axis=1) == x.min(axis=1)).filled(False) & outline.varies
+    x = np.ma.masked_invalid(rows.x)
+    varies_elsewhere = (x.max(axis=1) == x.min(axis=1)).filled(False) & outline.varies
     # The regressions have seen the held-out rows, which flatters them on a short series.
-    trust = n**2 / (n**2 + 70.0**2) if outline.is_pooled else 1.0
-    smooth = float(not is_sparse)  # only trees can give a chance of exactly 0
+    n_rows = np.count_nonzero(~np.isnan(rows.y))
+    trust = n_rows**2 / (n_rows**2 + _TRUSTED_ROWS**2) if outline.is_pooled else 1.0
     return Weighting(
         leads=leads,
         held_out=np.empty(0),
-        priors=np.array(
-            [
-                [(0.03 + 0.8 / lead + 2.5 / lead**3) * smooth, 1.0, 0.5, smooth / 2, smooth / 2]
-                for lead in leads
-            ]
-        ),
-        needs_inputs=np.array([True, *(corrects for _, corrects in _MEMBERS)]),
-        constants=np.where(is_constant, x.max(axis=1).filled(np.nan), np.nan),
+        priors=_prior_weights(ensemble, members, leads),
+        needs_inputs=np.array([True, *(member.corrects for member in members)]),
+        constants=np.where(varies_elsewhere, x.max(axis=1).filled(np.nan), np.nan),
         trust=trust,
         max_lead=MAX_FORECASTER_ROWS if is_sparse else outline.max_lead,
         first_tick=int(rows.ticks[-1]) + 1,
-        memory=1 - 1 / max(10 * outline.block, 100),
-        levels=_JUDGED,
-        response=Weighting.response * smooth,
-        shocks=ensemble.noise.quantile(_JUDGED),
+        memory=1 - 1 / max(_MEMORY_BLOCKS * outline.block, _LEAST_MEMORY),
+        levels=_JUDGED_LEVELS,
+        response=0.0 if is_sparse else Weighting.response,
+        shocks=ensemble.noise.quantile(_JUDGED_LEVELS),
     )
 
 
 def grow_forests(pool: Sequence[Examples]) -> list[Ensemble]:
-    """Each series' ensemble, with the trees that all of them share."""
-    is_held, y = (
-        np.concatenate(own) for own in zip(*((e.is_held, e.y) for e in pool), strict=True)
-    )
+    """Return each series' ensemble, with the trees and networks that all of them share."""
+    y = np.concatenate([own.y for own in pool])
+    is_held = np.concatenate([own.is_held for own in pool])
     if not is_held.any() or (~is_held).sum() < _FEWEST_PAIRS:
         return [own.ensemble for own in pool]
-    draws = len(y) / sum(own.n_targets for own in pool)
-    leaf = max(round(_LEAF * draws / max(np.mean(y != 0), 0.1)), len(y) // _MOST_LEAVES, 5)
-    # Zeros at random leave so little to learn that small leaves must win clearly.
-    is_sparse = np.concatenate(
-        [np.full(len(own.y), bool(own.forests[0].features.usual_sale)) for own in pool]
-    )
+    is_sparse = np.concatenate([np.full(len(own.y), own.features.usual_sale > 0) for own in pool])
+    draws = len(y) / sum(own.n_targets for own in pool)  # of each target
+    leaf = max(round(_LEAF_TARGETS * draws / max(np.mean(y != 0), 0.1)), len(y) // _MOST_LEAVES, 5)
     evidence = (_EVIDENCE + _SPARSE_EVIDENCE * is_sparse.mean()) * np.sqrt(draws)
-    plain, corrected = map(Pairs.joined, zip(*(own.pairs for own in pool), strict=True))
-    mix, known = None, ~is_held & ~is_sparse
-    if known.any():
-        mix = plain.rows(known).best_mix(y[known], _MIX_RIDGE * draws)
+
+    plain = Pairs.joined(own.plain for own in pool)
+    corrected = Pairs.joined(own.corrected for own in pool)
+    mix = None
+    if (is_mixed := ~is_held & ~is_sparse).any():
+        mix = plain.rows(is_mixed).best_mix(y[is_mixed], _MIX_RIDGE * draws)
         plain = plain._replace(base=np.where(is_sparse, plain.base, plain.mixed(mix).base))
-    grown, scores = [], [np.hstack([own.scores for own in pool])]
-    for forest in pool[0].forests:
-        pairs = corrected if forest.corrects else plain
-        found, z = forest.trained(
-            TrainingSet(pairs.table, pairs.encode(y), is_held, leaf, evidence)
-        )
-        held = pairs.rows(is_held)
-        scores.append(pool[0].weighting.scores(Quantiles(forest.knots, held.decode(z)), y[is_held]))
-        grown.append(replace(found, mix=None if forest.corrects else mix))
+
+    trained = []
+    scores = [np.hstack([own.scores for own in pool])]
+    for member in pool[0].members:
+        pairs = corrected if member.corrects else plain
+        training = TrainingSet(pairs.table, pairs.encode(y), is_held, leaf, evidence)
+        learned, z = member.trained(training)
+        held_out = Quantiles(member.knots, pairs.rows(is_held).decode(z))
+        scores.append(pool[0].weighting.scores(held_out, y[is_held]))
+        trained.append(replace(learned, mix=None if member.corrects else mix))
+
+    mean_scores = _mean_scores(pool, np.array(scores), corrected.scale[is_held])
+    n_inputs = len(pool[0].weighting.constants)
+    input_days = np.sum([own.events.n_days[:n_inputs] for own in pool if own.events], axis=0)
     return [
         replace(
             own.ensemble,
-            others=_with_trees(own.forests, grown),
+            others=_with_learning(own.members, trained),
             weighting=replace(own.weighting, held_out=held_out),
+            rare_events=own.events and own.events.in_pool(input_days, len(pool)),
         )
-        for own, held_out in zip(pool, _held_out(pool, np.array(scores), held.scale), strict=True)
+        for own, held_out in zip(pool, mean_scores, strict=True)
     ]
 
 
-def _with_trees(
-    forests: Sequence[DirectMember], grown: Sequence[DirectMember]
+def _with_learning(
+    members: Sequence[DirectMember], trained: Sequence[DirectMember]
 ) -> tuple[DirectMember, ...]:
+    """Return a series' members, which keep its units, with what the pool has learned."""
     return tuple(
         replace(own, arrays=other.arrays, mix=other.mix)
-        for own, other in zip(forests, grown, strict=True)
+        for own, other in zip(members, trained, strict=True)
     )
 
 
 def shared_outline(ensemble: Ensemble) -> Any:
-    """The outline of its trees if it shares them with other series, or else None."""
-    outlines = (
-        member.features.outline for member in ensemble.others if isinstance(member, DirectMember)
-    )
-    return next((outline for outline in outlines if outline.is_pooled), None)
+    """Return the outline of its trees if it shares them with other series, or else None."""
+    for member in ensemble.others:
+        if isinstance(member, DirectMember) and member.features.outline.is_pooled:
+            return member.features.outline
+    return None
 
 
 def borrow_forests(own: Examples, donor: Any) -> Ensemble:
-    """A series' ensemble with another's trees, and that one's held-out scores in its own units."""
-    forests = _with_trees(own.forests, donor.others)
-    ratio = (forests[0].features.size + 1e-300) / (donor.others[0].features.size or 1.0)
-    weighting = replace(own.weighting, held_out=donor.weighting.held_out * [ratio, 1.0])
-    return replace(own.ensemble, others=forests, weighting=weighting)
-
-
-def _held_out(pool: Sequence[Examples], scores: Floats, scales: Floats) -> Iterator[Floats]:
-    """Each series' mean scores by lead. Its own are few, so they lean on those of all."""
-    scores[:, 0] = (scores[:, 0] / scales).clip(max=20)
-    by_lead = np.concatenate([own.places for own in pool])[:, None] == np.arange(
-        len(pool[0].weighting.leads)
+    """Return a series' ensemble with another's members, and their scores in its own units."""
+    # The donor may have been stored with other kinds of member than a fit now makes.
+    members = []
+    for member in donor.others:
+        like = next(m for m in own.members if type(m) is type(member))
+        members.append(replace(member, features=own.features, levels=like.levels, knots=like.knots))
+    ratio = (own.features.size + 1e-300) / (donor.others[0].features.size or 1.0)
+    weighting = replace(
+        own.weighting,
+        held_out=donor.weighting.held_out * [ratio, 1.0],
+        priors=_prior_weights(own.ensemble, members, own.weighting.leads),
+        needs_inputs=donor.weighting.needs_inputs,
     )
+    return replace(own.ensemble, others=tuple(members), weighting=weighting)
 
-    def means(rows: slice, prior: Floats, count: int) -> Floats:
-        return (scores[..., rows] @ by_lead[rows] + count * prior) / (
-            by_lead[rows].sum(axis=0) + count
-        )
 
-    overall, end = means(slice(None), scores.mean(axis=-1, keepdims=True), 1), 0
+def _prior_weights(ensemble: Ensemble, members: Sequence[DirectMember], leads: Ints) -> Floats:
+    """Return the weights at equal losses, as (leads, members)."""
+    is_sparse = bool(members[0].features.usual_sale)
+    weights = [ensemble.regressions.prior_weight(leads, is_sparse)]
+    weights += [np.full(len(leads), member.prior_weight(is_sparse)) for member in members]
+    return np.column_stack(weights)
+
+
+def _mean_scores(pool: Sequence[Examples], scores: Floats, scales: Floats) -> Iterator[Floats]:
+    """Yield each series' mean scores by lead. Its own are few, so they lean on those of all."""
+    scores[:, 0] = (scores[:, 0] / scales).clip(max=_LARGEST_LOSS)
+    places = np.concatenate([own.lead_places for own in pool])
+    is_at_lead = places[:, None] == np.arange(len(pool[0].weighting.leads))
+
+    def means(rows: slice, prior: Floats, prior_count: int) -> Floats:
+        sums = scores[..., rows] @ is_at_lead[rows] + prior_count * prior
+        return sums / (is_at_lead[rows].sum(axis=0) + prior_count)
+
+    overall = means(slice(None), scores.mean(axis=-1, keepdims=True), 1)
+    start = 0
     for own in pool:
-        rows = slice(end, end := end + len(own.places))
-        found = means(rows, overall, _LEANING).transpose(2, 0, 1)
-        found[..., 0] *= (
-            scales[rows].mean() if len(own.places) else own.forests[0].features.least_scale
-        )
+        rows = slice(start, start + len(own.lead_places))
+        start = rows.stop
+        found = means(rows, overall, _POOL_PAIRS).transpose(2, 0, 1)
+        found[..., 0] *= scales[rows].mean() if len(own.lead_places) else own.features.least_scale
         yield found

@@ -213,4 +213,5 @@ def _factors(errors: Errors) -> str:
             or "1"
         )
 
-    return f"{product(errors.ar)} u = {product(errors.ma)} e"
+    cycle = f"(a cycle of order {len(errors.cycle)})" if errors.cycle else ""
+    return f"{cycle}{product(errors.ar)} u = {product(errors.ma)} e"

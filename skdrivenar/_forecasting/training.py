@@ -15,8 +15,10 @@ from . import choices, pooling
 from .ensemble import Ensemble, EnsembleState
 from .members.base import Steps
 from .members.features import FeatureConfig
+from .members.outliers import launch
 from .members.recipe import fit_regressions
 from .pooling import Examples, Share
+from .restart import LevelWatch
 from .support import Support, without_closed
 
 
@@ -43,20 +45,26 @@ def train(
     members = parameters.option("members", settings.members, ("auto", "regression"))
     support = Support.of(steps, choices.bounds(settings.bounds, steps.y))
     opened = without_closed(steps, support.follow(None, steps)[1])
+    launched = opened.rows(slice(launch(opened.y), None))
     power = choices.power(settings.power, opened.y)
     drivers = choices.drivers(settings.drivers, columns, steps.x)
-    seasons, warnings = choices.seasons(settings.seasons, series.index, opened)
+    seasons, warnings = choices.seasons(settings.seasons, series.index, launched)
     warn_of(warnings)
-    ensemble = Ensemble(fit_regressions(opened, seasons, columns.owners, drivers, power), support)
+    regressions = fit_regressions(opened, seasons, columns.owners, drivers, power)
+    periods = candidate_periods(series.index) if is_auto(settings.seasons) else []
+    candidates = None if periods is None else tuple(periods)
+    watch = LevelWatch.of(opened.y, regressions.terms, candidates, power)
+    ensemble = Ensemble(regressions, support, watch=watch)
 
     if share is not None:
         examples = pooling.draw_examples(ensemble, steps, share)
         return TrainedEnsemble(ensemble, examples.end, examples)
-    if members == "regression" or not pooling.trees_can_help(opened.y):
+    if members == "regression" or not pooling.trees_can_help(launched.y):
         end = ensemble.advance(ensemble.at_rest(steps.ticks[0]), steps).end
         return TrainedEnsemble(ensemble, end, None)
     periods = _tree_periods(settings, series, seasons)
     config = FeatureConfig.of(steps, periods, pooling.find_flags(steps.x))
+    config = config.ignoring(regressions.weak_inputs)
     examples = pooling.draw_examples(ensemble, steps, Share(config, pooling.PAIRS))
     (ensemble,) = pooling.grow_forests([examples])
     return TrainedEnsemble(ensemble, examples.end, None)

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from ..types import Floats
 from .evidence import count_cycles, log_bayes_factor
 from .preparation import whitened
+from .repetition import repeats
 from .search import likely_periods
 
 # Log Bayes factors to exceed, set for about 3% and 1% of false alarms.
@@ -29,6 +30,9 @@ def find_seasons(y: Floats, candidates: Sequence[float] | None) -> list[float]:
         periods = own[:_MOST_FOUND]
     else:
         periods = _supported(z, dict.fromkeys(candidates, _TO_KEEP))
+        for period in sorted(candidates):
+            if count_cycles(len(z), period) < 2 and repeats(y, period, periods):
+                periods.append(period)
     return [int(period) if period == int(period) else float(period) for period in periods]
 
 

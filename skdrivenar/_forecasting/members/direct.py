@@ -45,6 +45,24 @@ class Pairs(NamedTuple):
     scale: Floats
 
     @classmethod
+    def of(cls, table: Table, features: Features, corrected: Prediction | None) -> "Pairs":
+        """Return the table as seen from the guesses' median, or from a prediction to correct."""
+        guesses, others, centre, scale = table
+        guesses = np.vstack([guesses, centre])
+        base = np.median(guesses[2:], axis=0)  # the first two are the last few rows alone
+        if corrected is not None:
+            low, base, high = corrected.values(np.array([[-1.0, 0.0, 1.0]])).T
+            others = np.vstack([others, np.log((high - low) / scale + 0.02)])
+        if features.usual_sale:  # measured from 0, a zero stays exactly that
+            guesses[-1] = base
+            base = np.zeros(len(base))
+        elif corrected is not None:
+            scale = np.minimum((high - low) / 2, 5 * scale) + 0.05 * scale
+        guesses = ((guesses - base) / scale).clip(-1e3, 1e3)
+        guesses = np.nan_to_num(guesses.T.astype(np.float32))
+        return cls(guesses, np.nan_to_num(others.T.astype(np.float32)), base, scale)
+
+    @classmethod
     def joined(cls, parts: Iterable["Pairs"]) -> "Pairs":
         return cls(*map(np.concatenate, zip(*parts, strict=True)))
 
@@ -116,9 +134,13 @@ class DirectMember(Member):
         return self.features.table(steps, origins, targets)
 
     def predict(self, known: Table, first: Prediction) -> Prediction:
-        pairs = self.pairs(known, first)
+        pairs = Pairs.of(known, self.features, first if self.corrects else None)
         base = pairs.mixed(None if self.features.usual_sale else self.mix)
         return Quantiles(self.knots, base.decode(self._quantiles(pairs.table)))
+
+    def prior_weight(self, is_sparse: bool) -> float:
+        """Return its weight at equal losses."""
+        raise NotImplementedError
 
     def trained(self, training: TrainingSet) -> tuple[Self, Floats]:
         """Also the held-out rows' quantiles, as learned without them."""
@@ -127,21 +149,6 @@ class DirectMember(Member):
     def _quantiles(self, table: Numbers) -> Floats:
         raise NotImplementedError
 
-    def pairs(self, table: Table, first: Prediction) -> Pairs:
-        guesses, others, centre, scale = table
-        guesses = np.vstack([guesses, centre])
-        base = np.median(guesses[2:], axis=0)
-        if self.corrects:
-            low, base, high = first.values(np.array([[-1.0, 0.0, 1.0]])).T
-            others = np.vstack([others, np.log((high - low) / scale + 0.02)])
-        if self.features.usual_sale:  # measured from 0, a zero stays exactly that
-            guesses[-1], base = base, np.zeros(len(base))
-        elif self.corrects:
-            scale = np.minimum((high - low) / 2, 5 * scale) + 0.05 * scale
-        columns = ((guesses - base) / scale).clip(-1e3, 1e3), others
-        relative, others = (np.nan_to_num(own.T.astype(np.float32)) for own in columns)
-        return Pairs(relative, others, base, scale)
-
 
 @stored("forest")
 @dataclass(frozen=True)
@@ -149,6 +156,9 @@ class Forest(DirectMember):
     """Extremely randomised trees, whose leaves keep quantiles."""
 
     name = "trees"
+
+    def prior_weight(self, is_sparse: bool) -> float:
+        return 1.0
 
     def trained(self, training: TrainingSet) -> tuple[Self, Floats]:
         arrays, checked = trees.grow(*training, self.levels)
@@ -164,6 +174,11 @@ class Network(DirectMember):
     """The same table learned by a neural network, whose errors differ from those of trees."""
 
     name = "networks"
+
+    def prior_weight(self, is_sparse: bool) -> float:
+        if is_sparse:  # only trees can give a chance of exactly 0
+            return 0.0
+        return 0.8 if self.corrects else 0.5
 
     def trained(self, training: TrainingSet) -> tuple[Self, Floats]:
         arrays, checked = network.train(training.table, training.z, training.is_held, self.levels)

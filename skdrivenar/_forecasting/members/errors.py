@@ -2,7 +2,8 @@
 
     Π_k (1 - a_k B^s_k) / (1 - b_k B^s_k) u[t] = e[t]
 
-A factor with a = 1 is a difference. It starts from rest, and regressors absorb the true start.
+A series with a cycle has a further autoregressive polynomial on the left. A factor with a = 1 is a
+difference. It starts from rest, and regressors absorb the true start.
 """
 
 from dataclasses import dataclass, replace
@@ -39,10 +40,12 @@ class Errors:
     ar: Floats
     ma: Floats
     guard: Guard | FixedGuard = Guard()
+    cycle: tuple[float, ...] = ()  # c[1], c[2], … of the polynomial 1 + Σ c[k] B^k
 
     @cached_property
     def polynomials(self) -> tuple[Floats, Floats]:
-        ar, ma = np.ones(1), np.ones(1)
+        ar = np.array([1.0, *self.cycle])
+        ma = np.ones(1)
         for s, a, b in zip(self.periods, self.ar, self.ma, strict=True):
             zeros = np.zeros(s)
             ar = np.append(ar, zeros) - a * np.append(zeros, ar)
@@ -52,6 +55,8 @@ class Errors:
     def whiten(self, u: Floats) -> Floats:
         """e from u, along the last axis. A factor costs the same whatever its period."""
         n = u.shape[-1]
+        if self.cycle:
+            u = lfilter([1, *self.cycle], [1], u)
         for s, a, b in zip(self.periods, self.ar, self.ma, strict=True):
             if s == 1:
                 u = lfilter([1, -a], [1, -b], u)
@@ -67,7 +72,8 @@ class Errors:
 
     def response(self, n: int) -> Floats:
         """ψ: what one unit of e adds to u, from then on."""
-        return replace(self, ar=self.ma, ma=self.ar).taps(n)
+        psi = Errors(self.periods, ar=self.ma, ma=self.ar).taps(n)
+        return lfilter([1], [1, *self.cycle], psi) if self.cycle else psi
 
     def season_in(self, u: Floats, period: float) -> Floats:
         """The part of a season that changes from cycle to cycle, which its factor carries."""
@@ -84,7 +90,7 @@ class Errors:
         return (2 * pattern - left) / sides
 
     def at_rest(self, n_series: int) -> ErrorState:
-        delays = np.zeros((n_series, sum(self.periods)))
+        delays = np.zeros((n_series, sum(self.periods) + len(self.cycle)))
         outlier_errors = np.zeros(max(self.periods))
         return ErrorState(delays, np.empty(0), np.zeros(n_series), outlier_errors)
 

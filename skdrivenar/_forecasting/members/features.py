@@ -32,6 +32,7 @@ class FeatureConfig:
     varies: Mask | bool = False  # for each input: whether it does in the pool
     n_analogues: int = 200  # the most rows among which like inputs are sought
     most_detailed: int = 12  # inputs; with more, each gets fewer columns
+    ignored: tuple[int, ...] = ()  # inputs, which `is_flag` leaves out too
 
     @classmethod
     def of(cls, steps: Steps, periods: Sequence[float], is_flag: Mask) -> "FeatureConfig":
@@ -45,6 +46,13 @@ class FeatureConfig:
         seasons = tuple((lag, min(4, _LONGEST_CYCLES // lag)) for lag in lags[:3])
         lead = 14 / step if step < 0.9 else max(366 / step, 24) if step > 0 else 14 * block
         return cls(block, seasons, int(max(min(lead, n / 3), 2)), days >= 400, is_flag)
+
+    def ignoring(self, inputs: tuple[int, ...]) -> "FeatureConfig":
+        """Without these inputs. From columns of noise, a network would learn each row by heart."""
+        return replace(self, ignored=inputs, is_flag=np.delete(self.is_flag, inputs))
+
+    def inputs(self, steps: Steps) -> Floats:
+        return np.delete(steps.x, self.ignored, axis=0)
 
     def pooled(self, signals: Sequence[Floats], x: Floats) -> "FeatureConfig":
         """For a pool of these series, with all their inputs."""
@@ -88,7 +96,7 @@ class Features:
 
     @classmethod
     def of(cls, outline: FeatureConfig, steps: Steps) -> "Features":
-        x, y = np.ma.masked_invalid(steps.x), steps.y
+        x, y = np.ma.masked_invalid(outline.inputs(steps)), steps.y
         centre, scale = x.mean(axis=1).filled(0.0), x.std(axis=1).filled(0.0)
         # A price that has never moved in this series is judged by its relative change.
         scale = scale + 0.05 * np.abs(centre) * outline.is_pooled
@@ -103,7 +111,9 @@ class Features:
         b, y = self.outline.block, steps.y
         centres, scales, zeros = self._level_and_scale(y)
         centre, scale, relative = centres[origins], scales[origins], (y - centres) / scales
-        x = ((steps.x - self.x_centre[:, None]) / self.x_scale[:, None]).clip(-5, 5)
+        x = ((self.outline.inputs(steps) - self.x_centre[:, None]) / self.x_scale[:, None]).clip(
+            -5, 5
+        )
         guesses = [_means(y, size)[origins] for size in (1, b // 3 + 1, b, 4 * b, 20 * b)]
         others = [
             np.log((targets - origins).clip(1, self.outline.max_lead)),

@@ -54,10 +54,17 @@ class RegressionState:
 class Regressions:
     terms: Terms
     models: tuple[LinearModel, ...]
+    weak_inputs: tuple[int, ...] = ()  # those of a wide table that showed no effect
 
     @property
     def weights(self) -> Floats:
         return np.array([model.weight for model in self.models])
+
+    def prior_weight(self, leads: Ints, is_sparse: bool) -> Floats:
+        """Return the weight at equal losses. The filter is strongest in the first few steps."""
+        if is_sparse:  # it cannot give a chance of exactly 0
+            return np.zeros(len(leads))
+        return 0.03 + 0.8 / leads + 2.5 / leads**3
 
     def at_rest(self, tick: int) -> RegressionState:
         return RegressionState(int(tick), None, tuple(model.at_rest() for model in self.models))
@@ -125,6 +132,10 @@ class Regressions:
     def filter(self, state: RegressionState, steps: Steps) -> tuple[Steps, RegressionState]:
         """The rows with each model's `TransformedMoments`, and the state after them."""
         blocks = []
+        y = steps.y
+        if not state.models[0].is_launched:  # no member is to learn from the rows before that
+            is_live = ~np.isnan(y) & (y != self.models[0].dormant)
+            y = np.where(np.logical_or.accumulate(is_live), y, np.nan)
         for span in spans(0, len(steps.y), BLOCK_ROWS):
             rows = steps.rows(span)
             inputs, after = Inputs.of(self.terms, rows, state.inputs, state.tick)
@@ -132,7 +143,7 @@ class Regressions:
             moments, states = zip(*(m.advance(own, inputs) for m, own in pairs), strict=True)
             state = RegressionState(max(state.tick, int(rows.ticks.max()) + 1), after, states)
             blocks.append(moments)
-        return steps._replace(filtered=np.concatenate(blocks, axis=2)), state
+        return steps._replace(y=y, filtered=np.concatenate(blocks, axis=2)), state
 
     def _average(self, moments: list[TransformedMoments]) -> tuple[Average, Floats]:
         """Combine the models' predictions, adding their disagreement to each variance."""

@@ -14,7 +14,7 @@ from scipy.signal import lfilter
 from ..._core.types import Floats, Ints
 from .errors import Errors
 
-_ROUNDS, _EVIDENCE_STEPS = 3, 8
+_EVIDENCE_STEPS = 8
 _ERROR_ROWS = 18_000  # the last ones, which are enough to shape the error process
 _CACHED_CELLS = 2**18  # transformed at once
 _FREE = 1e-8  # the ridge of a coefficient that has none
@@ -24,13 +24,14 @@ _RECENCY = 1.0  # the log of the last row's weight over the first's
 _SPIKE = 3.0  # standard deviations beyond which an error does not shape the error process
 
 
-class Prior(NamedTuple):
+@dataclass(frozen=True)
+class Prior:
     """Normal on atanh of each parameter. Those at 0 or 1 stay there."""
 
     centre: Errors
     precision: float
 
-    @property
+    @cached_property
     def free(self) -> Ints:
         return np.flatnonzero(np.append(self.centre.ar, self.centre.ma) % 1)
 
@@ -40,7 +41,8 @@ class Prior(NamedTuple):
     def errors(self, position: Floats) -> Errors:
         values = np.append(self.centre.ar, self.centre.ma)
         values[self.free] = np.tanh(position)
-        return Errors(self.centre.periods, *values.reshape(2, -1))
+        ar, ma = values.reshape(2, -1)
+        return replace(self.centre, ar=ar, ma=ma)
 
 
 class RidgeSolution(NamedTuple):
@@ -48,6 +50,7 @@ class RidgeSolution(NamedTuple):
     inverse: Floats  # of the penalised Gram matrix: the coefficients' covariance over the variance
     sum_of_squares: float  # with the penalty
     log_determinant: float
+    penalty: Floats  # on each squared coefficient
 
 
 @dataclass(frozen=True)
@@ -61,7 +64,7 @@ class Regression:
     prior: Prior
     horizon: int = 0
 
-    def fit(self, n_rounds: int = _ROUNDS) -> tuple[Errors, RidgeSolution]:
+    def fit(self, n_rounds: int = 3) -> tuple[Errors, RidgeSolution]:
         """With no rounds, the errors stay at the prior's centre."""
         errors, ridges = self.prior.centre, np.ones(self.groups.max() + 2)
         coef: Floats = np.zeros(0)
@@ -112,7 +115,7 @@ class Regression:
         """
         taps, n = errors.taps(len(self.counted)), self.counted.sum()
         if not self.horizon or not len(coef):
-            white = self._filtered(taps) * self.counted
+            white = _across_gaps(self._filtered(taps), self.counted, errors)
             return white @ white.T, n
         mix = np.append(-coef, 1.0)
         e = errors.whiten(mix @ self.data) * self.counted
@@ -181,6 +184,8 @@ class Regression:
         self, errors: Errors, loss: Callable[[Errors], tuple[float, Floats]]
     ) -> Errors:
         prior = self.prior
+        if not len(prior.free):
+            return errors
         centre = prior.position(prior.centre)
 
         def objective(position: Floats) -> tuple[float, Floats]:
@@ -194,6 +199,23 @@ class Regression:
             objective, start, jac=True, method="L-BFGS-B", bounds=bounds, options=options
         )
         return prior.errors(best.x)
+
+
+def _across_gaps(white: Floats, counted: Floats, errors: Errors) -> Floats:
+    """Return the standardised prediction error of each observed tick, from the one before it.
+
+    After a gap that is Σ ψ[k] e[t - k] over the gap, however it was filled. Without it, whatever
+    changes only in gaps, as the weekday does while a shop is closed, would seem to have no effect.
+    """
+    seen = np.flatnonzero(counted)
+    if len(seen) == len(counted):
+        return white
+    ticks = np.arange(seen[-1] + 1)
+    ages = seen[seen.searchsorted(ticks)] - ticks
+    psi = errors.response(ages.max() + 1)[ages]
+    starts = np.append(0, seen[:-1] + 1)
+    sums = np.add.reduceat(white[:, : len(ticks)] * psi, starts, axis=1)
+    return sums / np.sqrt(np.add.reduceat(psi**2, starts))
 
 
 def _huber(e: Floats, counted: Floats, limit: float) -> Floats:
@@ -254,5 +276,5 @@ def _solve(gram: Floats, penalty: Floats) -> RidgeSolution:
     root = lapack.dtrtri(factor[:-1, :-1])[0]
     log_determinant = 2 * np.log(factor.diagonal()[:-1]).sum()
     return RidgeSolution(
-        root @ factor[:-1, -1], root @ root.T, factor[-1, -1] ** 2, log_determinant
+        root @ factor[:-1, -1], root @ root.T, factor[-1, -1] ** 2, log_determinant, penalty
     )
