@@ -32,8 +32,6 @@ from .slow_season import SlowSeason
 from .summary import ForecasterSummary, explain
 from .training import EnsembleSettings, train
 
-_MOST_CATEGORIES = 250  # in one column; each is a regressor, and a fit takes minutes from there
-
 
 @dataclass(eq=False, repr=False)
 class DrivenForecaster(SeriesEstimator):
@@ -51,9 +49,9 @@ class DrivenForecaster(SeriesEstimator):
     Parameters
     ----------
     seasons : "auto" or list of float, default="auto"
-        Periods in rows, such as [24, 168]; they may be fractional. One that the data do not hold
-        twice is dropped with a warning. "auto" takes candidates from the dates, or from the data
-        where there are none, and keeps those that the data support.
+        Periods in rows, such as [24, 168]; they may be fractional. One of which the data hold
+        less than 1.2 cycles is dropped with a warning. "auto" takes candidates from the dates, or
+        from the data where there are none, and keeps those that the data support.
     power : "auto", float or None, default="auto"
         The Box-Cox exponent, with 0 for the logarithm; None for no transformation. "auto"
         averages over several.
@@ -224,7 +222,7 @@ class DrivenForecaster(SeriesEstimator):
         if y is not None:
             return self._one_step(X, y)
         state, future = self._placed(self._read(X, None))
-        forecast, warnings = self._fitted.forecast_after(self._seen, state, future)
+        forecast, warnings = self._fitted.forecast_placed(self._seen, state, future)
         if state is None:
             warnings.append(no_past_warning(future))
         warn_of(warnings)
@@ -279,7 +277,6 @@ class DrivenForecaster(SeriesEstimator):
                 "latest rows, or on means over longer steps."
             )
         columns = columns or Columns.with_categories(X)
-        check_categories(columns)
         series = read(X, required(y), columns, in_time=False)
         series = with_absent_dates(series, frames.dates_of(X, y), None)
         arrays.require_observed(series.y)
@@ -304,17 +301,6 @@ class DrivenForecaster(SeriesEstimator):
     def _steps(self, X: Data, y: Data) -> Steps:
         series = self._placed(self._read(X, required(y)))[1]
         return self._fitted.timetable.steps(series).rows(series.own(np.arange(len(series))))
-
-
-def check_categories(columns: Columns) -> None:
-    """Refuse a column with so many categories that the fit would take hours."""
-    for label, categories in zip(columns.labels, columns.categories or (), strict=True):
-        if categories is not None and len(categories) > _MOST_CATEGORIES:
-            raise ValueError(
-                f"Column {label!r} has {len(categories):,} categories, and the limit is "
-                f"{_MOST_CATEGORIES}. Merge the rare ones, or encode the column as a number. If it "
-                "names separate series, pass it to ManySeries as by=."
-            )
 
 
 def plain_holidays(holidays: Any, models: Sequence[DrivenForecaster]) -> Any:

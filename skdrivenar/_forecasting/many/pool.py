@@ -21,7 +21,7 @@ from ..._inputs.time.wall_clock import candidate_periods
 from ..._inputs.warnings import kept_notes
 from .. import pooling
 from ..fitted import Timetable
-from ..forecaster import Draft, DrivenForecaster, check_categories
+from ..forecaster import Draft, DrivenForecaster
 from ..training import pool_shares
 from . import one_series
 from .long_frames import OneSeries
@@ -136,8 +136,6 @@ def _survey(
             (inputs[key],) = innermost(template, part.X)[1]
             found.append(Columns.with_categories(inputs[key]))
     columns = Columns.merged(found) if found else None
-    if columns is not None:
-        check_categories(columns)
     groups = defaultdict[Periods, dict[Any, Series]](dict)
     for key, X in inputs.items():
         with suppress(ValueError), kept_notes():
