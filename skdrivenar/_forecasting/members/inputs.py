@@ -8,7 +8,7 @@ import numpy as np
 from scipy.optimize import nnls
 from scipy.signal import lfilter
 
-from ..._core.types import Floats, Ints
+from ..._core.types import Floats, Ints, Mask
 from ..._storage import stored
 from .base import Steps
 
@@ -83,28 +83,36 @@ class InputLimits:
 @stored("input fallback")
 @dataclass(frozen=True)
 class Fallback:
-    """A missing input is its seasonal profile, plus a slow and a fast departure that both fade."""
+    """A missing input is its trend and seasons, plus a slow and a fast departure that both fade."""
 
     profiles: Floats  # (inputs, waves): coefficients of the seasons' columns
     memories: Floats  # of the average that is the slow departure
     rates: Floats  # (fast and slow, inputs): the part of each that is left after one row
     shares: Floats  # likewise: the input's variance that is unknown once each has faded
+    trends: Floats | None = None  # (inputs, 2): the value at tick 0, and the change in each tick
 
     @classmethod
-    def learn(cls, x: Floats, waves: Floats) -> "Fallback":
+    def learn(cls, x: Floats, ticks: Ints, waves: Floats, has_trend: Mask) -> "Fallback":
+        trends = np.zeros((len(x), 2))
+        for place in np.flatnonzero(has_trend):
+            seen = ~np.isnan(x[place])
+            trends[place] = _line(ticks[seen], x[place, seen])
+        x = x - _on_lines(trends, ticks)
         profiles, found = np.zeros((len(x), len(waves))), np.zeros((5, len(x)))
         gram = waves @ waves.T if len(x) else np.empty(0)
         for place, values in enumerate(x):
             if np.nan_to_num(values).any():
                 profiles[place] = _profile(values, waves, gram)
                 found[:, place] = _fading((values - profiles[place] @ waves)[-_RECENT_ROWS:])
-        return cls(profiles, found[0], found[1:3], found[3:])
+        return cls(profiles, found[0], found[1:3], found[3:], trends)
 
     def fill(
-        self, x: Floats, waves: Floats, start: InputState
+        self, x: Floats, ticks: Ints, waves: Floats, start: InputState
     ) -> tuple[Floats, Floats, tuple[Floats, Floats, Floats]]:
         """x without gaps, its unknown share, and the last departures, ages and levels."""
         profiles = self.profiles @ waves[: self.profiles.shape[1]]
+        if self.trends is not None:
+            profiles += _on_lines(self.trends, ticks)
         departures, rows = np.column_stack([start.last, x - profiles]), np.arange(x.shape[1] + 1)
         known = np.maximum.accumulate(np.where(np.isnan(departures), 0, rows), axis=1)
         ages = (rows - known + (known == 0) * start.ages[:, None])[:, 1:]
@@ -132,7 +140,8 @@ class InputModel:
         centre, scale = x.mean(axis=1).filled(0.0), x.std(axis=1).filled(0.0)
         scale[(limits.low == limits.high) | (scale <= 1e-12 * np.abs(centre))] = np.inf
         standard = (series.x - centre[:, None]) / scale[:, None]
-        return cls(centre, scale, limits, Fallback.learn(standard, waves))
+        fallback = Fallback.learn(standard, series.ticks, waves, has_trend=limits.drift > 0)
+        return cls(centre, scale, limits, fallback)
 
     def standardise(self, x: Floats) -> Floats:
         return (x - self.centre[:, None]) / self.scale[:, None]
@@ -143,7 +152,7 @@ class InputModel:
         """The standardised inputs, each one's unknown variance, and the state after them."""
         zeros, held = np.zeros(len(self.centre)), self.limits.hold(series)
         start = state or InputState(zeros, zeros + 1e9, np.empty(0), zeros, zeros)
-        x, unknown, end = self.fallback.fill(self.standardise(held), waves, start)
+        x, unknown, end = self.fallback.fill(self.standardise(held), series.ticks, waves, start)
         margin = self.limits.margin[:, None]
         excess = np.nan_to_num(series.x - held).clip(-margin, margin) / self.scale[:, None]
         untried, last = _untried(excess, series.y, start.excess)
@@ -155,6 +164,18 @@ def _untried(excess: Floats, y: Floats, first: Floats) -> tuple[Floats, Floats]:
     observed: Ints = np.maximum.accumulate(np.append(0, ~np.isnan(y)) * np.arange(len(y) + 1))
     tried = np.column_stack([first, excess])[:, observed]
     return np.minimum(np.abs(excess), np.abs(excess - tried[:, :-1])), tried[:, -1].copy()
+
+
+def _line(ticks: Ints, x: Floats) -> tuple[float, float]:
+    """Return the intercept and the slope of the least-squares line."""
+    centred = ticks - ticks.mean()
+    slope = centred @ x / (centred @ centred)
+    return x.mean() - slope * ticks.mean(), slope
+
+
+def _on_lines(lines: Floats, ticks: Ints) -> Floats:
+    """Return each line's value at each tick."""
+    return lines[:, :1] + lines[:, 1:] * ticks
 
 
 def _level(values: Floats, memory: float, first: float) -> Floats:
