@@ -96,6 +96,15 @@ class LinearModel:
     def at_rest(self) -> LinearState:
         return LinearState(self.errors.at_rest(1 + len(self.coef_root)))
 
+    def inflation_at(self, leads: Ints) -> Floats:
+        return self.inflation[np.minimum(leads, len(self.inflation)) - 1]
+
+    def measured_growth(self, leads: Ints) -> Floats:
+        """Return how much faster than ψ says the training errors' variance grew by each lead."""
+        if len(self.coef_root):  # a short series, whose inflation comes from a rule
+            return np.ones(len(leads))
+        return self.inflation_at(leads) / self.inflation[0]
+
     def advance(self, state: LinearState, inputs: Inputs) -> tuple[TransformedMoments, LinearState]:
         is_live = ~np.isnan(inputs.y) & (inputs.y != self.dormant)
         is_launched = np.logical_or.accumulate(np.append(state.is_launched, is_live))
@@ -115,7 +124,7 @@ class LinearModel:
         # A busy hour's error is large partly from its own σ, whenever the shocks came.
         as_now = sigma**2 * np.cumsum(self.errors.response(lead.max()) ** 2)[lead - 1]
         noise = np.sqrt(variance * as_now)
-        noise *= self.inflation[np.minimum(lead, len(self.inflation)) - 1]
+        noise *= self.inflation_at(lead)
         other = unknown + ((series - means)[1:] ** 2).sum(axis=0)
         factors, sizes = self.volatility.run(state.volatility, (z - mean) / np.sqrt(noise + other))
         factors = np.where(scales > 1, np.maximum(factors, scales), factors)

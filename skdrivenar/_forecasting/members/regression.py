@@ -55,6 +55,7 @@ class Regressions:
     terms: Terms
     models: tuple[LinearModel, ...]
     weak_inputs: tuple[int, ...] = ()  # those of a wide table that showed no effect
+    chance_inflation: float = 1.1  # how far the inflation may grow with the lead by chance alone
 
     @property
     def weights(self) -> Floats:
@@ -107,8 +108,12 @@ class Regressions:
         size = max(min(map(len, sigmas)), 1)
         psi = weights @ [model.errors.response(size) for model in self.models]
         sigma = weights @ [np.append(1.0, own / own[-1:])[-size:] for own in sigmas]
-        lasting = 1 - weights @ ([own.noise_variance for own in moments] / variances)
         slots = (future.ticks - end.tick + size).clip(0, size - 1)
+        # Errors that grow faster with the lead than ψ says have a part that lasts.
+        growths = np.array([model.measured_growth(slots + 1) for model in self.models])
+        excess = (growths / self.chance_inflation).clip(min=1)
+        passing = np.array([own.noise_variance for own in moments]) / excess
+        lasting = 1 - weights @ (passing / variances)
         return Correlation(psi, sigma, slots, lasting.clip(0, 1))
 
     def effects(self, steps: Steps, y: Floats) -> Floats:

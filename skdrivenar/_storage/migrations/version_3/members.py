@@ -12,6 +12,8 @@ _DELETED = {
     "blended paths": {"path_cells", "has_kinks"},
     "power": {"negative_slope"},
 }
+# The values under which a record acts as it did without the field.
+_ADDED = {"regressions": {"chance_inflation": float("inf")}}
 
 
 def migrate(state: State) -> State:
@@ -22,4 +24,5 @@ def _migrate_record(record: State) -> State:
     tag = record[TAG]
     renamed = _RENAMED.get(tag, {})
     deleted = _DELETED.get(tag, set())
-    return {renamed.get(name, name): value for name, value in record.items() if name not in deleted}
+    kept = {renamed.get(name, name): value for name, value in record.items() if name not in deleted}
+    return kept | _ADDED.get(tag, {})
