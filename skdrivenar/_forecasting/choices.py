@@ -14,8 +14,11 @@ from .._inputs.columns import Columns
 from .._inputs.time import wall_clock
 from .members.base import Steps
 
+_LARGEST_POWER = 2  # in size; the usual range of Box-Cox exponents
+
 
 def seasons(given: Any, index: Any, series: Steps) -> tuple[list[float], list[str]]:
+    """Return the seasons' periods, and a warning for each given one that the rows cannot show."""
     if is_auto(given):
         return found_seasons(series, wall_clock.candidate_periods(index)), []
     listed = [given] if isinstance(given, Real) else given
@@ -36,30 +39,37 @@ def seasons(given: Any, index: Any, series: Steps) -> tuple[list[float], list[st
 
 
 def found_seasons(series: Steps, candidates: list[float] | None) -> list[float]:
-    """The seasons of y, and those that show once the inputs and holidays are taken out."""
+    """Return the seasons of y, and those that show once the inputs and holidays are taken out."""
 
     def search(y: Floats) -> list[float]:
         by_tick = np.full(np.ptp(series.ticks) + 1, np.nan)
         by_tick[series.ticks - series.ticks.min()] = y
         return find_seasons(by_tick, candidates)
 
-    found, x = search(series.y), series.x
+    found = search(series.y)
     # Periods that are searched for twice would differ a little, and both be kept.
     if found == candidates or (found and candidates is None):
         return found
-    x = x if series.holidays is None else np.vstack([x, series.holidays[1] > 0])
-    cleaned = without_inputs(series.y, x)
+    cleaned = without_inputs(series.y, series.inputs_and_holiday)
     return found if cleaned is None else sorted({*found, *search(cleaned)})
 
 
 def power(given: Any, y: Floats) -> float | None:
-    """The exponent: 1 for no transformation, and None where the members choose."""
-    if is_auto(given) or given is None:
-        return None if given else 1.0
-    if isinstance(given, bool) or not isinstance(given, Real) or not -2 <= float(given) <= 2:
-        raise ValueError(f"power must be 'auto', None, or a number from -2 to 2. Got {given!r}.")
-    exponent, least = float(given), np.nanmin(y)
-    if exponent != 1 and (least < 0 or (least == 0 and exponent <= 0)):
+    """Return the Box-Cox exponent: 1 for no transformation, and None where the members choose."""
+    if is_auto(given):
+        return None
+    if given is None:
+        return 1.0
+    is_number = isinstance(given, Real) and not isinstance(given, bool)
+    if not (is_number and abs(float(given)) <= _LARGEST_POWER):
+        raise ValueError(
+            f"power must be 'auto', None, or a number from {-_LARGEST_POWER} to {_LARGEST_POWER}. "
+            f"Got {given!r}."
+        )
+    exponent = float(given)
+    least = np.nanmin(y)
+    is_defined = least >= 0 if exponent > 0 else least > 0
+    if exponent != 1 and not is_defined:
         raise ValueError(
             f"power={exponent:g} needs a positive y, but y falls to {least:g} in row "
             f"{np.nanargmin(y)}. Use power='auto' or None, or add a constant to y."
@@ -68,15 +78,14 @@ def power(given: Any, y: Floats) -> float | None:
 
 
 def drivers(given: Any, columns: Columns, x: Floats) -> Ints:
-    """Their places among the encoded columns."""
+    """Return the drivers' places among the encoded columns."""
     places = columns.owners.searchsorted(np.arange(columns.count))
     numeric = [i for i, categories in enumerate(columns.categories or ()) if categories is None]
     if is_auto(given):
-        return places[
-            [i for i in numeric if len(np.unique(x[places[i]][~np.isnan(x[places[i]])])) > 2]
-        ]
+        return places[[i for i in numeric if _can_curve(x[places[i]])]]
+    is_list = np.iterable(given) and not isinstance(given, str)
     chosen = set()
-    for column in given if np.iterable(given) and not isinstance(given, str) else [given]:
+    for column in given if is_list else [given]:
         is_position = isinstance(column, Integral) and not isinstance(column, bool)
         allowed = numeric if is_position else [columns.labels[i] for i in numeric]
         if column not in allowed:
@@ -89,7 +98,7 @@ def drivers(given: Any, columns: Columns, x: Floats) -> Ints:
 
 
 def bounds(given: Any, y: Floats) -> tuple[float, float] | None:
-    """The least and the largest value; None for "auto"."""
+    """Return the least and the largest value that y can take, or None for "auto"."""
     if is_auto(given):
         return None
     is_pair = isinstance(given, tuple | list | np.ndarray) and len(given) == 2
@@ -97,14 +106,19 @@ def bounds(given: Any, y: Floats) -> tuple[float, float] | None:
         raise ValueError(
             f"bounds must be 'auto' or (low, high), with None for no bound. Got {given!r}."
         )
-    low, high = (
-        float(far if v is None else v) for v, far in zip(given, (-np.inf, np.inf), strict=True)
-    )
+    low = -np.inf if given[0] is None else float(given[0])
+    high = np.inf if given[1] is None else float(given[1])
     if not low < high:
         raise ValueError(f"bounds must be (low, high) with low under high. Got {given!r}.")
-    if (is_outside := (y < low) | (y > high)).any():
+    is_outside = (y < low) | (y > high)
+    if is_outside.any():
         raise ValueError(
             f"y is {y[is_outside][0]:g} in row {is_outside.argmax()}, outside bounds={given!r}. "
             "Widen the bounds, or clip y or set such values to NaN."
         )
     return low, high
+
+
+def _can_curve(x: Floats) -> bool:
+    """Return whether a column has more than two values, so that its effect need not be a line."""
+    return len(np.unique(x[~np.isnan(x)])) > 2

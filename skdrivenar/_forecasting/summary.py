@@ -1,6 +1,5 @@
 """What a forecaster chose, and how much each of its inputs matters."""
 
-from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
 
@@ -13,12 +12,13 @@ from .._base.series_model import OneStep
 from .._core.types import Floats
 from .._inputs import frames
 from .._inputs.columns import Columns
-from .ensemble import Ensemble, EnsembleState
+from . import summary_lines
+from .ensemble import EnsembleState
 from .fitted import Forecaster
 from .members.base import Steps
-from .members.errors import Errors
+from .members.terms import Terms
 
-_TESTED_LAGS = 10
+_TESTED_LAGS = 10  # the usual choice for the Ljung-Box test
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -67,14 +67,15 @@ class ForecasterSummary(Report):
     opening: tuple[str, ...] = ()
 
     def to_frame(self) -> Any:
-        """A pandas frame with each component's `role`, `std`, `range` and `share`."""
+        """Return a pandas frame with each component's `role`, `std`, `range` and `share`."""
         columns = {"role": self.roles, "std": self.stds, "range": self.ranges, "share": self.shares}
         return frames.pandas_frame(columns, self.names)
 
     def _parts(self) -> tuple[str, list[list[str]], list[str]]:
         rows = zip(self.names, self.roles, self.stds, self.ranges, self.shares, strict=True)
         cells = [
-            [name, role, f"{a:.4g}", f"{b:.4g}", f"{share:.1%}"] for name, role, a, b, share in rows
+            [name, role, f"{std:.4g}", f"{width:.4g}", f"{share:.1%}"]
+            for name, role, std, width, share in rows
         ]
         lines = [
             f"Rows {self.n_rows}   One-step RMSE {self.rmse:.4g}   "
@@ -93,125 +94,44 @@ def explain(
     state: EnsembleState,
     columns: Columns,
 ) -> ForecasterSummary:
-    regressions, target = engine.ensemble.regressions, engine.target
-    terms, values = regressions.terms, np.array(list(components.values()))
-    curved = set(terms.owners[terms.drivers])
-    roles = [
-        "category" if categories else "driver" if place in curved else "linear"
-        for place, categories in enumerate(columns.categories or ())
-    ]
-    roles += ["dates"] * len(terms.dated_components)
-    members = [
-        f"  {m.weight:4.0%}  {_transformed(target, m.power.exponent)}: {_factors(m.errors)}"
-        for m in sorted(regressions.models, key=lambda member: -member.weight)
-    ]
-    errors, variances = one_step.y - one_step.mean, np.nanvar(values, axis=1)
+    """Return the summary of some rows, from their components and their one-step predictions."""
+    regressions = engine.ensemble.regressions
+    seasons = regressions.terms.seasons
+    target = engine.target
+    effects = np.array(list(components.values()))
+    variances = np.nanvar(effects, axis=1)
+    errors = one_step.y - one_step.mean
+    standard_errors = errors / np.where(one_step.std > 0, one_step.std, np.nan)
     return ForecasterSummary(
         title=f"DrivenForecaster of {target}",
         names=list(components),
-        roles=["season"] * len(terms.seasons) + roles + ["level and errors"],
+        roles=_roles(regressions.terms, columns),
         stds=np.sqrt(variances),
-        ranges=np.nanmax(values, axis=1) - np.nanmin(values, axis=1),
+        ranges=np.nanmax(effects, axis=1) - np.nanmin(effects, axis=1),
         shares=variances / (variances.sum() or 1.0),
-        members=members,
+        members=list(summary_lines.of_regressions(regressions, target)),
         n_rows=int(np.count_nonzero(~np.isnan(errors))),
         rmse=float(np.sqrt(np.nanmean(errors**2))),
-        ljung_box=portmanteau(
-            errors / np.where(one_step.std > 0, one_step.std, np.nan), _TESTED_LAGS, 0
-        ),
+        ljung_box=portmanteau(standard_errors, _TESTED_LAGS, 0),
         opening=(
-            *_seasons(terms.seasons, values, target),
-            *_effects(columns, steps.x, values[len(terms.seasons) :], target),
-            _weights(engine.ensemble, state),
-            *_accuracy(one_step, round(terms.seasons[0]) if terms.seasons else 1),
+            *summary_lines.of_seasons(seasons, effects[: len(seasons)], target),
+            *summary_lines.of_columns(columns, steps.x, effects[len(seasons) :], target),
+            *summary_lines.of_weights(engine.ensemble, state),
+            *summary_lines.of_accuracy(one_step, round(seasons[0]) if seasons else 1),
         ),
     )
 
 
-def _seasons(periods: tuple[float, ...], effects: Floats, target: str) -> list[str]:
-    sizes = (np.subtract(*np.nanquantile(effect, [0.95, 0.05])) for effect in effects)
-    return [
-        f"A season of {period:g} rows moves {target} by about {_amount(size)} from trough to peak."
-        for period, size in zip(periods, sizes, strict=False)
-    ] or ["There is no season."]
-
-
-def _effects(columns: Columns, x: Floats, effects: Floats, target: str) -> Iterator[str]:
-    """For each column, the mean effect at its high values against that at its low ones."""
-    for place, (name, categories) in enumerate(
-        zip(columns.labels, columns.categories or (), strict=True)
-    ):
-        own, effect = x[columns.owners == place], effects[place]
+def _roles(terms: Terms, columns: Columns) -> list[str]:
+    """Return what kind of thing each component is."""
+    roles = ["season"] * len(terms.seasons)
+    drivers = set(terms.owners[terms.drivers])
+    for place, categories in enumerate(columns.categories or ()):
         if categories:
-            groups = {
-                repr(c): row == 1
-                for c, row in zip(categories, own, strict=True)
-                if (row == 1).any()
-            }
+            roles.append("category")
+        elif place in drivers:
+            roles.append("driver")
         else:
-            known = own[0][~np.isnan(own[0])]
-            low, high = np.quantile(known, [0.2, 0.8]) if len(known) else (0, 0)
-            ends = (
-                (own[0] <= low, own[0] >= high)
-                if low < high
-                else (own[0] < low, own[0] == low, own[0] > low)
-            )
-            groups = {_amount(own[0][rows].mean()): rows for rows in ends if rows.any()}
-        means = sorted((effect[rows].mean(), label) for label, rows in groups.items())
-        if len(means) < 2:
-            yield f"{name} does not vary."
-        else:
-            (least, low), (most, high) = means[0], means[-1]
-            size = _amount(most - least)
-            yield f"{target} is {size} higher where {name} is {high} than where it is {low}."
-
-
-def _weights(ensemble: Ensemble, state: EnsembleState) -> str:
-    if (weighting := ensemble.weighting) is None:
-        return "The regressions have all the weight."
-    scores, leads = (
-        weighting.held_out if state.recent_scores is None else state.recent_scores,
-        weighting.leads[[0, -1]],
-    )
-    weights = weighting.weights(scores[..., None], leads, weighting.constants[:, None])[0]
-    names = np.array(["regressions", *(member.name for member in ensemble.others)])
-    totals = {name: weights[names == name].sum(axis=0) for name in names}
-    shares = (f"{name} {near:.0%} and {far:.0%}" for name, (near, far) in totals.items())
-    return f"Weights at {leads[0]} and {leads[1]} steps ahead: {', '.join(shares)}."
-
-
-def _accuracy(one_step: OneStep, season: int) -> list[str]:
-    y = one_step.y
-    errors = np.abs([(y - one_step.mean)[season:], y[season:] - y[:-season]])
-    errors = errors[:, ~np.isnan(errors.sum(axis=0))][:, -max(10 * season, 30) :]
-    if not errors[1].any():
-        return []
-    ratio = errors[0].sum() / errors[1].sum()
-    return [
-        f"On the last {errors.shape[1]} rows, the one-step error is {ratio:.2f} times that of "
-        f"the naive forecast, which repeats the value {season} row(s) before."
-    ]
-
-
-def _amount(value: float) -> str:
-    return f"{value:,.0f}" if 1000 <= abs(value) < 1e12 else f"{value:.3g}"
-
-
-def _transformed(target: str, exponent: float) -> str:
-    return {1: target, 0.5: f"sqrt({target})", 0: f"log({target})"}.get(
-        exponent, f"{target}^{exponent:g}"
-    )
-
-
-def _factors(errors: Errors) -> str:
-    def product(values: Floats) -> str:
-        lags = ("B" if period == 1 else f"B^{period}" for period in errors.periods)
-        sizes = ("" if value == 1 else f"{abs(value):.2f}" for value in values)
-        factors = zip(values, sizes, lags, strict=True)
-        return (
-            "".join(f"(1{'-' if v > 0 else '+'}{size}{lag})" for v, size, lag in factors if v)
-            or "1"
-        )
-
-    cycle = f"(a cycle of order {len(errors.cycle)})" if errors.cycle else ""
-    return f"{cycle}{product(errors.ar)} u = {product(errors.ma)} e"
+            roles.append("linear")
+    roles += ["dates"] * len(terms.dated_components)
+    return [*roles, "level and errors"]

@@ -5,10 +5,12 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
+from scipy.signal import lfilter
 
 from skdrivenar import DrivenForecaster
 from skdrivenar._forecasting.members.base import Steps
 from skdrivenar._forecasting.members.errors import Errors
+from skdrivenar._forecasting.members.outliers import RunTests, StepTests
 
 
 def fitted(X, y):
@@ -56,3 +58,36 @@ def test_variance_that_grows_faster_than_the_filter_says_lasts(rng):
 def test_an_inflation_that_varies_by_chance_leaves_the_steps_independent(rng):
     inflation = rng.uniform(1.0, 1.05, 200)
     assert_allclose(total_variance(inflation, rng), inflation.sum(), rtol=0.1)
+
+
+@pytest.mark.parametrize("n", [40, 4000])
+def test_the_error_filter_of_short_and_long_series_is_the_product_of_its_factors(n, rng):
+    errors = Errors((1, 12), np.array([1.0, 0.9]), np.array([0.4, 0.6]), cycle=(-1.2, 0.7))
+    gap = np.zeros(11)
+    ar = np.convolve(np.convolve([1, -1.2, 0.7], [1, -1]), [1, *gap, -0.9])
+    ma = np.convolve([1, -0.4], [1, *gap, -0.6])
+    u = rng.normal(size=(2, n))
+    assert_allclose(errors.whiten(u), lfilter(ar, ma, u), atol=1e-10)
+    assert_allclose(errors.response(n), lfilter(ma, ar, np.eye(1, n)[0]), atol=1e-8)
+
+
+def test_the_size_of_a_run_of_outliers_is_its_least_squares_coefficient(rng):
+    errors = Errors((1,), np.array([0.7]), np.array([0.2]))
+    is_in_run = (np.arange(60) >= 30) & (np.arange(60) < 34)
+    e = rng.normal(size=60)
+    column = lfilter([1, -0.7], [1, -0.2], is_in_run.astype(float))
+    e += 25 * column
+    runs = RunTests.of(StepTests.of(errors, e), np.ones(60, bool))
+    assert (runs.scores.argmax(), runs.lengths[30]) == (30, 4)
+    assert_allclose(runs.sizes[30], column @ e / (column @ column))
+
+
+def test_the_spread_catches_up_with_noise_that_grows_a_thousandfold(rng):
+    model = fitted(None, rng.normal(100, 0.005, 100))
+    regressions = model._fitted.ensemble.regressions
+    y = np.concatenate([rng.normal(100, 0.005, 100), rng.normal(100, 5, 15), [np.nan]])
+    steps = Steps(np.arange(116), np.empty((0, 116)), y)
+    steps = regressions.filter(regressions.at_rest(0), steps)[0]
+    prediction = regressions.predict(steps, np.array([114]), np.array([115]))
+    low, high = prediction.values(np.array([[-1.0, 1.0]]))[0]
+    assert 2.5 < (high - low) / 2 < 10

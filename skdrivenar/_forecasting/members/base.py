@@ -1,4 +1,4 @@
-"""All that the blend knows of a member: it maps each row's shock T to a value of y."""
+"""What the members share: the rows that they read, and the form of their predictions."""
 
 from dataclasses import dataclass
 from typing import Any, NamedTuple
@@ -18,46 +18,67 @@ class Steps(NamedTuple):
     n_repeated: int = 0  # the most ticks that a clock change can repeat
     dates: Numbers | None = None  # on the wall clock, as datetime64[s]
     holidays: Ints | None = None  # (3, rows): codes of yesterday, today and tomorrow; 0 for none
-    filtered: Floats | None = None  # what the regressions' filters made of each row
+    filtered: Floats | None = None  # (models, fields, rows): each one's `TransformedMoments`
 
     def rows(self, where: slice | Ints) -> "Steps":
-        return Steps._make(v[..., where] if isinstance(v, np.ndarray) else v for v in self)
+        """Return only these rows."""
+        return Steps._make(
+            field[..., where] if isinstance(field, np.ndarray) else field for field in self
+        )
 
     def joined(self, later: "Steps") -> "Steps":
-        pairs = zip(self, later, strict=True)
+        """Return these rows, and then the later ones."""
         return Steps._make(
-            np.concatenate([a, b], -1) if isinstance(a, np.ndarray) else b for a, b in pairs
+            np.concatenate([old, new], axis=-1) if isinstance(old, np.ndarray) else new
+            for old, new in zip(self, later, strict=True)
         )
 
     @property
     def origins(self) -> Ints:
         """For each row, the last observed one before it, or -1."""
-        seen = np.where(np.isnan(self.y), -1, np.arange(len(self.y)))
-        return np.maximum.accumulate(np.append(-1, seen[:-1]))
+        observed = np.where(np.isnan(self.y), -1, np.arange(len(self.y)))
+        return np.maximum.accumulate(np.append(-1, observed[:-1]))
+
+    @property
+    def inputs_and_holiday(self) -> Floats:
+        """The inputs and then, if there are holidays, a flag for them."""
+        if self.holidays is None:
+            return self.x
+        return np.vstack([self.x, self.holidays[1] > 0])
+
+
+class ColumnBlock(NamedTuple):
+    """Columns of one kind, for a regression."""
+
+    kind: str
+    columns: Floats
+    sizes: Floats | float  # their coefficients' expected sizes, in standard deviations of e
 
 
 class Prediction:
     """The distribution of some rows, in terms of a shock T with mean 0 and variance 1."""
 
     def values(self, shocks: Floats) -> Floats:
-        """y at these values of T, which have a row for each row or one for all. It rises with T."""
+        """Return y, which rises with T. `shocks` has a row for each row, or one for all."""
         raise NotImplementedError
 
     def slopes(self, shocks: Floats) -> Floats:
-        """The derivatives of `values`."""
+        """Return the derivatives of `values` in T."""
         raise NotImplementedError
 
 
 class Member:
+    """A way to predict a row from an earlier one, its origin, beside the regressions."""
+
     name: str
     n_recent = 0  # the rows up to an origin that it reads
 
     def read(self, steps: Steps, origins: Ints, targets: Ints) -> Any:
-        """What is known of each target row at its origin, an observed row."""
+        """Return what is known of each target row at its origin, an observed row."""
         raise NotImplementedError
 
     def predict(self, known: Any, first: Prediction) -> Prediction:
-        """Each target row from what `read` gave. `first` is the regressions' prediction."""
+        """Predict each target row from what `read` gave. `first` is the regressions' prediction."""
         raise NotImplementedError
 
 
@@ -71,11 +92,13 @@ class Average(Prediction):
     stretch: Floats | float = 1.0  # a factor on T, likewise
 
     def values(self, shocks: Floats) -> Floats:
-        pairs = zip(self.weights, self.predictions, strict=True)
-        return sum(weight * own.values(self.stretch * shocks) for weight, own in pairs)  # type: ignore[return-value]
+        stretched = self.stretch * shocks
+        return self._weighted([own.values(stretched) for own in self.predictions])
 
     def slopes(self, shocks: Floats) -> Floats:
-        pairs = zip(self.weights, self.predictions, strict=True)
-        return sum(
-            weight * self.stretch * own.slopes(self.stretch * shocks) for weight, own in pairs
-        )  # type: ignore[return-value]
+        stretched = self.stretch * shocks
+        return self.stretch * self._weighted([own.slopes(stretched) for own in self.predictions])
+
+    def _weighted(self, answers: list[Floats]) -> Floats:
+        pairs = zip(self.weights, answers, strict=True)
+        return np.asarray(sum(weight * answer for weight, answer in pairs))

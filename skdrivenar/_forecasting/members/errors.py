@@ -16,15 +16,20 @@ from scipy.signal import fftconvolve, lfilter
 
 from ..._core.types import Floats, Ints
 from ..._storage import stored
-from .guards import ErrorState, FixedGuard, Guard, remember
+from .error_state import ErrorState, Polynomials
+from .fixed_guard import FixedGuard
+from .guards import Guard
 
-_CHUNK = 512  # rows that are filtered again after an outlier
+# These three change the time that a call takes, and not its answer.
+_CHUNK = 512  # rows filtered at once, and so the most that an outlier wastes
+_FEW_PRODUCTS = 20_000  # values times lags, up to which one filter beats one for each factor
+_FFT_ROWS = 500  # from which a convolution is faster by FFT
 
 
 class Run(NamedTuple):
-    """Each row's prediction from the rows before it, and then that of one row more."""
+    """Each row's prediction from the rows before it."""
 
-    mean: Floats  # (series, rows + 1)
+    mean: Floats  # (series, rows)
     variance: Floats
     lead: Ints  # the steps since the last observed row
     shocks: Floats  # the part of the first series' error that moves the later predictions
@@ -36,118 +41,197 @@ class Run(NamedTuple):
 @stored("errors")
 @dataclass(frozen=True)
 class Errors:
+    """Each factor's period s and parameters a and b, and the filter that they make."""
+
     periods: tuple[int, ...]
     ar: Floats
     ma: Floats
     guard: Guard | FixedGuard = Guard()
     cycle: tuple[float, ...] = ()  # c[1], c[2], … of the polynomial 1 + Σ c[k] B^k
 
+    @property
+    def order(self) -> int:
+        """The longest lag."""
+        return sum(self.periods) + len(self.cycle)
+
     @cached_property
-    def polynomials(self) -> tuple[Floats, Floats]:
-        ar = np.array([1.0, *self.cycle])
-        ma = np.ones(1)
-        for s, a, b in zip(self.periods, self.ar, self.ma, strict=True):
-            zeros = np.zeros(s)
-            ar = np.append(ar, zeros) - a * np.append(zeros, ar)
-            ma = np.append(ma, zeros) - b * np.append(zeros, ma)
+    def polynomials(self) -> Polynomials:
+        """The factors multiplied out."""
+        ar = _multiplied((1.0, *self.cycle), self.periods, self.ar)
+        ma = _multiplied((1.0,), self.periods, self.ma)
         return ar, ma
 
     def whiten(self, u: Floats) -> Floats:
-        """e from u, along the last axis. A factor costs the same whatever its period."""
-        n = u.shape[-1]
+        """Return e from u, along the last axis."""
+        if u.size * self.order <= _FEW_PRODUCTS:
+            return lfilter(*self.polynomials, u)
         if self.cycle:
             u = lfilter([1, *self.cycle], [1], u)
-        for s, a, b in zip(self.periods, self.ar, self.ma, strict=True):
-            if s == 1:
-                u = lfilter([1, -a], [1, -b], u)
-                continue
-            cycles = np.zeros((*u.shape[:-1], -(-n // s), s))
-            cycles.reshape(*u.shape[:-1], -1)[..., :n] = u
-            u = lfilter([1, -a], [1, -b], cycles, axis=-2).reshape(*u.shape[:-1], -1)[..., :n]
+        for period, a, b in zip(self.periods, self.ar, self.ma, strict=True):
+            u = _through_factor(u, period, a, b)
         return u
 
     def taps(self, n: int) -> Floats:
-        """The first n weights of `whiten`, as a filter."""
-        return self.whiten(np.eye(1, n)[0])
+        """Return the first n weights of `whiten`, as a filter."""
+        return self.whiten(_impulse(n))
 
     def response(self, n: int) -> Floats:
-        """ψ: what one unit of e adds to u, from then on."""
+        """Return ψ: what one unit of e adds to u, at that row and the n - 1 after it."""
+        if n * self.order <= _FEW_PRODUCTS:
+            ar, ma = self.polynomials
+            return lfilter(ma, ar, _impulse(n))
         psi = Errors(self.periods, ar=self.ma, ma=self.ar).taps(n)
         return lfilter([1], [1, *self.cycle], psi) if self.cycle else psi
 
     def season_in(self, u: Floats, period: float) -> Floats:
-        """The part of a season that changes from cycle to cycle, which its factor carries."""
+        """Return the part of a season that changes from cycle to cycle, as its factor finds it."""
         if period not in self.periods or len(u) < 2 * period:
             return np.zeros(len(u))
-        place, size = self.periods.index(int(period)), int(period)
+        size = int(period)
+        place = self.periods.index(size)
+        a = self.ar[place]
+        b = self.ma[place]
         pattern = u - uniform_filter1d(u, size, mode="nearest")
-        factor = Errors((size,), self.ar[[place]], self.ma[[place]])
         # Each direction of time predicts a row from one side, so their mean does not lag.
-        left = factor.whiten(pattern) + factor.whiten(pattern[::-1])[::-1]
-        sides = np.full(len(u), 2.0)
-        sides[:size] -= 1
-        sides[-size:] -= 1
-        return (2 * pattern - left) / sides
+        from_earlier = pattern - _through_factor(pattern, size, a, b)
+        from_later = pattern - _through_factor(pattern[::-1], size, a, b)[::-1]
+        n_sides = np.full(len(u), 2.0)
+        n_sides[:size] -= 1
+        n_sides[-size:] -= 1
+        return (from_earlier + from_later) / n_sides
 
     def at_rest(self, n_series: int) -> ErrorState:
-        delays = np.zeros((n_series, sum(self.periods) + len(self.cycle)))
-        outlier_errors = np.zeros(max(self.periods))
-        return ErrorState(delays, np.empty(0), np.zeros(n_series), outlier_errors)
+        """Return the state before any row."""
+        return ErrorState(
+            delays=np.zeros((n_series, self.order)),
+            unseen=np.empty(0),
+            last=np.zeros(n_series),
+            outlier_errors=np.zeros(max(self.periods)),
+        )
 
     def run(self, state: ErrorState, u: Floats, sigma: Floats) -> Run:
-        """Filter rows of u. The first series, whose noise has this σ, sets gaps and outliers."""
-        (ar, ma), before = self.polynomials, len(state.unseen)
-        u = np.hstack([np.full((len(u), before), np.nan), u, np.full((len(u), 1), np.nan)])
+        """Return the prediction of each row of u, and then that of one row more.
+
+        u has the shape (series, rows). Its first series sets the gaps and the outliers, and `sigma`
+        is the σ of that one's noise, in each row and the one more.
+        """
+        # A gap that was open at the end of the last run goes on in this one.
+        n_unseen = len(state.unseen)
         sigma = np.concatenate([state.unseen, sigma])
-        n, missing = u.shape[1], np.isnan(u[0])
-        mean, variance, lead = np.empty_like(u), sigma**2, np.ones(n, np.intp)
-        edges = np.append(np.flatnonzero(np.diff(missing)) + 1, n)
-        psi = self.response(int(np.diff(edges, prepend=0)[1 - missing[0] :: 2].max()) + 1)
-        (shocks, levels, scales), t = np.zeros((3, n)), 0
-        while True:
-            stop = int(edges[edges.searchsorted(t, "right")])
-            if not missing[t]:
-                rows = slice(t, min(stop, t + (1 if state.streak else _CHUNK)))
-                seen = self.guard.observe(state, u[:, rows], sigma[rows], (ar, ma), self.periods)
-                rows, t = slice(t, t + len(seen.shocks)), t + len(seen.shocks)
-                e, shocks[rows], levels[rows], scales[rows], state = seen
-                mean[:, rows] = u[:, rows] - e
-                continue
-            rows = slice(t, min(stop + 1, n))
-            size, squares = rows.stop - t, sigma[rows] ** 2
-            path = lfilter(ma, ar, np.zeros((len(u), size)), zi=-state.delays)[0]
-            levels[rows], scales[rows] = state.level.value, self.guard.scale(state.size)
-            mean[:, rows], lead[rows] = path, np.arange(1, size + 1)
-            mean[0, rows] += state.level.value
-            convolve = np.convolve if size < 500 else fftconvolve
-            variance[rows] = convolve(psi[:size] ** 2, squares)[:size].clip(squares)
-            if stop == n:
-                new = (v[before:] for v in (variance, lead, shocks, levels, scales))
-                return Run._make([mean[:, before:], *new, replace(state, unseen=sigma[t:-1])])
-            error, shares = u[:, stop] - mean[:, stop], psi[:size][::-1] * squares / variance[stop]
-            error[0], recent = self.guard.end_gap(state, error[0], np.sqrt(variance[stop]))
-            shocks[stop], state = self._cross(replace(state, size=recent), path, error, shares)
-            t = stop + 1
+        n = len(sigma)
+        padded = np.full((len(u), n), np.nan)
+        padded[:, n_unseen:-1] = u
+        is_missing = np.isnan(padded[0])
+        changes = np.flatnonzero(is_missing[1:] != is_missing[:-1]) + 1
 
-    def _cross(
-        self, state: ErrorState, path: Floats, error: Floats, shares: Floats
-    ) -> tuple[float, ErrorState]:
-        """The last shock and the state, after a gap with this predicted path and final error.
+        pieces = []
+        start = 0
+        for end in changes.tolist():
+            if is_missing[end - 1]:
+                pieces.append(self._across_gap(state, padded[:, end], sigma[start : end + 1]))
+                state = pieces[-1].state
+                start = end + 1
+            while start < end:
+                rows = slice(start, min(end, start + (1 if state.streak else _CHUNK)))
+                pieces.append(self._observed(state, padded[:, rows], sigma[rows]))
+                state = pieces[-1].state
+                start += len(pieces[-1].lead)
+        pieces.append(self._ahead(state, sigma[start:]))
 
-        The error is shared among the gap's unseen e, as its mean given that error. Where a gap
-        comes back each cycle, nothing would correct those guesses and they could grow without
+        *by_field, _ = zip(*pieces, strict=True)
+        joined = [np.concatenate(parts, axis=-1)[..., n_unseen:] for parts in by_field]
+        return Run._make([*joined, replace(state, unseen=sigma[start:-1])])
+
+    def _observed(self, state: ErrorState, u: Floats, sigma: Floats) -> Run:
+        """Return the run over observed rows, as far as the guard takes it."""
+        rows = self.guard.observe(state, u, sigma, self.polynomials, self.periods)
+        n = len(rows.shocks)
+        mean = u[:, :n] - rows.errors
+        lead = np.ones(n, np.intp)
+        return Run(mean, sigma[:n] ** 2, lead, rows.shocks, rows.levels, rows.scales, rows.state)
+
+    def _ahead(self, state: ErrorState, sigma: Floats) -> Run:
+        """Return the forecast of the rows that follow the state, which stays as it is."""
+        ar, ma = self.polynomials
+        n = len(sigma)
+        if n == 1:
+            mean = -state.delays[:, :1]
+            variance = sigma**2
+        else:
+            mean = lfilter(ma, ar, np.zeros((len(state.delays), n)), zi=-state.delays)[0]
+            convolve = np.convolve if n < _FFT_ROWS else fftconvolve
+            variance = np.maximum(convolve(self.response(n) ** 2, sigma**2)[:n], sigma**2)
+        mean[0] += state.level.value
+        return Run(
+            mean,
+            variance,
+            lead=np.arange(1, n + 1),
+            shocks=np.zeros(n),
+            levels=np.full(n, state.level.value),
+            scales=np.full(n, self.guard.scale(state.size)),
+            state=state,
+        )
+
+    def _across_gap(self, state: ErrorState, row: Floats, sigma: Floats) -> Run:
+        """Return the run over a gap and the observed row that ends it.
+
+        That row's error is shared among the gap's unseen e, as their mean given the error. Where a
+        gap comes back each cycle, nothing would correct those guesses and they could grow without
         end. It is bridged by a straight line instead, as in the fit.
         """
-        (ar, ma), size, end = self.polynomials, len(shares), path[:, -1] + error
-        outlier_errors = remember(state.outlier_errors, np.append(np.full(size - 1, np.nan), 0))
-        if any(
-            np.isnan(state.outlier_errors[-s:][: size - 1]).any() for s in self.periods if s >= size
-        ):
-            line = np.linspace(state.last, end, size + 1, axis=1)[:, 1:]
+        ar, ma = self.polynomials
+        n = len(sigma)
+        ahead = self._ahead(state, sigma)
+        error = row - ahead.mean[:, -1]
+        error[0], size = self.guard.end_gap(state, error[0], np.sqrt(ahead.variance[-1]))
+        last = ahead.mean[:, -1] + error
+        last[0] -= state.level.value
+
+        if self._is_regular_gap(state, n - 1):
+            line = np.linspace(state.last, last, n + 1, axis=1)[:, 1:]
             e, delays = lfilter(ar, ma, line, zi=state.delays)
         else:
+            shares = self.response(n)[::-1] * sigma**2 / ahead.variance[-1]
             e = np.outer(error, shares)
             delays = -lfilter(ma, ar, e, zi=-state.delays)[1]
-        return e[0, -1], replace(
-            state, delays=delays, last=end, outlier_errors=outlier_errors, streak=()
+
+        outlier_errors = state.outlier_errors_after(np.append(np.full(n - 1, np.nan), 0.0))
+        after = replace(
+            state, delays=delays, last=last, outlier_errors=outlier_errors, streak=(), size=size
         )
+        return ahead._replace(shocks=np.append(np.zeros(n - 1), e[0, -1]), state=after)
+
+    def _is_regular_gap(self, state: ErrorState, length: int) -> bool:
+        """Return whether any of the next rows was missing one cycle before, too."""
+        return any(
+            np.isnan(state.outlier_errors[-period:][:length]).any()
+            for period in self.periods
+            if period > length
+        )
+
+
+def _multiplied(start: tuple[float, ...], periods: tuple[int, ...], values: Floats) -> Floats:
+    """Return the polynomial `start` times 1 - value B^period, for each period and value."""
+    product = np.zeros(len(start) + sum(periods))
+    product[: len(start)] = start
+    for period, value in zip(periods, values.tolist(), strict=True):
+        product[period:] -= value * product[:-period]
+    return product
+
+
+def _through_factor(u: Floats, period: int, a: float, b: float) -> Floats:
+    """Return (1 - a B^period) / (1 - b B^period) u, at a cost that the period does not raise."""
+    if period == 1:
+        return lfilter([1, -a], [1, -b], u)
+    *others, n = u.shape
+    n_cycles = -(-n // period)
+    padded = np.zeros((*others, n_cycles * period))
+    padded[..., :n] = u
+    by_cycle = lfilter([1, -a], [1, -b], padded.reshape(*others, n_cycles, period), axis=-2)
+    return by_cycle.reshape(padded.shape)[..., :n]
+
+
+def _impulse(n: int) -> Floats:
+    impulse = np.zeros(n)
+    impulse[:1] = 1.0
+    return impulse

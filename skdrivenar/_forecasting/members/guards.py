@@ -1,4 +1,8 @@
-"""How the error filter takes errors that are too large for it: as outliers, levels or seasons."""
+"""How the error filter takes an error that is too large for it: as an outlier, a level or a season.
+
+A linear filter would carry a spike into its forecasts for many rows, and follow a step only slowly.
+So an error counts only up to a limit, and what comes next tells which of the two it was.
+"""
 
 from dataclasses import dataclass, replace
 from typing import NamedTuple
@@ -6,47 +10,20 @@ from typing import NamedTuple
 import numpy as np
 from scipy.signal import lfilter
 
-from ..._core.types import Floats
+from ..._core.types import Floats, Mask
 from ..._storage import stored
+from .averages import exponential_averages
+from .error_state import ErrorLevel, ErrorState, GuardedRows, Polynomials
 
-Polynomials = tuple[Floats, Floats]
-
-
-@stored("error level")
-@dataclass(frozen=True)
-class ErrorLevel:
-    value: float = 0.0
-    n_rows: float = np.inf  # that it is the mean of; the fitted level never moves
+_ROUNDING = 1e-14  # a polynomial that sums to less has a unit root
 
 
-@stored("error state")
-@dataclass(frozen=True)
-class ErrorState:
-    """After the last observed row, for each of several series that are filtered alike."""
+class Verdict(NamedTuple):
+    """What a guard makes of one error."""
 
-    delays: Floats  # (series, order), as `scipy.signal.lfilter` keeps them
-    unseen: Floats  # σ of the rows since then
-    last: Floats  # that row, as the filter took it
-    outlier_errors: Floats  # the last cycle's errors that were past the limit, else 0; NaN in gaps
-    streak: tuple[float, ...] = ()  # the last errors, while they are past the limit on one side
-    level: ErrorLevel = ErrorLevel()  # of the first series
-    former: ErrorLevel = ErrorLevel()  # the one before, to which it may return
-    size: float = 1.0  # of the recent errors, over the expected
-
-
-class Observed(NamedTuple):
-    """Rows up to the first that surprises."""
-
-    errors: Floats  # (series, rows)
-    shocks: Floats  # these three as in `Run`
-    levels: Floats
-    scales: Floats
-    state: ErrorState
-
-
-def remember(outlier_errors: Floats, new: Floats) -> Floats:
-    """Return the last cycle's outlier errors after these rows."""
-    return np.append(outlier_errors, new)[len(new) :]
+    taken: float  # the part of it that enters the filter
+    state: ErrorState  # with the new streak and level
+    undone: tuple[float, ...] = ()  # the latest errors, if they are to leave the filter again
 
 
 @stored("guard")
@@ -58,22 +35,22 @@ class Guard:
     shift_rows: int = 3  # so many rows past it, on one side, are a new level
     least_shift: float = 3.0  # in limits; the filter can follow a smaller one by itself
     trial_rows: int = 120  # until a level is this old, one row at the former one ends it
-    recurrence: float = 1.5  # the limit, over a large error of one cycle before
-    memory: float = 0.9  # of the errors' size
+    recurrence: float = 1.5  # an error under this times that of a cycle before is a new season
+    memory: float = 0.9  # of the average that is the errors' recent size
     mean_size: float = 0.75  # of |T|
-    slack: float = 0.5  # the part of that size which the limit ignores
+    slack: float = 0.5  # the part of the recent size that does not raise the limit
     loose_size: float = 3.0  # errors of this size loosen the level, which may have drifted away
     loose_rows: int = 12  # the most that it is then the mean of
     wrong_scale: float = 6.0  # beyond this factor σ is plain wrong, and the size may grow faster
 
     def scale(self, size: Floats | float) -> Floats:
-        """The factor on σ after errors of this size."""
-        return np.maximum(np.subtract(size, self.slack), 1)
+        """Return the factor on σ after errors of this size."""
+        return np.maximum(size - self.slack, 1)
 
     def end_gap(self, state: ErrorState, error: float, std: float) -> tuple[float, float]:
-        """What the filter takes of the first error after a gap, and the errors' size after it."""
+        """Return what the filter takes of the first error after a gap, and the errors' new size."""
         limit = self.outlier * std * float(self.scale(state.size))
-        return min(max(error, -limit), limit), self._size_after(state.size, error / std)
+        return _within(error, limit), self._size_after(state.size, error / std)
 
     def observe(
         self,
@@ -82,79 +59,59 @@ class Guard:
         sigma: Floats,
         polynomials: Polynomials,
         periods: tuple[int, ...],
-    ) -> Observed:
-        """Filter rows without gaps, up to the first large error."""
-        level, rows, raw, u = state.level, np.arange(1, u.shape[1] + 1), u[0], u.copy()
-        # A shifted level is the mean of the rows since. A difference needs no such anchor.
-        gain = (abs(polynomials[0].sum()) > 1e-14) / (level.n_rows + rows)
-        levels = level.value + np.append(0, np.cumsum(raw - level.value) * gain)
+    ) -> GuardedRows:
+        """Filter rows without gaps, up to and including the first that needs a verdict."""
+        levels = _levels(state.level, u[0], polynomials)
+        u = u.copy()
         u[0] -= levels[:-1]
-        e, delays = lfilter(*polynomials, u, zi=state.delays)
-        keep, relative = self.memory, np.abs(e[0]) / (sigma * self.mean_size)
-        sizes = lfilter([1 - keep], [1, -keep], relative, zi=[keep * state.size])[0]
-        sizes = np.append(state.size, sizes)
+        errors, delays = lfilter(*polynomials, u, zi=state.delays)
+
+        magnitudes = np.abs(errors[0])
+        sizes = exponential_averages(magnitudes / (sigma * self.mean_size), self.memory, state.size)
         scales = self.scale(sizes[:-1])
         limits = self.outlier * sigma * scales
         if state.streak:  # it must not raise its own limit
-            limits = limits.clip(max=abs(state.streak[0]))
-        from_former = np.abs(e[0] + levels[:-1] - state.former.value)
-        is_back = (from_former < np.minimum(limits, np.abs(e[0]) / 2)) & (
-            (level.n_rows + rows <= self.trial_rows) & (np.abs(e[0]) > self.outlier * sigma)
+            limits = np.minimum(limits, abs(state.streak[0]))
+        level_ages = state.level.n_rows + np.arange(1, len(sigma) + 1)
+        is_stale = (sizes[:-1] > self.loose_size) & (level_ages > self.loose_rows)
+        from_former = np.abs(errors[0] + levels[:-1] - state.former.value)
+        is_back = (
+            (level_ages <= self.trial_rows)
+            & (magnitudes > self.outlier * sigma)
+            & (from_former < np.minimum(limits, magnitudes / 2))
         )
-        is_stale = (sizes[:-1] > self.loose_size) & (level.n_rows + rows > self.loose_rows)
-        events = np.flatnonzero((np.abs(e[0]) > limits) | is_back | is_stale | bool(state.streak))
-        n = int(events[0]) if len(events) else len(rows)
+        n = 0 if state.streak else _count_before((magnitudes > limits) | is_back | is_stale)
+
         if n:
-            if len(events):
+            if n < len(sigma):
                 delays = lfilter(*polynomials, u[:, :n], zi=state.delays)[1]
-            outlier_errors, level = (
-                remember(state.outlier_errors, np.zeros(n)),
-                ErrorLevel(levels[n], level.n_rows + n),
-            )
-            state = ErrorState(
-                delays,
-                state.unseen,
-                u[:, n - 1].copy(),
-                outlier_errors,
-                (),
-                level,
-                state.former,
-                sizes[n],
-            )
-        shocks = e[0, : n + 1].copy()
-        if len(events):
-            error, size = shocks[n], self._size_after(sizes[n], shocks[n] / sigma[n])
-            undone: tuple[float, ...] = ()
-            if is_back[n]:
-                taken = error + level.value - state.former.value
-                after = replace(state, level=state.former, streak=())
-            else:
-                taken, undone, after = self._judge(state, error, limits[n], polynomials, periods)
-            if is_stale[n] and after.level is level and not after.streak:
-                former = level if level.n_rows >= self.trial_rows else state.former
-                after = replace(
-                    after, level=ErrorLevel(level.value, self.shift_rows), former=former
-                )
-            row = u[:, n : n + 1]
-            row[0] += taken - error
-            delays = lfilter(*polynomials, row, zi=state.delays)[1]
-            shocks[n] = taken - sum(undone)
-            if undone:
-                strayed, traces = _echo(polynomials, undone)
-                row[0] -= strayed
-                delays[0] += traces
-            outlier_errors = remember(
-                state.outlier_errors, np.array([error * (abs(error) > limits[n])])
-            )
             state = replace(
-                after,
+                state,
                 delays=delays,
-                last=row[:, 0].copy(),
-                outlier_errors=outlier_errors,
-                size=size,
+                last=u[:, n - 1].copy(),
+                outlier_errors=state.outlier_errors_after(np.zeros(n)),
+                level=ErrorLevel(levels[n], state.level.n_rows + n),
+                size=sizes[n],
             )
-        n = len(shocks)
-        return Observed(e[:, :n], shocks, levels[:n], scales[:n], state)
+        if n == len(sigma):
+            return GuardedRows(errors, errors[0], levels[:-1], scales, state)
+
+        error = errors[0, n]
+        if is_back[n]:
+            verdict = _return_to_former_level(state, error)
+        else:
+            verdict = self._judge(state, error, limits[n], polynomials, periods)
+            if is_stale[n]:
+                verdict = self._loosened(verdict, state.level)
+        state = replace(
+            _after_verdict(verdict, u[:, n], error, polynomials),
+            outlier_errors=state.outlier_errors_after(
+                np.array([error if abs(error) > limits[n] else 0.0])
+            ),
+            size=self._size_after(sizes[n], error / sigma[n]),
+        )
+        shocks = np.append(errors[0, :n], verdict.taken - sum(verdict.undone))
+        return GuardedRows(errors[:, : n + 1], shocks, levels[: n + 1], scales[: n + 1], state)
 
     def _judge(
         self,
@@ -163,83 +120,94 @@ class Guard:
         limit: float,
         polynomials: Polynomials,
         periods: tuple[int, ...],
-    ) -> tuple[float, tuple[float, ...], ErrorState]:
-        """What the filter takes of an error, the errors it takes back, and the streak and level."""
-        streak, level = state.streak, state.level
-        before = [state.outlier_errors[-s] * np.sign(error) for s in periods if s > 1]
-        if abs(error) > limit and any(abs(error) < self.recurrence * earlier for earlier in before):
-            return error, (), replace(state, streak=())
-        taken = min(max(error, -limit), limit)
-        stray = error + _echo(polynomials, (*streak, 0.0))[0] if streak else error
-        if not streak or stray * np.sign(streak[0]) <= limit:
-            if len(streak) > 1 and abs(stray) < min(abs(error), limit):  # they were outliers
-                return error, (*streak, error - stray), replace(state, streak=())
-            return taken, (), replace(state, streak=(taken,) if taken != error else ())
-        if len(streak) + 1 < self.shift_rows:
-            return taken, (), replace(state, streak=(*streak, taken))
-        if abs(stray) < self.least_shift * limit:
-            return taken, (), replace(state, streak=())
-        former = level if level.n_rows >= self.trial_rows else state.former
-        level = ErrorLevel(level.value + stray, self.shift_rows)
-        return taken, (*streak, taken), replace(state, streak=(), level=level, former=former)
+    ) -> Verdict:
+        """Decide whether an error is seasonal, or starts, extends or ends a streak."""
+        streak = state.streak
+        no_streak = replace(state, streak=())
+        is_large = abs(error) > limit
+        if is_large and self._recurs(state, error, periods):
+            return Verdict(error, no_streak)
 
-    def _size_after(self, size: float, error: float) -> float:
-        """The recent errors' size after one more, which counts up to a cap."""
+        taken = _within(error, limit)
+        afresh = Verdict(taken, replace(state, streak=(taken,)) if is_large else no_streak)
+        if not streak:
+            return afresh
+
+        # The error of the prediction that was made before the streak.
+        departure = error + _echo(polynomials, (*streak, 0.0))[0]
+        if departure * np.sign(streak[0]) <= limit:
+            were_outliers = len(streak) > 1 and abs(departure) < min(abs(error), limit)
+            if were_outliers:
+                return Verdict(error, no_streak, undone=(*streak, error - departure))
+            return afresh
+
+        streak = (*streak, taken)
+        if len(streak) < self.shift_rows:
+            return Verdict(taken, replace(state, streak=streak))
+        if abs(departure) < self.least_shift * limit:
+            return Verdict(taken, no_streak)
+        return Verdict(taken, self._with_level(no_streak, state.level.value + departure), streak)
+
+    def _recurs(self, state: ErrorState, error: float, periods: tuple[int, ...]) -> bool:
+        """Return whether there was an error much like this one, one cycle before."""
+        earlier = [state.outlier_errors[-period] for period in periods if period > 1]
+        return any(abs(error) < self.recurrence * own * np.sign(error) for own in earlier)
+
+    def _loosened(self, verdict: Verdict, level: ErrorLevel) -> Verdict:
+        """Let the level follow the next rows, unless the verdict has moved it or may yet."""
+        if verdict.state.level is not level or verdict.state.streak:
+            return verdict
+        return verdict._replace(state=self._with_level(verdict.state, level.value))
+
+    def _with_level(self, state: ErrorState, value: float) -> ErrorState:
+        """Start a new level. Only one that has passed its trial is worth returning to."""
+        former = state.level if state.level.n_rows >= self.trial_rows else state.former
+        return replace(state, level=ErrorLevel(value, self.shift_rows), former=former)
+
+    def _size_after(self, size: float, standard_error: float) -> float:
+        """Return the errors' recent size after one more, which counts up to a cap."""
         scale = float(self.scale(size))
-        capped = min(abs(error), self.outlier * scale * max(scale / self.wrong_scale, 1))
-        return self.memory * size + (1 - self.memory) * capped / self.mean_size
+        cap = self.outlier * scale * max(scale / self.wrong_scale, 1)
+        new = min(abs(standard_error), cap) / self.mean_size
+        return self.memory * size + (1 - self.memory) * new
 
 
-@stored("fixed guard")
-@dataclass(frozen=True)
-class FixedGuard:
-    """That of models stored in format 2: a fixed limit for lone errors, and levels that stay.
+def _levels(level: ErrorLevel, u: Floats, polynomials: Polynomials) -> Floats:
+    """Return the level before each row and after the last. Differencing needs none that moves."""
+    is_differenced = abs(polynomials[0].sum()) <= _ROUNDING
+    return np.full(len(u) + 1, level.value) if is_differenced else level.along(u)
 
-    No fit makes one, but no settings of `Guard` can stand in for it. Under the closest, those
-    models' forecasts after a step in the level move by up to 47%.
-    """
 
-    outlier: float
-    shift_rows: int
+def _return_to_former_level(state: ErrorState, error: float) -> Verdict:
+    from_former = error + state.level.value - state.former.value
+    return Verdict(from_former, replace(state, level=state.former, streak=()))
 
-    def scale(self, size: Floats | float) -> Floats:
-        return np.ones_like(size)
 
-    def end_gap(self, state: ErrorState, error: float, std: float) -> tuple[float, float]:
-        return error, state.size
-
-    def observe(
-        self,
-        state: ErrorState,
-        u: Floats,
-        sigma: Floats,
-        polynomials: Polynomials,
-        periods: tuple[int, ...],
-    ) -> Observed:
-        u, streak, level = u.copy(), state.streak, state.level
-        u[0] -= level.value
-        e, delays = lfilter(*polynomials, u, zi=state.delays)
-        large = np.flatnonzero(np.abs(e[0]) > self.outlier * sigma)
-        n = large[0] + 1 if len(large) else len(sigma)
-        shocks, levels = e[0, :n].copy(), np.full(n, level.value)
-        if len(large):
-            if not streak:  # a second large error in a row counts in full
-                shocks[-1] = np.copysign(self.outlier * sigma[n - 1], shocks[-1])
-                u[0, n - 1] += shocks[-1] - e[0, n - 1]
-            delays = lfilter(*polynomials, u[:, :n], zi=state.delays)[1]
-        streak = streak if streak and streak[-1] * shocks[-1] > 0 else ()
-        streak = (*streak, float(shocks[-1])) if len(large) else ()
-        if len(streak) == self.shift_rows:
-            strayed, traces = lfilter(*polynomials[::-1], streak, zi=np.zeros(delays.shape[1]))
-            delays[0] += traces
-            shocks[-1] -= sum(streak)
-            streak, level = (), ErrorLevel(level.value + float(strayed[1:].mean()))
-        state = replace(state, delays=delays, streak=streak, level=level)
-        return Observed(e[:, :n], shocks, levels, np.ones(n), state)
+def _after_verdict(
+    verdict: Verdict, row: Floats, error: float, polynomials: Polynomials
+) -> ErrorState:
+    """Return the state after one row of u, whose error enters as far as the verdict says."""
+    row = row.copy()
+    row[0] += verdict.taken - error
+    delays = lfilter(*polynomials, row[:, None], zi=verdict.state.delays)[1]
+    if verdict.undone:
+        moved, correction = _echo(polynomials, verdict.undone)
+        row[0] -= moved
+        delays[0] += correction
+    return replace(verdict.state, delays=delays, last=row)
 
 
 def _echo(polynomials: Polynomials, errors: tuple[float, ...]) -> tuple[float, Floats]:
-    """How far these errors have taken u, and what takes them out of the delays."""
+    """Return how far these errors have moved u, and what takes them out of the filter's delays."""
     ar, ma = polynomials
-    strayed, traces = lfilter(ma, ar, errors, zi=np.zeros(len(ar) - 1))
-    return float(strayed[-1]), traces
+    moves, correction = lfilter(ma, ar, errors, zi=np.zeros(len(ar) - 1))
+    return float(moves[-1]), correction
+
+
+def _within(error: float, limit: float) -> float:
+    return min(max(error, -limit), limit)
+
+
+def _count_before(is_event: Mask) -> int:
+    """Return the number of rows before the first event, or of all rows if there is none."""
+    return int(is_event.argmax()) if is_event.any() else len(is_event)

@@ -5,17 +5,37 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import ndtri
 
-from ..._core.types import Floats, Mask
+from ..._core.types import Floats, Ints, Mask
 from .errors import Errors
 
-_OUTLIER, _SUSPECT, _STEP = 6.0, 3.5, 10.0  # in standard deviations
-_BOTH_EDGES = 1.1  # a run must explain this much more than a step at either end does
-_LONGEST_RUN, _RUN_SHARE = 120, 1 / 5  # in rows, and of the series
-_MANY_ROWS, _SHORT_RUN = 5000, 6  # among so many rows, longer runs are holidays, and belong
-_UNDECIDED = 3  # rows at the end that are too few to be a step
-_FEWEST_ROWS = 12
-_TAIL_SHARE, _TAIL_ROWS = 0.03, 10  # of the largest sizes, which may all be faults
+_FEWEST_ROWS = 12  # fewer cannot show what is usual
+
+_FEWEST_DORMANT = 4  # rows with one value, before a launch
+_FEWEST_LAUNCHED = 6  # rows after it, which must be enough for a fit
 _CHANCE = 1e-4  # below which a constant start is not like the rest
+
+# In standard deviations. Every tick is tested, and real errors have heavy tails.
+_OUTLIER = 6.0
+_SUSPECT = 3.5
+_STEP = 10.0  # higher, since the errors' filter follows a smaller step by itself
+# A huge fault bends the fit, so that sound rows look like small ones until it is gone. So one
+# search takes only the faults that reach these shares of the largest.
+_SHARE_OF_LARGEST_FAULT = 1 / 4
+_SHARE_OF_LARGEST_STEP = 1 / 2
+
+_LONGEST_RUN = 120  # rows: a lockdown, in days
+_RUN_SHARE = 1 / 5  # of the series; a longer run is part of what is usual
+_MANY_ROWS = 5000  # among so many, longer runs than the next are holidays, and belong
+_SHORT_RUN = 6
+_BOTH_EDGES = 1.1  # a run must explain this much more than a step at either end does
+_UNDECIDED = 3  # rows at an end that are too few to be a step
+_ROWS_BESIDE = 7  # the most on each side that a run is compared with
+_LEAST_HEIGHT = 0.5  # of its estimated size, by which a run must lie apart from those
+
+# This share of the sizes, and so many more, may all be faults.
+_TAIL_SHARE = 0.03
+_TAIL_ROWS = 10
+_WITHIN_ONE_STD = 0.68
 
 
 class Faults(NamedTuple):
@@ -24,83 +44,145 @@ class Faults(NamedTuple):
     steps: Floats  # what lifts each tick to the last level
 
 
+class StepTests(NamedTuple):
+    """A step at each tick, as one more column of the whitened regression."""
+
+    column: Floats  # of a step at the first tick
+    products: Floats  # of each step's column with e, and then a 0 for a step past the end
+    squares: Floats  # each one's sum of squares
+    scores: Floats  # its t statistic times σ, and then a 0
+
+    @classmethod
+    def of(cls, errors: Errors, e: Floats) -> "StepTests":
+        column = np.cumsum(errors.taps(len(e)))
+        products = np.cumsum(errors.whiten(e[::-1]))[::-1]
+        squares = np.cumsum(column**2)[::-1]
+        scores = np.abs(products) / np.sqrt(squares)
+        return cls(column, np.append(products, 0), squares, np.append(scores, 0))
+
+
+class RunTests(NamedTuple):
+    """The likeliest run of outliers that starts at each tick."""
+
+    lengths: Ints
+    sizes: Floats
+    scores: Floats  # its t statistic times σ
+    std: float  # of the scores of single ticks
+
+    @classmethod
+    def of(cls, steps: StepTests, is_seen: Mask) -> "RunTests":
+        """Test each length at each start. A run is a step, and the opposite step after it."""
+        n = len(is_seen)
+        longest = min(_LONGEST_RUN, int(_RUN_SHARE * n)) if n <= _MANY_ROWS else _SHORT_RUN
+        lengths = np.arange(1, longest + 1)[:, None]
+        starts = np.arange(n)
+        stops = np.minimum(starts + lengths, n)
+        delayed = np.append(np.zeros(longest), steps.column)[longest + starts - lengths]
+        squares = np.cumsum((steps.column - delayed) ** 2, axis=1)[:, ::-1]
+        products = steps.products[starts] - steps.products[stops]
+        scores = np.abs(products) / np.sqrt(squares)
+        std = _typical_size(scores[0, is_seen])
+
+        step_scores = np.maximum(steps.scores[starts], steps.scores[stops])
+        is_undecided = (lengths <= _UNDECIDED) & ((starts == 0) | (stops == n))
+        is_no_step = is_undecided | (scores > _BOTH_EDGES * step_scores)
+        has_both_ends = (starts + lengths <= n) & is_seen[starts] & is_seen[stops - 1]
+        scores = np.where(is_no_step & has_both_ends, scores, 0.0)
+        best = scores.argmax(axis=0)
+        sizes = products[best, starts] / squares[best, starts]
+        return cls(best + 1, sizes, scores[best, starts], std)
+
+
 def launch(y: Floats) -> int:
-    """The row at which y leaves a constant start that is unlike the rest, or else 0."""
+    """Return the row at which y leaves a constant start that is unlike the rest, or else 0."""
     rows = np.flatnonzero(~np.isnan(y))
-    is_same = y[rows] == y[rows[0]]
-    n_same = int(is_same.argmin())
-    rest = y[rows[n_same:]]
-    if n_same < 4 or len(rest) < _FEWEST_ROWS / 2:
+    n_dormant = int(np.argmax(y[rows] != y[rows[0]]))
+    rest = y[rows[n_dormant:]]
+    if n_dormant < _FEWEST_DORMANT or len(rest) < _FEWEST_LAUNCHED:
         return 0
     # How long the rest keeps a value tells a launch from rare sales, and from a list price.
-    stays = np.append(rest[1:] == rest[:-1], [True, False]).mean()
-    return int(rows[n_same]) if stays ** (n_same - 1) < _CHANCE else 0
+    is_repeat = rest[1:] == rest[:-1]
+    chance_of_repeat = (is_repeat.sum() + 1) / (len(is_repeat) + 2)
+    return int(rows[n_dormant]) if chance_of_repeat ** (n_dormant - 1) < _CHANCE else 0
 
 
 def find_faults(errors: Errors, u: Floats, counted: Floats, periods: tuple[float, ...]) -> Faults:
-    """Test each run of ticks, and each step, as one more column of the regression."""
-    n, e, is_seen = len(u), errors.whiten(u) * counted, counted > 0
-    faults = Faults(np.zeros(n, bool), np.zeros(n, bool), np.zeros(n))
+    """Return the runs of outliers among the residuals u or, if there are none, the steps."""
+    n = len(u)
+    is_seen = counted > 0
     if is_seen.sum() < _FEWEST_ROWS:
-        return faults
-    # The whitened column of a step at each tick: its product with e, and its sum of squares.
-    tails = np.append(np.cumsum(errors.whiten(e[::-1]))[::-1], 0)
-    edge = np.cumsum(errors.taps(n))
-    squares = np.cumsum(edge**2)[::-1]
-    steps = np.append(np.abs(tails[:-1]) / np.sqrt(squares), 0)
-    (best, sizes), lengths = np.zeros((2, n)), np.ones(n, np.intp)
-    longest = min(_LONGEST_RUN, int(_RUN_SHARE * n)) if n <= _MANY_ROWS else _SHORT_RUN
-    for length in range(1, longest + 1):
-        column, m = edge - np.append(np.zeros(length), edge[:-length]), n - length + 1
-        products, norms = tails[:m] - tails[length:], np.cumsum(column**2)[::-1][:m]
-        run = np.abs(products) / np.sqrt(norms)
-        if length == 1:
-            typical = _typical(run[is_seen])
-        edges = np.maximum(steps[:m], steps[length:])
-        if length <= _UNDECIDED:
-            edges[[0, -1]] = 0
-        run *= (run > _BOTH_EDGES * edges) * counted[:m] * counted[length - 1 :]
-        at = np.flatnonzero(run > best[:m])
-        best[at], sizes[at], lengths[at] = run[at], products[at] / norms[at], length
+        return Faults(np.zeros(n, bool), np.zeros(n, bool), np.zeros(n))
+    steps = StepTests.of(errors, errors.whiten(u) * counted)
+    runs = RunTests.of(steps, is_seen)
+    largest = max(runs.scores.max(), steps.scores.max())
+    limit = max(_OUTLIER * runs.std, _SHARE_OF_LARGEST_FAULT * largest)
+    outliers, suspects = _runs_beyond(limit, runs, u, periods)
+    lifts = np.zeros(n) if outliers.any() else _lifts(steps, is_seen)
+    return Faults(outliers, suspects, lifts)
 
-    # A huge fault bends the fit, so that sound rows look like small ones until it is gone.
-    limit = max(_OUTLIER * typical, max(best.max(), steps.max()) / 4)
-    is_near = np.zeros(n + 1, bool)
-    for start in np.argsort(-best)[: np.count_nonzero(best > _SUSPECT * typical)]:
-        stop = start + lengths[start]
-        if is_near[start : stop + 1].any():
+
+def _runs_beyond(
+    limit: float, runs: RunTests, u: Floats, periods: tuple[float, ...]
+) -> tuple[Mask, Mask]:
+    """Return the ticks of the runs that score above the limit, and those of a suspect."""
+    outliers = np.zeros(len(u), bool)
+    suspects = np.zeros(len(u), bool)
+    n_candidates = np.count_nonzero(runs.scores > _SUSPECT * runs.std)
+    for start in np.argsort(-runs.scores)[:n_candidates]:
+        stop = start + runs.lengths[start]
+        touches_another = outliers[max(start - 1, 0) : stop + 1].any()
+        if touches_another or not _stands_out(u, start, stop, runs.sizes[start], periods):
             continue
-        if not _stands_out(u, start, stop, sizes[start], periods):
-            continue
-        if best[start] <= limit:
-            faults.suspects[start:stop] = stop - start > 1 and not is_near.any()
+        if runs.scores[start] <= limit:
+            suspects[start:stop] = stop - start > 1 and not outliers.any()
             break
-        faults.outliers[start:stop] = is_near[start : stop + 1] = True
-    if not is_near.any():
-        limit = max(_STEP * np.quantile(steps[:-1][is_seen], 0.68) + 1e-6, steps.max() / 2)
-        is_peak = steps[1:-1] > np.maximum(np.maximum(steps[:-2], steps[2:]), limit)
-        for tick in np.flatnonzero(is_peak[: n - 1 - _UNDECIDED]) + 1:
-            faults.steps[:tick] += tails[tick] / squares[tick]
-    return faults
+        outliers[start:stop] = True
+    return outliers, suspects
 
 
-def _typical(sizes: Floats) -> float:
-    """A standard deviation by the median or, where large sizes are common, by the tail."""
-    shares = np.array([0.5, max(1 - _TAIL_SHARE - _TAIL_ROWS / len(sizes), 0.5)])
+def _lifts(steps: StepTests, is_seen: Mask) -> Floats:
+    """Return what takes each tick to the level after the last clear step."""
+    n = len(is_seen)
+    scores = steps.scores
+    std = np.quantile(scores[:-1][is_seen], _WITHIN_ONE_STD)
+    limit = max(_STEP * std + 1e-6, _SHARE_OF_LARGEST_STEP * scores.max())
+    ticks = np.arange(1, n - _UNDECIDED)
+    is_peak = (scores[ticks] > scores[ticks - 1]) & (scores[ticks] > scores[ticks + 1])
+    lifts = np.zeros(n)
+    for tick in ticks[is_peak & (scores[ticks] > limit)]:
+        lifts[:tick] += steps.products[tick] / steps.squares[tick]
+    return lifts
+
+
+def _typical_size(sizes: Floats) -> float:
+    """Return a standard deviation by the median or, where large sizes are common, by the tail."""
+    tail = max(1 - _TAIL_SHARE - _TAIL_ROWS / len(sizes), 0.5)
+    shares = np.array([0.5, tail])
     return float((np.quantile(sizes, shares) / ndtri((1 + shares) / 2)).max()) + 1e-7
 
 
 def _stands_out(u: Floats, start: int, stop: int, size: float, periods: tuple[float, ...]) -> bool:
-    """Whether a run of this size lies apart from the rows around it, and is in no other cycle."""
-    if stop - start == 1:
+    """Return whether a run of this size lies apart from the rows beside it, in its cycle alone."""
+    length = stop - start
+    if length == 1:
         return True
 
-    def heights(at: int) -> Floats:
-        """Over the rows before and those after: the lower quartile, the median and the upper."""
-        end, reach = at + stop - start, min(stop - start + 1, 7)
-        sides = [np.median(v) for v in (u[max(at - reach, 0) : at], u[end : end + reach]) if len(v)]
-        return np.subtract.outer(np.quantile(u[at:end], [0.25, 0.5, 0.75]), sides) / size
+    def lies_apart(first: int, quantiles: list[float]) -> bool:
+        end = first + length
+        reach = min(length + 1, _ROWS_BESIDE)
+        sides = u[max(first - reach, 0) : first], u[end : end + reach]
+        levels = [np.median(side) for side in sides if len(side)]
+        heights = np.subtract.outer(np.quantile(u[first:end], quantiles), levels) / size
+        return bool(heights.min() > _LEAST_HEIGHT)
 
-    others = [round(start + k * s) for s in periods for k in (-1, 1) if s > stop - start]
-    inside = [at for at in others if 0 <= at <= len(u) - (stop - start)]
-    return heights(start).min() > 0.5 and not any(heights(at)[1].min() > 0.5 for at in inside)
+    if not lies_apart(start, [0.25, 0.75]):
+        return False
+    in_other_cycles = [
+        round(start + direction * period)
+        for period in periods
+        for direction in (-1, 1)
+        if period > length
+    ]
+    return not any(
+        lies_apart(first, [0.5]) for first in in_other_cycles if 0 <= first <= len(u) - length
+    )

@@ -1,143 +1,202 @@
 """Days of the month and dates of the year on which a series clearly stands out."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from scipy.ndimage import median_filter, uniform_filter1d
+from scipy.special import ndtri
 
 from ..._core.types import Floats, Ints, Mask, Numbers
 from ..._storage import stored
-from .base import Steps
+from .base import ColumnBlock, Steps
+from .day_keys import LIKELIEST_KEYS, NO_KEY, day_keys, weekdays
 
-_CLEAR, _FEW = 4.5, 3.0  # a key with n rows needs _CLEAR + _FEW / n standard errors
+_SIZE = 3.0  # a key's expected effect, in standard deviations of e
+
+# Which series are searched.
+_FEWEST_DAYS = 80  # from the first to the last, so that a day of the month comes about three times
+_FEWEST_ROWS = 20  # of days or weeks; the regression in `_surprises` has about 15 columns
+_LONGEST_SPAN = 14  # days in a row; a longer row holds most days of the month
+_OFTEN_MISSING = 0.2  # an input that lacks this share of its values does not rule its rows out
+_WHOLE_DAY = 0.75  # the least share of the usual number of observed rows
+
+# What counts as a surprise.
+_LOG_OFFSET = 0.3  # of the mean, so that zeros have a logarithm
+_DAYS_AROUND = 29  # whose median is the local level
+_WEEKS_AROUND = 9  # likewise, for rows longer than a day
+_YEAR_HARMONICS = 3
+_HUBER_STEPS = 4
+_HUBER_LIMIT = 2.0  # in median sizes of the residuals
+_RIDGE = 1e-3  # the weekdays' columns sum to a constant
+
+# Which keys are kept. Some thousand are tried, so the bar is high.
+_CLEAR = 4.5  # standard errors
+_FEW = 3.0  # a key with n rows needs this over n standard errors more
+_SPREAD_QUANTILE = 0.9  # of the surprises' sizes, which gives their standard deviation
+_PRIOR_ROWS = 2  # the weight of that in a key's own variance
+_NEARLY = 0.75  # the share of a key's surprise that makes another day nearly as unusual
 _COINCIDENCES = 0.1  # the most dates of a year that may agree as well by chance
-_MOST_KEYS, _LONGEST_SPAN = 32, 14
-_FEWEST_DAYS = 80
-# Weeks can fit several keys equally. These mean a week that starts or ends with, or holds, the
-# turn of a month, the turn of the year or Christmas.
-_LIKELIEST = (1, 7, 101, 2231, 2225, 1101, 1106, 1107, 2228)
+_MOST_KEYS = 32
+
+
+class DailyMeans(NamedTuple):
+    """A series with one row for each day, or for each row that is longer."""
+
+    days: Numbers
+    y: Floats
+    x: Floats
 
 
 @stored("recurring days")
 @dataclass(frozen=True)
 class RecurringDays:
-    keys: Ints  # as `_keys` numbers them
+    """Days such as the first of each month or 24 December, each with a column of its own."""
+
+    keys: Ints  # as `day_keys` numbers them
     span: int  # the days in a row, from its date on
 
     @classmethod
     def learn(cls, series: Steps, x: Floats) -> "RecurringDays | None":
-        """The keys that the standardised inputs and the holidays leave to explain, if any."""
+        """Return the keys that the standardised inputs and holidays leave to explain, if any."""
         if series.dates is None:
             return None
-        days, rows = np.unique(series.dates.astype("M8[D]"), return_inverse=True)
-        if len(days) < 20 or np.ptp(days).astype(int) < _FEWEST_DAYS:
+        days, day_of_row = np.unique(series.dates.astype("M8[D]"), return_inverse=True)
+        if len(days) < _FEWEST_ROWS or np.ptp(days).astype(int) < _FEWEST_DAYS:
             return None
-        steps = np.diff(days).astype(int)
-        span = int(np.median(steps)) if np.ptp(np.quantile(steps, [0.1, 0.9])) == 0 else 1
-        if np.median(steps) > _LONGEST_SPAN:
+        spacings = np.diff(days).astype(int)
+        usual_spacing = np.median(spacings)
+        if usual_spacing > _LONGEST_SPAN:
             return None
-        seen = ~np.isnan(series.y)
-        if series.holidays is not None:
-            seen &= ~series.holidays.any(axis=0) if span == 1 else series.holidays[1] == 0
-        seen &= ~np.isnan(x[np.isnan(x).mean(axis=1) < 0.2]).any(axis=0)
-        counts = np.bincount(rows, seen)
-        whole = counts >= max(0.75 * np.median(counts), 1)
-        if whole.sum() < 20:
+        # Days at uneven spacings, such as working days, each stand for themselves alone.
+        is_even = np.ptp(np.quantile(spacings, [0.1, 0.9])) == 0
+        span = int(usual_spacing) if is_even else 1
+
+        means = _daily_means(series.y, x, _is_ordinary(series, x, span), days, day_of_row)
+        if len(means.days) < _FEWEST_ROWS:
             return None
-        table = np.where(seen, np.nan_to_num([series.y, *x]), 0.0)
-        y, *inputs = (np.bincount(rows, values)[whole] / counts[whole] for values in table)
-        surprises = _surprises(y, inputs, days[whole], span)
-        keys = _select(surprises, _keys(days[whole], span))
+        keys = _select(_surprises(means, span), day_keys(means.days, span), span)
         return cls(np.array(keys, np.intp), span) if keys else None
 
-    def columns(self, dates: Numbers) -> Floats:
-        days, rows = np.unique(dates.astype("M8[D]"), return_inverse=True)
-        return (_keys(days, self.span) == self.keys[:, None, None]).any(axis=1)[:, rows] * 1.0
+    def block(self, dates: Numbers) -> ColumnBlock:
+        """Return a column for each key, which is 1 on its days."""
+        days, day_of_row = np.unique(dates.astype("M8[D]"), return_inverse=True)
+        has_key = (day_keys(days, self.span) == self.keys[:, None, None]).any(axis=1)
+        return ColumnBlock("recurring", has_key[:, day_of_row].astype(float), _SIZE)
 
 
-def weekdays(dates: Numbers) -> Ints:
-    """0 for Monday."""
-    return (dates.astype("M8[D]").astype(np.intp) + 3) % 7
+def _is_ordinary(series: Steps, x: Floats, span: int) -> Mask:
+    """Return whether each row has y and its inputs, and is clear of the holidays."""
+    is_ordinary = ~np.isnan(series.y)
+    if series.holidays is not None:
+        codes = series.holidays if span == 1 else series.holidays[1:2]
+        is_ordinary &= ~codes.any(axis=0)
+    is_missing = np.isnan(x)
+    is_mostly_known = is_missing.mean(axis=1) < _OFTEN_MISSING
+    return is_ordinary & ~is_missing[is_mostly_known].any(axis=0)
 
 
-def _keys(starts: Numbers, span: int) -> Ints:
-    """(keys, rows): a number for each way to name a day of the row. Stored models rely on them.
-
-    d is a day of the month and 100 + d one from its end, 1000 + 100 m + d a date of the year, 201
-    and 202 the month's first and last working day, and 3000 on such as its fourth Thursday.
-    """
-    days = starts + np.arange(span)[:, None] * np.timedelta64(1, "D")
-    months = days.astype("M8[M]")
-    day, month = (days - months).astype(np.intp) + 1, months.astype(np.intp) % 12 + 1
-    left = (months + np.timedelta64(1, "M") - days).astype(np.intp)
-    keys = [day, np.where(left <= 3, 100 + left, 0), 1000 + 100 * month + day]
-    if span == 1:
-        weekday = weekdays(days)
-        is_first = (weekday < 5) & (day <= np.where(weekday == 0, 3, 1))
-        is_last = (weekday < 5) & (left <= np.where(weekday == 4, 3, 1))
-        named = 3000 + 100 * month + 10 * weekday
-        keys += [201 * is_first + 202 * is_last, named + (day - 1) // 7, (named + 9) * (left <= 7)]
-    return np.concatenate(keys)
+def _daily_means(
+    y: Floats, x: Floats, is_used: Mask, days: Numbers, day_of_row: Ints
+) -> DailyMeans:
+    """Return the means of the rows in use, on the days that have about all of theirs."""
+    counts = np.bincount(day_of_row, is_used)
+    is_whole = counts >= max(_WHOLE_DAY * np.median(counts), 1)
+    table = np.where(is_used, np.nan_to_num([y, *x]), 0.0)
+    sums = np.array([np.bincount(day_of_row, values) for values in table])
+    means = sums[:, is_whole] / counts[is_whole]
+    return DailyMeans(days[is_whole], means[0], means[1:])
 
 
-def _surprises(y: Floats, inputs: Sequence[Floats], days: Numbers, span: int) -> Floats:
-    """y less its inputs' effects, its week, a smooth year and its local level."""
-    z = y / (np.abs(y).max() or 1.0)
-    z = np.log(z + 0.3 * z.mean()) if z.min() >= 0 and z.any() else z
-    window = 29 if span == 1 else 9
-    angles = np.arange(1, 4)[:, None] * days.astype(float) * (2 * np.pi / 365.25)
-    week = weekdays(days) == np.arange(7)[:, None]
-    columns = np.vstack([*inputs, week, np.cos(angles), np.sin(angles), days.astype(float) / 365])
+def _surprises(means: DailyMeans, span: int) -> Floats:
+    """Return y less its inputs' effects, its week, a smooth year and its local level."""
+    z = means.y / (np.abs(means.y).max() or 1.0)
+    if z.min() >= 0 and z.any():
+        z = np.log(z + _LOG_OFFSET * z.mean())
+    day_numbers = means.days.astype(float)
+    angles = np.arange(1, _YEAR_HARMONICS + 1)[:, None] * day_numbers * (2 * np.pi / 365.25)
+    week = weekdays(means.days) == np.arange(7)[:, None]
+    columns = np.vstack([means.x, week, np.cos(angles), np.sin(angles), day_numbers / 365])
+
+    window = _DAYS_AROUND if span == 1 else _WEEKS_AROUND
     table = np.vstack([columns, z])
     table -= uniform_filter1d(table, window, axis=1)
-    weights = np.ones(len(z))
-    for _ in range(4):  # Huber's regression
-        gram = table * weights @ table.T
-        coef = np.linalg.solve(gram[:-1, :-1] + 1e-3 * np.eye(len(columns)), gram[:-1, -1])
-        sizes = np.abs(table[-1] - coef @ table[:-1]) + 1e-12
-        weights = np.minimum(2 * np.median(sizes) / sizes, 1)
-    z = z - coef @ columns
-    around = np.arange(window) != window // 2
-    low, high = (median_filter(sign * z, footprint=around, mode="mirror") for sign in (1, -1))
-    return z - (low - high) / 2
+    residuals = z - _huber_regression(table[:-1], table[-1]) @ columns
+    return residuals - _median_of_neighbours(residuals, window)
 
 
-def _select(surprises: Floats, keys: Ints) -> list[int]:
-    """One key at a time, while its rows agree on an effect that chance does not explain."""
-    rows, flat = np.broadcast_to(np.arange(len(surprises)), keys.shape).ravel(), keys.ravel()
-    is_open, refused = np.ones(len(surprises), bool), [0]
+def _huber_regression(columns: Floats, target: Floats) -> Floats:
+    """Return coefficients that the unusual days barely move."""
+    weights = np.ones(len(target))
+    for _ in range(_HUBER_STEPS):
+        weighted = columns * weights
+        gram = weighted @ columns.T + _RIDGE * np.eye(len(columns))
+        coef = np.linalg.solve(gram, weighted @ target)
+        sizes = np.abs(target - coef @ columns) + 1e-12
+        weights = np.minimum(_HUBER_LIMIT * np.median(sizes) / sizes, 1)
+    return coef
+
+
+def _median_of_neighbours(values: Floats, window: int) -> Floats:
+    """Return the median of each value's window without it, which has two middle values."""
+    is_neighbour = np.arange(window) != window // 2
+    upper = median_filter(values, footprint=is_neighbour, mode="mirror")
+    lower = -median_filter(-values, footprint=is_neighbour, mode="mirror")
+    return (upper + lower) / 2
+
+
+def _select(surprises: Floats, keys: Ints, span: int) -> list[int]:
+    """Return keys, taken one at a time while their rows agree on more than chance explains."""
+    is_open = np.ones(len(surprises), bool)  # not yet explained by a key
+    refused = [NO_KEY]
     chosen: list[int] = []
-    while len(chosen) < _MOST_KEYS and is_open.sum() > len(is_open) / 2:
-        scores = _scores(surprises, is_open, rows, flat)
+    while len(chosen) < _MOST_KEYS and is_open.mean() > 0.5:
+        scores = _scores(surprises, is_open, keys)
         scores[refused] = 0
         if scores.max() < _CLEAR:
             break
         tied = np.flatnonzero(scores >= scores.max() * (1 - 1e-9)).tolist()
-        middle = tied[len(tied) // 2] if len(keys) > 6 else tied[0]
-        key = next((key for key in _LIKELIEST if key in tied), middle)
-        own = (keys == key).any(axis=0) & is_open
-        ordinary = (scores[keys] < _CLEAR).all(axis=0) & is_open
-        if _could_be_chance(surprises[own], surprises[ordinary]):
+        key = _likeliest(tied, span)
+        has_key = (keys == key).any(axis=0) & is_open
+        is_plain = (scores[keys] < _CLEAR).all(axis=0) & is_open
+        if _could_be_chance(surprises[has_key], surprises[is_plain]):
             refused += tied
         else:
             chosen.append(key)
-            is_open &= ~own
+            is_open &= ~has_key
     return chosen
 
 
-def _scores(surprises: Floats, is_open: Mask, rows: Ints, keys: Ints) -> Floats:
-    """Each key's t statistic, less a cost for few rows. A lone spike raises its own error."""
-    variance = (np.quantile(np.abs(surprises[is_open]), 0.9) / 1.645) ** 2 + 1e-6
-    counts, sums, squares = (np.bincount(keys, (is_open * surprises**k)[rows]) for k in range(3))
-    n = counts.clip(1)
-    own = (squares - sums**2 / n + 2 * variance) / (n + 1)
-    return (np.abs(sums) / np.sqrt(n * np.maximum(own, variance)) - _FEW / n) * (counts >= 2)
+def _likeliest(tied: list[int], span: int) -> int:
+    """Return one of several keys that name the same rows."""
+    for key in LIKELIEST_KEYS:
+        if key in tied:
+            return key
+    # In a row of many days, the middle one is nearest to whichever has the effect.
+    return tied[len(tied) // 2] if span > 2 else tied[0]
+
+
+def _scores(surprises: Floats, is_open: Mask, keys: Ints) -> Floats:
+    """Return each key's t statistic, less a cost for few rows. One spike raises its own error."""
+
+    def sum_by_key(values: Floats) -> Floats:
+        for_each_key = np.tile(np.where(is_open, values, 0.0), len(keys))
+        return np.bincount(keys.ravel(), for_each_key).astype(float)
+
+    spread = np.quantile(np.abs(surprises[is_open]), _SPREAD_QUANTILE)
+    variance = (spread / ndtri((1 + _SPREAD_QUANTILE) / 2)) ** 2 + 1e-6
+    n = np.maximum(sum_by_key(np.ones(len(surprises))), 1)
+    sums = sum_by_key(surprises)
+    scatter = sum_by_key(surprises**2) - sums**2 / n
+    own_variance = (scatter + _PRIOR_ROWS * variance) / (n - 1 + _PRIOR_ROWS)
+    t = np.abs(sums) / np.sqrt(n * np.maximum(own_variance, variance))
+    return np.where(n >= 2, t - _FEW / n, 0.0)
 
 
 def _could_be_chance(own: Floats, others: Floats) -> bool:
-    """Whether other days are so often nearly as unusual that some date would collect this many."""
+    """Return whether days nearly as unusual are so common that some date would have as many."""
     sign = np.sign(own.mean())
-    kept = np.sort(sign * own)[len(own) // 4 :]
-    share = (np.count_nonzero(sign * others >= 0.75 * kept[0]) + 1) / (len(others) + 1)
-    return bool(365 * share ** len(kept) > _COINCIDENCES)
+    strongest = np.sort(sign * own)[len(own) // 4 :]
+    n_alike = np.count_nonzero(sign * others >= _NEARLY * strongest[0])
+    share = (n_alike + 1) / (len(others) + 1)
+    return bool(365 * share ** len(strongest) > _COINCIDENCES)

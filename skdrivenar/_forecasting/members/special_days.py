@@ -2,19 +2,32 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from math import ceil
+from typing import NamedTuple
 
 import numpy as np
 
-from ..._core.types import Floats, Ints, Numbers
+from ..._core.types import Floats, Ints, Mask, Numbers
 from ..._storage import stored
-from .base import Steps
-from .recurring import weekdays
+from .base import ColumnBlock, Steps
+from .day_keys import weekdays
 
-Block = tuple[str, Floats, float]  # a kind of columns, the columns, and their expected size
+# These bound the number of columns, and so the time of a fit.
+_MOST_NAMES = 30  # of holidays with effects of their own
+_MOST_FLAGS = 6  # whose days have a shape of their own
+_MOST_FLAGS_A_COLUMN = 3  # among the categories of one
+_MOST_SLOTS = 96  # in a day: quarters of an hour
+_MOST_HARMONICS = 6  # of a special day's hours
 
-_MOST_NAMES, _MOST_FLAGS, _MOST_FLAGS_A_COLUMN = 30, 6, 3
-_MOST_SLOTS, _MOST_HARMONICS = 96, 6
 _RARE = 0.15  # of the rows; a commoner flag is part of the usual week
+_WHOLE_DAY = 0.9  # of a day's rows: the least that a flag of whole days usually keeps its value
+_WEEKLY = 4  # days; a longer season can hold a weekend's shape by itself
+_SEVERAL_ROWS = 1.5  # in a day, from which its rows have times
+
+# The coefficients' expected sizes, in standard deviations of e.
+_HOLIDAY_SIZE = 10.0  # of what all holidays share, which is often a closure
+_DAY_SIZE = 1.0  # of a part that is shared by fewer days
+_DETAIL_SIZE = 0.5  # of one that is rarely seen
 
 
 @stored("holiday effects")
@@ -27,25 +40,42 @@ class HolidayEffects:
 
     @classmethod
     def learn(cls, series: Steps) -> "HolidayEffects | None":
-        """None unless some observed row is a holiday or next to one."""
+        """Return the effects to fit, or None if no observed row is a holiday or next to one."""
         if series.holidays is None or series.dates is None:
             return None
-        seen = ~np.isnan(series.y)
-        codes, days = series.holidays[:, seen], series.dates[seen].astype("M8[D]")
+        is_seen = ~np.isnan(series.y)
+        codes = series.holidays[:, is_seen]
         if not codes.any():
             return None
+        days = series.dates[is_seen].astype("M8[D]")
         codes = codes[:, np.unique(days, return_index=True)[1]]
-        counts = np.array([np.bincount(row, minlength=codes.max() + 1)[1:] for row in codes])
-        order = np.argsort(-counts.max(axis=0), kind="stable")[:_MOST_NAMES]
-        return cls(order[counts[1, order] > 0] + 1, order[counts[:, order].max(axis=0) > 1] + 1)
+        # For each code, the days that have it as yesterday, as today and as tomorrow.
+        counts = np.array([np.bincount(row, minlength=codes.max() + 1) for row in codes])
+        most_days = counts.max(axis=0)
+        commonest = 1 + np.argsort(-most_days[1:], kind="stable")[:_MOST_NAMES]
+        named = commonest[counts[1, commonest] > 0]
+        return cls(named, repeated=commonest[most_days[commonest] > 1])
 
-    def blocks(self, codes: Ints) -> Iterator[Block]:
-        today, beside = codes[1], codes[::2] * (codes[1] == 0)
-        yield "holidays", (today[None] > 0) * 1.0, 10.0
-        yield "beside holidays", (beside > 0) * 1.0, 1.0
-        yield "each holiday", (today == self.named[:, None]) * 1.0, 1.0
-        each = codes[::2, None] == self.repeated[:, None]
-        yield "beside each holiday", each.reshape(-1, len(today)) * 1.0, 0.5
+    def blocks(self, codes: Ints) -> Iterator[ColumnBlock]:
+        """Yield the columns, from the codes of each row's yesterday, today and tomorrow."""
+        today = codes[1]
+        neighbours = codes[::2]
+        is_holiday = today > 0
+        is_beside = (neighbours > 0) & ~is_holiday
+        is_named = today == self.named[:, None]
+        is_beside_named = (neighbours[:, None] == self.repeated[:, None]).reshape(-1, len(today))
+        yield ColumnBlock("holidays", is_holiday[None].astype(float), _HOLIDAY_SIZE)
+        yield ColumnBlock("beside holidays", is_beside.astype(float), _DAY_SIZE)
+        yield ColumnBlock("each holiday", is_named.astype(float), _DAY_SIZE)
+        yield ColumnBlock("beside each holiday", is_beside_named.astype(float), _DETAIL_SIZE)
+
+
+class DayFlag(NamedTuple):
+    """An input with two values, which keeps each for whole days."""
+
+    place: int
+    values: Floats  # the usual one, and the special one
+    n_special: int  # rows
 
 
 @stored("day shapes")
@@ -63,87 +93,125 @@ class DayShapes:
     def learn(
         cls, series: Steps, x: Floats, owners: Ints, seasons: Sequence[float]
     ) -> "DayShapes | None":
-        """None unless there are special days, in seasonal rows of a day or less."""
-        if series.dates is None or not seasons or (series.holidays is None and not len(x)):
+        """Return the shapes, or None unless seasonal rows of a day or less have special days."""
+        has_holidays = series.holidays is not None
+        if series.dates is None or not seasons or not (has_holidays or len(x)):
             return None
-        days, rows = np.unique(series.dates.astype("M8[D]"), return_inverse=True)
+        days = np.unique(series.dates.astype("M8[D]"))
         if len(days) < 7 or np.median(np.diff(days).astype(int)) > 1:
             return None
-        flag_columns, values = _flag_columns(x, len(rows) / len(days), owners)
-        if max(seasons) > 4 * len(rows) / len(days):  # the week's season holds a weekend's shape
-            is_own = [not _follows_the_week(x[place], series.dates) for place in flag_columns]
-            flag_columns, values = flag_columns[is_own], values[is_own]
-        if series.holidays is None and not len(flag_columns):
+        rows_a_day = len(series.y) / len(days)
+        flags = _chosen_flags(_day_flags(x, rows_a_day), x, owners)
+        if max(seasons) > _WEEKLY * rows_a_day:
+            flags = [flag for flag in flags if not _follows_the_week(x[flag.place], series.dates)]
+        is_usual = _is_usual(series, x, flags)
+        if not (has_holidays or flags) or not is_usual.any():
             return None
-        is_special = x[flag_columns] == values[:, 1:]
-        usual = ~np.isnan(series.y) & ~is_special[is_special.mean(axis=1) < _RARE].any(axis=0)
-        if series.holidays is not None:
-            usual &= series.holidays[1] == 0
-        if not usual.any():
-            return None
-        times = np.unique(_seconds(series.dates)) if len(rows) > 1.5 * len(days) else np.zeros(1)
-        times = times[:: -(-len(times) // _MOST_SLOTS)].astype(np.intp)
-        dates = series.dates[usual]
-        patterns = _patterns(series.y[usual], weekdays(dates), _slots(dates, times), len(times))
-        return cls(flag_columns, values, times, patterns, min(len(times) // 2, _MOST_HARMONICS))
+
+        times = _slot_times(series.dates, rows_a_day)
+        dates = series.dates[is_usual]
+        return cls(
+            flag_columns=np.array([flag.place for flag in flags], np.intp),
+            values=np.reshape([flag.values for flag in flags], (-1, 2)),
+            times=times,
+            patterns=_patterns(
+                series.y[is_usual], weekdays(dates), _slots(dates, times), len(times)
+            ),
+            n_harmonics=min(len(times) // 2, _MOST_HARMONICS),
+        )
 
     def flagged(self, x: Floats) -> Floats:
-        """(flags, rows): 1 on special days and 0 on the others, or between for a missing input."""
-        return ((x[self.flag_columns] - self.values[:, :1]) / np.diff(self.values)).clip(0, 1)
+        """Return each flag: 1 on special days, 0 on others, and between where it is missing."""
+        usual = self.values[:, :1]
+        special = self.values[:, 1:]
+        return ((x[self.flag_columns] - usual) / (special - usual)).clip(0, 1)
 
-    def blocks(self, is_special: Floats, dates: Numbers) -> Iterator[Block]:
+    def blocks(self, is_special: Numbers, dates: Numbers) -> Iterator[ColumnBlock]:
+        """Yield the columns of one kind of special day."""
         slots = _slots(dates, self.times)
-        yield "special day's week", is_special * self.patterns[:, weekdays(dates), slots], 1.0
+        patterns = self.patterns[:, weekdays(dates), slots]
+        yield ColumnBlock("special day's week", is_special * patterns, _DAY_SIZE)
         angles = np.outer(np.arange(1, self.n_harmonics + 1), 2 * np.pi * slots / len(self.times))
-        yield "special day's hours", is_special * np.vstack([np.cos(angles), np.sin(angles)]), 0.5
+        waves = np.vstack([np.cos(angles), np.sin(angles)])
+        yield ColumnBlock("special day's hours", is_special * waves, _DETAIL_SIZE)
 
 
-def _seconds(dates: Numbers) -> Ints:
-    return (dates - dates.astype("M8[D]")).astype(np.intp)
-
-
-def _slots(dates: Numbers, times: Ints) -> Ints:
-    return (times.searchsorted(_seconds(dates), "right") - 1).clip(0)
-
-
-def _flag_columns(x: Floats, rows_a_day: float, owners: Ints) -> tuple[Ints, Floats]:
-    """The inputs that mark whole days, with their usual and their special value."""
-    found = []
+def _day_flags(x: Floats, rows_a_day: float) -> Iterator[DayFlag]:
+    """Yield the inputs that mark whole days."""
     for place, row in enumerate(x):
-        seen = ~np.isnan(row)
-        values, counts = np.unique(row[seen], return_counts=True)
+        known = row[~np.isnan(row)]
+        values, counts = np.unique(known, return_counts=True)
         if len(values) != 2:
             continue
-        # A day that is marked in another time zone starts at another hour.
-        runs = np.diff(np.flatnonzero(np.diff(row[seen], prepend=np.nan, append=np.nan)))
-        if min(np.median(runs[::2]), np.median(runs[1::2])) >= 0.9 * rows_a_day:
-            found.append((counts.min(), place, values[np.argsort(-counts, kind="stable")]))
-    kept: dict[int, Floats] = {}
-    for _, place, values in sorted(found, key=lambda flag: -flag[0]):
-        siblings = owners == owners[place]
+        # Runs are measured, since a day that is marked in another time zone starts at another hour.
+        edges = np.flatnonzero(np.diff(known, prepend=np.nan, append=np.nan))
+        runs = np.diff(edges)
+        if min(np.median(runs[::2]), np.median(runs[1::2])) >= _WHOLE_DAY * rows_a_day:
+            yield DayFlag(place, values[np.argsort(-counts, kind="stable")], counts.min())
+
+
+def _chosen_flags(flags: Iterator[DayFlag], x: Floats, owners: Ints) -> list[DayFlag]:
+    """Return the commonest flags, and only a few from each of the user's columns."""
+    chosen: list[DayFlag] = []
+    for flag in sorted(flags, key=lambda flag: -flag.n_special):
+        is_sibling = owners == owners[flag.place]
+        n_categories = is_sibling.sum()
         # Of two categories each is the other's opposite. Of more, one must be the usual.
-        most = 1 if siblings.sum() == 2 else _MOST_FLAGS_A_COLUMN
-        has_usual = siblings.sum() <= 2 or (x[siblings] > 0).mean(axis=1).max() > 0.5
-        if has_usual and siblings[list(kept)].sum() < most and len(kept) < _MOST_FLAGS:
-            kept[place] = values
-    return np.array(list(kept), np.intp), np.reshape(list(kept.values()), (-1, 2))
+        most = 1 if n_categories == 2 else _MOST_FLAGS_A_COLUMN
+        has_usual = n_categories <= 2 or (x[is_sibling] > 0).mean(axis=1).max() > 0.5
+        n_taken = np.count_nonzero([is_sibling[other.place] for other in chosen])
+        if has_usual and n_taken < most:
+            chosen.append(flag)
+    return chosen[:_MOST_FLAGS]
 
 
 def _follows_the_week(x: Floats, dates: Numbers) -> bool:
-    """Whether each weekday has one value."""
-    seen = ~np.isnan(x)
-    x, weekday = x[seen], weekdays(dates[seen])
-    return len(np.unique(2 * weekday + (x == x[0]))) == len(np.unique(weekday))
+    """Return whether a flag has one value on each weekday."""
+    weekday = weekdays(dates)
+    is_seen = ~np.isnan(x)
+    return all(len(np.unique(x[is_seen & (weekday == day)])) <= 1 for day in range(7))
+
+
+def _is_usual(series: Steps, x: Floats, flags: list[DayFlag]) -> Mask:
+    """Return whether each row is observed, and is neither a holiday nor rarely flagged."""
+    is_usual = ~np.isnan(series.y)
+    for flag in flags:
+        is_special = x[flag.place] == flag.values[1]
+        if is_special.mean() < _RARE:
+            is_usual &= ~is_special
+    if series.holidays is not None:
+        is_usual &= series.holidays[1] == 0
+    return is_usual
+
+
+def _seconds(dates: Numbers) -> Ints:
+    """Return the seconds since midnight."""
+    return (dates - dates.astype("M8[D]")).astype(np.intp)
+
+
+def _slot_times(dates: Numbers, rows_a_day: float) -> Ints:
+    """Return the second at which each slot of the day starts."""
+    if rows_a_day <= _SEVERAL_ROWS:
+        return np.zeros(1, np.intp)
+    times = np.unique(_seconds(dates))
+    return times[:: ceil(len(times) / _MOST_SLOTS)].copy()
+
+
+def _slots(dates: Numbers, times: Ints) -> Ints:
+    return np.maximum(times.searchsorted(_seconds(dates), "right") - 1, 0)
 
 
 def _patterns(y: Floats, weekday: Ints, slots: Ints, n_slots: int) -> Floats:
-    """The usual week and, below a day, the hours of its oddest day; on one scale."""
+    """Return the usual week and, for rows below a day, its oddest day's hours on every day."""
     z = y / (np.abs(y).max() or 1.0)
-    z = np.sqrt(z) if z.min() >= 0 else z
-    cells, size = weekday * n_slots + slots, 7 * n_slots
-    week = np.bincount(cells, z - z.mean(), size) / np.bincount(cells, minlength=size).clip(1)
-    week = week.reshape(7, n_slots) / max(week.std(), 1e-9)
+    if z.min() >= 0:
+        z = np.sqrt(z)
+    cells = weekday * n_slots + slots
+    counts = np.bincount(cells, minlength=7 * n_slots)
+    means = np.bincount(cells, z - z.mean(), 7 * n_slots) / np.maximum(counts, 1)
+    week = means.reshape(7, n_slots) / max(means.std(), 1e-9)
     if n_slots == 1:
         return week[None]
-    odd = week[np.abs(week - np.median(week, axis=0)).sum(axis=1).argmax()]
-    return np.array([week, np.tile(odd - odd.mean(), (7, 1))])
+    oddness = np.abs(week - np.median(week, axis=0)).sum(axis=1)
+    oddest = week[oddness.argmax()]
+    return np.array([week, np.tile(oddest - oddest.mean(), (7, 1))])

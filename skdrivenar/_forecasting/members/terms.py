@@ -6,21 +6,35 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
-from scipy.signal import lfilter
 
 from ..._core.limits import check_coefficient_count
 from ..._core.types import Floats, Ints, Mask, Numbers
 from ..._storage import stored
-from .base import Steps
+from .averages import exponential_averages
+from .base import ColumnBlock, Steps
+from .driver_columns import Driver, finer_blocks, main_blocks
 from .inputs import InputModel, InputState
 from .recurring import RecurringDays
 from .special_days import DayShapes, HolidayEffects
+from .waves import first_waves, has_cycles, own_harmonics, waves
 
 LONG = 700  # rows from which a series can teach more, and a fit aims at errors several steps ahead
 _MOST_DETAILED = 3  # drivers; with more, the columns of finer effects cost too much
-_ROWS_PER_KNOT, _MOST_KNOTS = 30, 5
-_MOST_HARMONICS, _MOST_YEARLY = 24, 10
-LONGEST_CYCLE = 2100  # rows; a longer season, like a fractional one, is smooth
+_ROWS_PER_KNOT = 30  # that each bend of each driver's curve needs
+_MOST_KNOTS = 5  # enough for the U of a temperature's effect
+_MOST_HARMONICS = 24  # of a season whose rows repeat; its factor in the errors takes the rest
+_MOST_SMOOTH_HARMONICS = 10  # of any other; for a year, the shortest wave is then five weeks
+_SIGMA_HARMONICS = 2  # the spread shows less of its season than the mean does
+_LONG_SIGMA_HARMONICS = 4
+
+# The coefficients' expected sizes, in standard deviations of e.
+_LINEAR_SIZE = 3.0  # the user gave the column because it matters
+_SEASON_SIZE = 0.3  # of the first harmonic; the k-th has 1 / k of it
+# A few cycles of a slow wave pass for a wandering level, unless the wave may be large.
+_SLOW_SEASON_SIZE = 3.0
+_SLOW_PERIOD = 100  # rows
+
+_NO_OWNER = -1
 
 
 class Group(NamedTuple):
@@ -32,14 +46,14 @@ class Group(NamedTuple):
     sizes: Floats | float  # their coefficients' expected sizes, in standard deviations of e
 
 
-def has_cycles(period: float) -> bool:
-    """Whether rows repeat at this period, so that the errors can too. Years of weeks do not."""
-    return period == round(period) and period <= LONGEST_CYCLE and period not in (52, 365)
-
-
 @stored("terms")
 @dataclass(frozen=True)
 class Terms:
+    """The columns that all the regressions share.
+
+    Each belongs to a component: a season, one of the user's columns, the holidays or the calendar.
+    """
+
     seasons: tuple[float, ...]
     owners: Ints  # for each input, the user's column that it comes from
     drivers: Ints  # the inputs whose effect may be curved and delayed
@@ -58,23 +72,27 @@ class Terms:
 
     @classmethod
     def learn(cls, series: Steps, seasons: Sequence[float], owners: Ints, drivers: Ints) -> "Terms":
-        seasons, n = tuple(seasons), len(series.y)
-        harmonics = tuple(_MOST_HARMONICS if has_cycles(s) else _MOST_YEARLY for s in seasons)
-        waves = _stack(_seasons(series.ticks, seasons, harmonics), n)
-        inputs = InputModel.learn(series, waves)
-        x, drivers = inputs.standardise(series.x), drivers[np.isfinite(inputs.scale[drivers])]
-        n_knots = min(n // (_ROWS_PER_KNOT * max(len(drivers), 1)), _MOST_KNOTS)
+        """Return the columns that these training rows can support."""
+        n_rows = len(series.y)
+        n_harmonics = tuple(
+            _MOST_HARMONICS if has_cycles(period) else _MOST_SMOOTH_HARMONICS for period in seasons
+        )
+        season_groups = _season_groups(series.ticks, seasons, n_harmonics)
+        inputs = InputModel.learn(series, _stacked(season_groups, n_rows))
+        x = inputs.standardise(series.x)
+        drivers = drivers[np.isfinite(inputs.scale[drivers])]
+        n_knots = min(n_rows // (_ROWS_PER_KNOT * max(len(drivers), 1)), _MOST_KNOTS)
         shares = np.linspace(0, 1, n_knots + 2)
         terms = cls(
-            seasons,
+            tuple(seasons),
             owners,
             drivers,
             inputs,
-            knots=np.array([np.nanquantile(x[i], shares) for i in drivers]),
-            length=n,
-            n_harmonics=harmonics,
-            n_sigma_harmonics=4 if n > LONG else 2,
-            is_detailed=len(drivers) <= min(_MOST_DETAILED, (n - 1) // LONG),
+            knots=np.array([np.nanquantile(x[place], shares) for place in drivers]),
+            length=n_rows,
+            n_harmonics=n_harmonics,
+            n_sigma_harmonics=_LONG_SIGMA_HARMONICS if n_rows > LONG else _SIGMA_HARMONICS,
+            is_detailed=len(drivers) <= _MOST_DETAILED and n_rows > LONG * len(drivers),
             shapes=DayShapes.learn(series, x, owners, seasons),
             holidays=HolidayEffects.learn(series),
             recurring=RecurringDays.learn(series, x),
@@ -85,9 +103,12 @@ class Terms:
     @cached_property
     def layout(self) -> list[Group]:
         """The groups of columns, evaluated on one row."""
-        ticks, codes = np.zeros(1, np.intp), np.zeros((3, 1), np.intp)
         row = Steps(
-            ticks, self.inputs.centre[:, None], np.zeros(1), 0, ticks.astype("M8[s]"), codes
+            ticks=np.zeros(1, np.intp),
+            x=self.inputs.centre[:, None],
+            y=np.zeros(1),
+            dates=np.zeros(1, "M8[s]"),
+            holidays=np.zeros((3, 1), np.intp),
         )
         return self._evaluate(row, None)[0]
 
@@ -104,179 +125,141 @@ class Terms:
 
     @cached_property
     def membership(self) -> Floats:
-        """(components, columns): 1 where a column belongs to a season, a user's column or dates."""
+        """(components, columns): 1 where a column belongs to a component."""
         owners = self.each_column([group.owner for group in self.layout])
-        count = len(self.seasons) + self.n_labels + len(self.dated_components)
-        return (owners == np.arange(count)[:, None]) * 1.0
+        n_components = len(self.seasons) + self.n_labels + len(self.dated_components)
+        return (owners == np.arange(n_components)[:, None]).astype(float)
 
     def component_names(self, labels: Sequence[str]) -> list[str]:
-        """A name for each row of `membership`, given those of the columns of X."""
-        seasons, dated = [f"season_{period:g}" for period in self.seasons], self.dated_components
-        taken = (*seasons, *dated, "rest")
-        return seasons + [f"{name} (column)" if name in taken else name for name in labels] + dated
+        """Return a name for each row of `membership`, given those of the columns of X."""
+        seasons = [f"season_{period:g}" for period in self.seasons]
+        taken = (*seasons, *self.dated_components, "rest")
+        columns = [f"{name} (column)" if name in taken else name for name in labels]
+        return seasons + columns + self.dated_components
 
     def warnings(self, future: Steps, labels: Sequence[str], is_covered: Mask) -> list[str]:
-        """Reasons not to trust a forecast for these inputs, but for those that others cover."""
-        found = (
-            (self.owners[place], doubt)
-            for place, doubt in self.inputs.limits.warnings(future)
-            if not is_covered[place]
-        )
-        unseen = "has a category that this series' training rows lack, so it has no effect."
-        return [
-            f"Column {labels[owner]!r} {doubt if (self.owners == owner).sum() == 1 else unseen}"
-            for owner, doubt in found
-        ]
+        """Return reasons not to trust a forecast for these inputs, unless a pool covers them."""
+        found = []
+        for place, warning in self.inputs.limits.warnings(future):
+            if is_covered[place]:
+                continue
+            owner = self.owners[place]
+            is_category = np.count_nonzero(self.owners == owner) > 1
+            unseen = "has a category that this series' training rows lack, so it has no effect."
+            found.append(f"Column {labels[owner]!r} {unseen if is_category else warning}")
+        return found
 
     def each_column(self, values: Sequence[object]) -> np.ndarray:
-        """From a value for each group to one for each column."""
-        return np.repeat(np.array(values), [len(group.columns) for group in self.layout])
+        """Return a value for each column, from one for each group."""
+        return np.array(values)[self._group_of_column]
 
     def columns(
         self, series: Steps, state: InputState | None
     ) -> tuple[Floats, Floats, Floats, InputState]:
-        """The columns of the mean and of log σ, each input's unknown share, and the state after."""
+        """Return the mean's columns, log σ's, each input's unknown share, and the state after."""
         groups, x, unknown, state = self._evaluate(series, state)
-        columns = [group.columns for group in groups]
+        sigma_waves = first_waves(series.ticks, self.seasons, self.n_sigma_harmonics)
+        sigma_columns = np.concatenate([sigma_waves, self.sigma_columns_of_drivers(x)])
+        return _stacked(groups, len(series.ticks)), sigma_columns, unknown, state
+
+    def sigma_columns_of_drivers(self, x: Floats) -> Floats:
+        """Return log σ's last columns: each driver within its training range, and then its size."""
         held = x[self.drivers]
-        held = held.clip(self.knots[:, :1], self.knots[:, -1:]) if len(held) else held
-        waves = _first_waves(series.ticks, self.seasons, self.n_sigma_harmonics)
-        return np.concatenate(columns), np.concatenate([waves, held, np.abs(held)]), unknown, state
+        if len(held):
+            held = held.clip(self.knots[:, :1], self.knots[:, -1:])
+        return np.concatenate([held, np.abs(held)])
+
+    def driver_averages(self, drivers: Floats, first: Floats | None) -> Floats:
+        """Return the drivers' averages and then their swings, before each row and after the last.
+
+        The shape is (drivers, memories and swings, rows + 1). `first` holds those before any row.
+        """
+        n_memories = len(self.memories)
+        n_averages = n_memories + len(self.swings)
+        averages = np.empty((len(drivers), n_averages, drivers.shape[1] + 1))
+        if not len(drivers):
+            return averages
+        if first is None:
+            first = np.zeros((len(drivers), n_averages))
+            first[:, :n_memories] = drivers[:, :1]
+        for place, memory in enumerate(self.memories):
+            averages[:, place] = exponential_averages(drivers, memory, first[:, place])
+        for place, (centre, memory) in enumerate(self.swings, n_memories):
+            distances = np.abs(drivers - averages[:, centre, :-1])
+            averages[:, place] = exponential_averages(distances, memory, first[:, place])
+        return averages
+
+    def input_groups(self, ticks: Ints, x: Floats, averages: Floats) -> Iterator[Group]:
+        """Yield the groups of the standardised inputs, given the drivers' averages at each row."""
+        first_owner = len(self.seasons)
+        for owner in np.unique(self.owners):
+            yield Group("linear", first_owner + owner, x[self.owners == owner], _LINEAR_SIZE)
+        for place, own, knots in zip(self.drivers, averages, self.knots, strict=True):
+            past, swings = np.split(own, [len(self.memories)])
+            driver = Driver(x[place], past, swings, knots)
+            owner = first_owner + self.owners[place]
+            yield from _owned(main_blocks(driver, ticks, self.seasons), owner)
+            if self.is_detailed:
+                yield from _owned(finer_blocks(driver, ticks, self.seasons), owner)
+
+    @cached_property
+    def _group_of_column(self) -> Ints:
+        widths = [len(group.columns) for group in self.layout]
+        return np.repeat(np.arange(len(widths)), widths)
 
     def _evaluate(
         self, series: Steps, state: InputState | None
     ) -> tuple[list[Group], Floats, Floats, InputState]:
-        """The groups, the standardised inputs, their unknown shares, and the state after."""
+        """Return the groups, the standardised inputs, their unknown shares, and the state after."""
         ticks = series.ticks
-        seasons = list(_seasons(ticks, self.seasons, self.n_harmonics))
-        x, unknown, after = self.inputs.read(series, _stack(seasons, len(ticks)), state)
-        averages = self._averages(x[self.drivers], state.averages if state else None)
+        seasons = _season_groups(ticks, self.seasons, self.n_harmonics)
+        x, unknown, after = self.inputs.read(series, _stacked(seasons, len(ticks)), state)
+        averages = self.driver_averages(x[self.drivers], state.averages if state else None)
         groups = [
-            Group("level", -1, np.ones((1, len(ticks))), 1.0),
-            Group("trend", -1, ticks[None] / self.length - 0.5, 1.0),
+            Group("level", _NO_OWNER, np.ones((1, len(ticks))), 1.0),
+            Group("trend", _NO_OWNER, ticks[None] / self.length - 0.5, 1.0),
             *seasons,
-            *self._input_groups(ticks, x, averages[..., :-1]),
-            *(group for group in self._dated_groups(series, x) if len(group.columns)),
+            *self.input_groups(ticks, x, averages[..., :-1]),
+            *self._dated_groups(series, x),
         ]
         return groups, x, unknown, replace(after, averages=averages[..., -1].copy())
 
     def _dated_groups(self, series: Steps, x: Floats) -> Iterator[Group]:
-        """The shapes of the days that X marks, the holidays, and the days that recur."""
+        """Yield the holidays, the days that recur, and the shapes of special days."""
         if series.dates is None:
             return
-        first = len(self.seasons)
-        special: list[tuple[int, Numbers]] = []
+        special_days: list[tuple[int, Numbers]] = []  # an owner, and its flag
         if self.shapes:
-            special += zip(
-                first + self.owners[self.shapes.flag_columns], self.shapes.flagged(x), strict=True
-            )
-        owner = first + self.n_labels
+            flag_owners = len(self.seasons) + self.owners[self.shapes.flag_columns]
+            special_days += zip(flag_owners, self.shapes.flagged(x), strict=True)
+        owner = len(self.seasons) + self.n_labels
         if self.holidays and series.holidays is not None:
-            for kind, columns, size in self.holidays.blocks(series.holidays):
-                yield Group(kind, owner, columns, size)
-            special.append((owner, series.holidays[1] > 0))
+            yield from _owned(self.holidays.blocks(series.holidays), owner)
+            special_days.append((owner, series.holidays[1] > 0))
             owner += 1
         if self.recurring:
-            yield Group("recurring", owner, self.recurring.columns(series.dates), 3.0)
-        for owner, is_special in special:
-            for kind, columns, size in (
-                self.shapes.blocks(is_special, series.dates) if self.shapes else ()
-            ):
-                yield Group(kind, owner, columns, size)
-
-    def _input_groups(self, ticks: Ints, x: Floats, averages: Floats) -> Iterator[Group]:
-        for owner in np.unique(self.owners):
-            yield Group("linear", len(self.seasons) + owner, x[self.owners == owner], 3.0)
-        for place, own, knots in zip(self.drivers, averages, self.knots, strict=True):
-            owner = len(self.seasons) + self.owners[place]
-            for kind, columns, size in self._responses(ticks, x[place], own, knots):
-                if len(columns):
-                    yield Group(kind, owner, columns, size)
-
-    def _responses(
-        self, ticks: Ints, x: Floats, averages: Floats, knots: Floats
-    ) -> Iterator[tuple[str, Floats, float]]:
-        """One driver's delayed and curved effects. Curves are held beyond the training range."""
-        past, swings = np.split(averages, [len(self.memories)])
-        yield "past", past, 0.3
-        held, past, bends = x.clip(*knots[[0, -1]]), past.clip(*knots[[0, -1]]), knots[1:-1, None]
-        _, fast, middle, slow = past
-        yield "bends", np.abs(held - bends), 0.1
-        yield "bends of the past", np.abs(middle - bends), 0.1
-        if len(bends) > 1:
-            yield (
-                "products",
-                _products([held, np.abs(held)], _first_waves(ticks, self.seasons, 1)),
-                0.03,
-            )
-        if not self.is_detailed:
-            return
-        departures, waves = held - past, _first_waves(ticks, self.seasons[:1], 2)
-        swings = swings.clip(max=knots[-1] - knots[0])
-        yield "fast bends", np.abs(fast - bends), 0.1
-        yield "slow bends", np.abs(slow - bends), 0.1
-        yield "swings", swings, 0.1
-        yield "departures", np.abs(departures), 0.1
-        yield "changes by level", _products([*departures, *swings], slow[None]), 0.1
-        yield "departures by season", _products(departures[1:], waves), 0.1
-        yield "swings by season", _products(swings[1:3], waves), 0.1
-        yield "past by season", _products([middle, np.abs(middle), slow], waves), 0.1
-
-    def _averages(self, x: Floats, first: Floats | None) -> Floats:
-        """(drivers, memories and then swings, rows + 1): before each row, and after the last."""
-        averages = np.zeros((len(x), len(self.memories) + len(self.swings), x.shape[1] + 1))
-        if first is None:
-            averages[:, : len(self.memories), 0] = x[:, :1]
-        else:
-            averages[..., 0] = first
-
-        def fill(place: int, weight: float, values: Floats) -> None:
-            before = weight * averages[:, place, :1]
-            averages[:, place, 1:] = lfilter([1 - weight], [1, -weight], values, zi=before)[0]
-
-        if len(x):
-            for place, weight in enumerate(self.memories):
-                fill(place, weight, x)
-            for place, (origin, weight) in enumerate(self.swings, len(self.memories)):
-                fill(place, weight, np.abs(x - averages[:, origin, :-1]))
-        return averages
+            yield from _owned([self.recurring.block(series.dates)], owner)
+        if self.shapes:
+            for owner, is_special in special_days:
+                yield from _owned(self.shapes.blocks(is_special, series.dates), owner)
 
 
-def _seasons(ticks: Ints, seasons: Sequence[float], counts: Sequence[int]) -> Iterator[Group]:
-    """Each season's first harmonics, without those that a shorter season has."""
+def _season_groups(ticks: Ints, seasons: Sequence[float], counts: Sequence[int]) -> list[Group]:
+    groups = []
     for place, (period, most) in enumerate(zip(seasons, counts, strict=True)):
-        harmonics = np.arange(1.0, min(period // 2, most) + 1)
-        for shorter in seasons[:place]:
-            multiples = harmonics * shorter / period
-            harmonics = harmonics[np.abs(multiples - multiples.round()) > 1e-9]
-        waves = _waves(ticks, period, harmonics)
-        sizes = 0.3 / np.repeat(harmonics, 2)[: len(waves)]
-        # A few cycles of a slow wave pass for a wandering level, unless it may be large.
-        if period > 100 and not has_cycles(period):
-            sizes[:2] *= 10
-        yield Group("season", place, waves, sizes)
+        harmonics = own_harmonics(period, most, seasons[:place])
+        columns = waves(ticks, period, harmonics)
+        sizes = _SEASON_SIZE / harmonics.repeat(2)[: len(columns)]
+        if period > _SLOW_PERIOD and not has_cycles(period):
+            sizes[:2] *= _SLOW_SEASON_SIZE / _SEASON_SIZE
+        groups.append(Group("season", place, columns, sizes))
+    return groups
 
 
-def _stack(groups: Iterable[Group], n_rows: int) -> Floats:
+def _owned(blocks: Iterable[ColumnBlock], owner: int) -> list[Group]:
+    """Return the blocks that have columns, as groups of one component."""
+    return [Group(kind, owner, columns, sizes) for kind, columns, sizes in blocks if len(columns)]
+
+
+def _stacked(groups: Iterable[Group], n_rows: int) -> Floats:
     return np.concatenate([np.empty((0, n_rows)), *(group.columns for group in groups)])
-
-
-def _products(left: Sequence[Floats] | Floats, right: Floats) -> Floats:
-    return np.concatenate([column * right for column in left])
-
-
-def _first_waves(ticks: Ints, seasons: Sequence[float], count: int) -> Floats:
-    """Of each season, up to `count` harmonics."""
-    waves = [
-        _waves(ticks, s, np.arange(1.0, 1 + (min(count, s // 2) if s > 4 else 1))) for s in seasons
-    ]
-    return np.concatenate([np.empty((0, len(ticks))), *waves])
-
-
-def _waves(ticks: Ints, period: float, harmonics: Floats) -> Floats:
-    """A cosine and a sine for each harmonic, but for the sine that is always 0."""
-    if period == round(period) and period < len(ticks):
-        return _waves(np.arange(int(period)), period, harmonics).take(ticks % int(period), axis=1)
-    angles = np.outer(harmonics, 2 * np.pi / period * (ticks % period))
-    waves = np.stack([np.cos(angles), np.sin(angles)], axis=1).reshape(-1, len(ticks))
-    return waves[: len(waves) - (2 * harmonics == period).sum()]
