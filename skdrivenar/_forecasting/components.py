@@ -49,7 +49,7 @@ def forecast_components(
     X[places] = future.X
     y[future.own(places)] = mean
     whole = Series(X, y, start=past.start)
-    regressions = fitted.without_trees()
+    regressions = replace(fitted, ensemble=fitted.ensemble.explaining(seen.state)[0])
     rest = regressions.ensemble.at_rest(fitted.timetable.steps(whole).ticks[0])
     filtered = regressions.filter(replace(rest, rules=seen.state.rules), whole)
     return components_of(regressions, filtered, replace(whole, given=future.own(places)))

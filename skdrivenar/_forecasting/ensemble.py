@@ -12,11 +12,12 @@ from .blend import Blend, BlendedPaths
 from .members.base import Average, Member, Prediction, Steps
 from .members.regression import Regressions, RegressionState
 from .rare_events import RareEvents
-from .restart import ChangedRows, LevelWatch, Restart, Restarted, WatchState
+from .restart import Refit, Restarted, Restarter, RestartState, Stretch
 from .support import Support, ValueLimits, without_closed
 from .weights import Weighting
 
 _MEDIAN = np.zeros((1, 1))  # as a shock
+_LEADING = 0.5  # the weight from which a new fit speaks for the ensemble
 
 
 @stored("ensemble state")
@@ -26,7 +27,13 @@ class EnsembleState:
     recent: tuple[Any, ...] | None = None  # the last rows, as the fields of `Steps`
     recent_scores: Floats | None = None  # the members', once there are new rows
     rules: Mask | None = None  # which of the support's still hold
-    watch: WatchState | None = None
+    restart: RestartState | None = None
+
+    @property
+    def leading_refit(self) -> Refit | None:
+        """The new fit of a changed series, if it outweighs the fitted members."""
+        refit = self.restart.refit if self.restart else None
+        return refit if refit and refit.weight > _LEADING else None
 
 
 class FilterResult(NamedTuple):
@@ -38,7 +45,8 @@ class FilterResult(NamedTuple):
     closer: Ints  # for each new row, the input that marks it closed, or -1
     recent_scores: Floats | None  # before each new row
     end: EnsembleState
-    changed: ChangedRows | None = None
+    stretches: tuple[Stretch, ...] = ()  # of the new rows, where new fits take part
+    n_recent: int = 0  # the rows before the first new one
 
     def only(self, rows: Ints | None) -> "FilterResult":
         """Return this with only these of the new rows to be predicted; None keeps all."""
@@ -49,7 +57,6 @@ class FilterResult(NamedTuple):
             limits=ValueLimits(*(values[rows] for values in vars(self.limits).values())),
             closer=self.closer[rows],
             recent_scores=None if self.recent_scores is None else self.recent_scores[..., rows],
-            changed=None if self.changed is None else self.changed.only(rows),
         )
 
 
@@ -62,7 +69,7 @@ class Ensemble:
     weighting: Weighting | None = None  # needed with others
     df: float = 6.0  # of the shocks
     rare_events: RareEvents | None = None
-    watch: LevelWatch | None = None
+    restarter: Restarter | None = None
 
     @property
     def noise(self) -> StudentT:
@@ -86,12 +93,21 @@ class Ensemble:
             before_each = scores[..., :-1]
             end = replace(end, recent=self.recent_rows(rows), recent_scores=scores[..., -1].copy())
         result = FilterResult(rows, new, limits, closer, before_each, end)
-        if self.watch is None:
+        if self.restarter is None:
             return result
-        changed, watch = self.watch.follow(
-            state.watch, opened, lambda: self._average(result).values(_MEDIAN)[:, 0]
+        stretches, restart = self.restarter.follow(
+            state.restart, opened, self.regressions, lambda: self._average(result)
         )
-        return result._replace(end=replace(end, watch=watch), changed=changed)
+        end = replace(end, restart=restart)
+        return result._replace(end=end, stretches=tuple(stretches), n_recent=int(new[0]))
+
+    def explaining(self, state: EnsembleState) -> tuple["Ensemble", EnsembleState]:
+        """Return the regressions that explain the forecast from this state, and their own state."""
+        refit = state.leading_refit
+        regressions = refit.regressions if refit else self.regressions
+        filters = refit.state if refit else state.regressions
+        alone = Ensemble(regressions, self.support, df=self.df)
+        return alone, EnsembleState(filters, rules=state.rules)
 
     def recent_rows(self, steps: Steps) -> tuple[Any, ...]:
         """Return all that the members will read of these rows."""
@@ -110,38 +126,37 @@ class Ensemble:
 
     def blend(self, result: FilterResult) -> Blend:
         """Return each new row's distribution, given the observed rows before it."""
-        return self._blend(result, self._restarts(result))
+        prediction = self._average(result)
+        rows = result.new - result.n_recent
+        restarts = tuple(own.predict(rows) for own in result.stretches if len(own.steps.y))
+        if not restarts:
+            return Blend(prediction, self.noise, result.limits)
+        # The least sale of the training rows says nothing of a series at another level.
+        least = result.limits.least.copy()
+        for places, _, weight in restarts:
+            if weight > _LEADING:
+                least[places] = 0.0
+        limits = replace(result.limits, least=least)
+        return Blend(Restarted(prediction, restarts), self.noise, limits)
 
     def forecast(self, result: FilterResult, seed: int) -> BlendedPaths:
         """Return the paths of rows without y. The regressions set their correlation in time."""
-        restarts = self._restarts(result)
-        if restarts and restarts[0].weight > 0.5:
-            correlation = restarts[0].correlation()
+        if refit := result.end.leading_refit:
+            future = result.stretches[-1].filtered[0].rows(result.new - result.n_recent)
+            correlation = refit.regressions.correlation(future, refit.state)
         else:
             future = result.steps.rows(result.new)
             correlation = self.regressions.correlation(future, result.end.regressions)
-        return BlendedPaths(self._blend(result, restarts), correlation, seed)
+        return BlendedPaths(self.blend(result), correlation, seed)
 
     def filled(self, result: FilterResult) -> Floats:
-        """Return y, with the regressions' prediction in gaps, and of what closed rows would sell."""
+        """Return y, with the regressions' prediction in gaps and in closed rows."""
         steps, new = result.steps, result.new
         prediction = self.regressions.predict(steps, steps.origins[new], new)
         mean = Blend(prediction, self.noise, result.limits).moments()[0]
         unlimited = prediction.values(_MEDIAN)[:, 0]
         guess = np.where(result.closer < 0, mean, unlimited)
         return np.where(np.isnan(steps.y[new]), guess, steps.y[new])
-
-    def _restarts(self, result: FilterResult) -> list[Restart]:
-        if self.watch is None or result.changed is None:
-            return []
-        return list(self.watch.restarts(result.changed, self.regressions.terms))
-
-    def _blend(self, result: FilterResult, restarts: list[Restart]) -> Blend:
-        prediction = self._average(result)
-        if restarts:
-            parts = tuple((own.places, own.prediction, own.weight) for own in restarts)
-            prediction = Restarted(prediction, parts)
-        return Blend(prediction, self.noise, result.limits)
 
     def _average(self, result: FilterResult) -> Prediction:
         """Return the weighted average of the fitted members."""

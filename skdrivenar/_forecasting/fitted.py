@@ -117,6 +117,11 @@ class Forecaster(SeriesModel):
         """The regressions alone, which can start from the whole ensemble's state."""
         return replace(self, ensemble=replace(self.ensemble, others=(), weighting=None))
 
+    def training_regressions(self) -> "Forecaster":
+        """The regressions as they were fitted, without new fits for a changed series."""
+        ensemble = replace(self.without_trees().ensemble, restarter=None)
+        return replace(self, ensemble=ensemble)
+
     def one_step(self, state: Any, series: Series) -> OneStep:
         blend = self.ensemble.blend(self.filter(state, series))
         y = series.own(series.y).astype(float)
@@ -145,7 +150,8 @@ class Forecaster(SeriesModel):
         future = paths.mean_future(future)
         central, warnings = self._paths(state, future)
         steps, tables = self.timetable.steps(future), paths.tables(future)
-        source = over_driver_paths(self.ensemble, state, steps, tables, future.given, central)
+        ensemble, filters = self.ensemble.explaining(state)
+        source = over_driver_paths(ensemble, filters, steps, tables, future.given, central)
         return forecast_from(source, future.own(future.index)), warnings
 
     def driver_paths(self, seen: SeriesState, future: Series) -> DriverPaths | None:

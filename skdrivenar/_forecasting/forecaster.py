@@ -50,8 +50,8 @@ class DrivenForecaster(SeriesEstimator):
     ----------
     seasons : "auto" or list of float, default="auto"
         Periods in rows, such as [24, 168]; they may be fractional. One of which the data hold
-        less than 1.2 cycles is dropped with a warning. "auto" takes candidates from the dates, or
-        from the data where there are none, and keeps those that the data support.
+        little more than one cycle, or less, is dropped with a warning. "auto" takes candidates from
+        the dates, or from the data where there are none, and keeps those that the data support.
     power : "auto", float or None, default="auto"
         The Box-Cox exponent, with 0 for the logarithm; None for no transformation. "auto"
         averages over several.
@@ -186,7 +186,7 @@ class DrivenForecaster(SeriesEstimator):
     def _regression_errors(self, X: Data, y: Data) -> Floats:
         """The standardised one-step errors of the regressions, which are quick to compute."""
         state, series = self._placed(self._read_series(X, y, self._series_columns()))
-        predicted = self._fitted.without_trees().one_step(state, series)
+        predicted = self._fitted.training_regressions().one_step(state, series)
         errors = predicted.y - predicted.mean
         return errors / np.where(predicted.std > 0, predicted.std, np.nan)
 

@@ -1,187 +1,205 @@
-"""A new start for a series that opens, or leaves the range of its training rows, after the fit.
+"""New regressions for a series that has changed since the fit.
 
-The fitted members then know nothing of its level, its scale or even its seasons. So regressions
-are fitted to the rows since the change, and take over as far as they do better. Those fits are
-made at fixed counts of rows, which keeps the answer the same however the rows were handed over.
+They are fitted to the last rows, and take over from the fitted members as far as they do better.
+The fits fall at fixed counts of rows since the change, so the answer is the same however the rows
+were handed over. Only those that an answer needs are made, and the state keeps the last.
 """
 
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import cached_property
+from itertools import pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from .._core.model.noise import StudentT
 from .._core.seasons import FEWEST_CYCLES
-from .._core.types import Floats, Ints
+from .._core.types import Floats, Ints, Mask
 from .._storage import stored
 from .choices import found_seasons
+from .level_watch import LevelWatch, WatchState
+from .losses import quantile_loss
 from .members.base import Prediction, Steps
-from .members.outliers import launch
 from .members.recipe import fit_regressions
-from .members.regression import Correlation, Regressions
+from .members.regression import Regressions, RegressionState
 from .members.terms import Terms
 
-_FAR = 2.0  # times the largest training level, or a half of the least
-_FEWEST_ZEROS = 4  # at the start, which mean "not yet open"
-_YOUNG_ROWS = 300  # a series that has been open for fewer has more to teach
-_WINDOW = 4  # rows in a level, where there is no season
+# A new fit reads as many rows as the first, so that a model does not grow as it follows a stream.
+_ROW_LIMITS = (300, 700)  # enough for a series that started short, and few enough to be quick
+_MOST_CELLS = 30_000  # of X in those rows, which keeps a stored model small
+_FEWEST_CONSTANT = 4  # rows at the start, which mean "not yet open"
+_CLOSURE = 4  # times as long as any other run of zeros
+_JUDGED_LEVELS = np.array([0.1, 0.5, 0.9])
+_JUDGED_SHOCKS = StudentT(6.0, 6.0).quantile(_JUDGED_LEVELS)[None]
 
 
-@stored("watch state")
+@stored("refit")
 @dataclass(frozen=True)
-class WatchState:
-    values: Floats  # the last observed y, as many as a level is the mean of
-    age: int = 0  # the observed rows since the change, or 0 if there is none
-    rows: tuple[Any, ...] | None = None  # those that a new fit reads, as the fields of `Steps`
-    errors: Floats | None = None  # the fitted members' on them, one step ahead
+class Refit:
+    regressions: Regressions
+    state: RegressionState
+    weight: float  # against the fitted members
 
 
-class ChangedRows(NamedTuple):
-    """The rows since a change, and then some new rows."""
+@stored("restart state")
+@dataclass(frozen=True)
+class RestartState:
+    watch: WatchState
+    rows: tuple[Any, ...]  # the last, as the fields of `Steps`
+    adjusted: Floats  # their y, as the watch reads it
+    losses: Floats  # the fitted members' on them, one step ahead, since the change
+    refit: Refit | None = None
+
+
+class Past(NamedTuple):
+    """The rows that a new fit may read."""
 
     steps: Steps
-    errors: Floats  # the fitted members' absolute errors
-    targets: Ints  # the rows to predict
-    ages: Ints  # for each target, the observed rows between the change and it
+    adjusted: Floats
+    losses: Floats
 
-    def only(self, rows: Ints) -> "ChangedRows":
-        return self._replace(targets=self.targets[rows], ages=self.ages[rows])
+    def rows(self, where: slice | Ints) -> "Past":
+        return Past(self.steps.rows(where), self.adjusted[where], self.losses[where])
 
-
-class Restart(NamedTuple):
-    """A new fit's prediction of some of the targets."""
-
-    places: Ints  # among the targets
-    prediction: Prediction
-    weight: float
-    correlation: Callable[[], Correlation]  # if the targets are a forecast's steps
+    def joined(self, later: "Past") -> "Past":
+        adjusted = np.append(self.adjusted, later.adjusted)
+        return Past(self.steps.joined(later.steps), adjusted, np.append(self.losses, later.losses))
 
 
-@stored("level watch")
 @dataclass(frozen=True)
-class LevelWatch:
-    """It tells when y's level has left the range that the members know."""
+class Stretch:
+    """New rows that one new fit predicts. It is made when it is first asked for."""
 
-    low: float
-    high: float
-    window: int  # the observed rows whose mean is the level
-    is_young: bool  # whether the series had barely opened, so that every later row is new to it
+    steps: Steps
+    start: int  # among the new rows
+    make: Callable[[], Refit]
+
+    @cached_property
+    def filtered(self) -> tuple[Steps, Refit]:
+        """The rows with the filters' predictions, and the fit with its state after them."""
+        refit = self.make()
+        if not len(self.steps.y):
+            return self.steps, refit
+        steps, end = refit.regressions.filter(refit.state, self.steps)
+        return steps, replace(refit, state=end)
+
+    def predict(self, rows: Ints) -> tuple[Ints, Prediction, float]:
+        """Return which of these new rows it holds, its prediction of those, and its weight."""
+        places = np.flatnonzero((rows >= self.start) & (rows < self.start + len(self.steps.y)))
+        steps, refit = self.filtered
+        own = rows[places] - self.start
+        return places, refit.regressions.predict(steps, steps.origins[own], own), refit.weight
+
+
+@stored("restarter")
+@dataclass(frozen=True)
+class Restarter:
+    """When a new fit is made, of which rows, and how far it is trusted."""
+
+    watch: LevelWatch
     candidates: tuple[float, ...] | None  # for a new fit's seasons; None to search for them
     power: float | None
-    fewest_rows: int = 3  # since the change, for a new fit
-    growth: float = 1.25  # of the rows from one new fit to the next
-    most_rows: int = 700  # that a new fit reads, which keeps it quick
-    least_open: float = 0.3  # the share of rows that are not 0; rare sales are no new start
-    flattery: float = 10.0  # a fit to n rows understates its errors by about this over n
-    sharpness: float = 6.0  # a weight goes as the error to minus this power
+    n_rows: int  # that a new fit reads
+    growth: float = 1.2  # of the change's age, from one new fit to the next
+    flattery: float = 10.0  # a fit to n rows understates its loss by about this over n
+    most_flattery: float = 2.5  # a fit to fewer rows widens its own intervals
+    sharpness: float = 8.0  # a weight goes as the loss to minus this power, given enough rows
+    trial_rows: int = 8  # until a new level has lasted so long, it may be a passing event
 
     @classmethod
     def of(
-        cls, y: Floats, terms: Terms, candidates: tuple[float, ...] | None, power: float | None
-    ) -> "LevelWatch":
-        y = y[~np.isnan(y)]
-        n_zeros = int(np.argmax(np.append(y, 1) != 0))
-        n_open = len(y) - n_zeros
-        is_young = n_zeros >= _FEWEST_ZEROS and n_open < min(n_zeros, _YOUNG_ROWS)
-        window = max(round(terms.seasons[0]), _WINDOW) if terms.seasons else _WINDOW
-        levels = _levels(y[launch(y) :], window)
-        least, largest = float(levels.min()), float(levels.max())
-        if y.min() >= 0:
-            return cls(least / _FAR, _FAR * largest, window, is_young, candidates, power)
-        margin = _FAR * (largest - least)
-        return cls(least - margin, largest + margin, window, is_young, candidates, power)
+        cls,
+        steps: Steps,
+        regressions: Regressions,
+        candidates: tuple[float, ...] | None,
+        power: float | None,
+    ) -> "Restarter":
+        n_rows = min(np.clip(len(steps.y), *_ROW_LIMITS), _MOST_CELLS // max(len(steps.x), 1))
+        return cls(LevelWatch.of(steps, regressions), candidates, power, int(n_rows))
 
     def follow(
-        self, state: WatchState | None, steps: Steps, medians: Callable[[], Floats]
-    ) -> tuple[ChangedRows | None, WatchState]:
-        """Return these rows if a change touches them, and the state after them.
+        self,
+        state: RestartState | None,
+        steps: Steps,
+        regressions: Regressions,
+        members: Callable[[], Prediction],
+    ) -> tuple[list[Stretch], RestartState]:
+        """Return the stretches of these rows that new fits predict, and the state after them.
 
-        `medians` gives the fitted members' prediction of each row.
+        `members` gives the fitted members' prediction of each row.
         """
-        state = state or WatchState(np.empty(0))
-        is_seen = ~np.isnan(steps.y)
-        values = np.append(state.values, steps.y[is_seen])
-        ages = np.append(state.age, self._ages(state, values))
-        values = values[-self.window :].copy()
-        if not ages.any():
-            return None, WatchState(values)
+        before = self.watch.at_rest() if state is None else state.watch
+        adjusted = self.watch.adjusted(steps, regressions)
+        ages, watch = self.watch.follow(before, steps, adjusted)
+        is_judged = (ages > 0) & ~np.isnan(steps.y)
+        losses = _losses(members(), steps.y) if is_judged.any() else np.nan
+        past = Past(steps, adjusted, np.where(is_judged, losses, np.nan))
+        if state is not None:
+            past = Past(Steps(*state.rows), state.adjusted, state.losses).joined(past)
+        n_old = len(past.adjusted) - len(ages)
 
-        errors = np.abs(steps.y - medians()) if is_seen.any() else steps.y
-        if state.rows is not None and state.errors is not None:
-            steps = Steps(*state.rows).joined(steps)
-            errors = np.append(state.errors, errors)
-        targets = np.arange(len(errors) - len(is_seen), len(errors))
-        changed = ChangedRows(steps, errors, targets, ages[np.cumsum(is_seen) - is_seen])
-        age = int(ages[-1])
-        if not age:
-            return changed, WatchState(values)
-        n_kept = age - max(self._last_fit(age) - self.most_rows, 0)
-        kept = np.arange(np.flatnonzero(~np.isnan(steps.y))[-n_kept], len(errors))
-        return changed, WatchState(values, age, tuple(steps.rows(kept)), errors[kept])
+        def refit_before(row: int) -> Callable[[], Refit]:
+            if row == 0:
+                assert state is not None and state.refit is not None
+                kept = state.refit
+                return lambda: kept
+            rows = past.rows(slice(max(n_old + row - self.n_rows, 0), n_old + row))
+            return lambda: self._refit(rows, int(ages[row - 1]), regressions.terms)
 
-    def restarts(self, changed: ChangedRows, terms: Terms) -> Iterator[Restart]:
-        """Yield a new fit's prediction for each run of targets that share one."""
-        seen = np.flatnonzero(~np.isnan(changed.steps.y))
-        counts = np.array([self._last_fit(age) for age in changed.ages.tolist()], np.intp)
-        ends = seen.searchsorted(changed.targets) - (changed.ages - counts)
-        for end in np.unique(ends[counts >= self.fewest_rows]):
-            places = np.flatnonzero((ends == end) & (counts >= self.fewest_rows))
-            fitted = seen[end - min(counts[places[0]], self.most_rows) : end]
-            if self._is_new_start(changed.steps.y[fitted]):
-                yield self._restart(changed, terms, fitted, places)
+        # A stretch ends with the row at which the next fit is due, or the change is over.
+        earlier = np.append(before.age, ages)
+        is_due = is_judged & np.isin(ages, self._due_ages(int(ages.max())))
+        is_over = (ages == 0) & (earlier[:-1] > 0)
+        edges = [0, *(np.flatnonzero(is_due | is_over) + 1).tolist(), len(ages)]
+        stretches = [
+            Stretch(steps.rows(slice(start, stop)), start, refit_before(start))
+            for start, stop in pairwise(edges)
+            if earlier[start] > 0
+        ]
+        refit = stretches[-1].filtered[1] if watch.age else None
+        last = past.rows(np.arange(len(past.adjusted))[-self.n_rows :])
+        return stretches, RestartState(watch, tuple(last.steps), last.adjusted, last.losses, refit)
 
-    def _is_new_start(self, y: Floats) -> bool:
-        if np.mean(y != 0) < self.least_open:
-            return False
-        # One spike moves the level for as many rows as the window has, but not their median.
-        return self.is_young or len(y) > self.window or not self.low <= np.median(y) <= self.high
+    def _due_ages(self, largest: int) -> list[int]:
+        ages = [1]
+        while ages[-1] < largest:
+            ages.append(max(int(ages[-1] * self.growth), ages[-1] + 1))
+        return ages
 
-    def _ages(self, state: WatchState, values: Floats) -> Ints:
-        """Return the length of the change at each new value, which ends `values`."""
-        n_old = len(state.values)
-        if self.is_young:
-            is_changed = np.logical_or.accumulate(values[n_old:] != 0) | (state.age > 0)
-        else:
-            levels = _levels(values, self.window)[n_old:]
-            is_changed = (levels < self.low) | (levels > self.high)
-        counts = np.arange(1, len(is_changed) + 1)
-        last_usual = np.maximum.accumulate(np.where(is_changed, -state.age, counts))
-        return counts - last_usual
+    def _refit(self, past: Past, age: int, terms: Terms) -> Refit:
+        seen = np.flatnonzero(~np.isnan(past.steps.y))
+        is_closed = _past_closure(past.steps.y)
+        y = np.where(is_closed, np.nan, past.steps.y)
+        n_at_level = len(seen)
+        if age < len(seen):
+            adjusted = np.where(is_closed, np.nan, past.adjusted)
+            y, n_at_level = _at_new_level(y, adjusted, seen[-age], self.watch.window)
+        first = _opening(y)
+        steps = past.steps._replace(y=y).rows(slice(first, None))
+        regressions = self._fit(steps, terms)
+        steps, end = regressions.filter(regressions.at_rest(steps.ticks.min()), steps)
 
-    def _last_fit(self, age: int) -> int:
-        """Return the age at which the latest new fit was due."""
-        due = 0
-        while (following := max(int(due * self.growth), due + 1)) <= age:
-            due = following
-        return due
-
-    def _restart(self, changed: ChangedRows, terms: Terms, fitted: Ints, places: Ints) -> Restart:
-        first = fitted[0]
-        targets = changed.targets[places] - first
-        steps = changed.steps.rows(slice(first, first + targets[-1] + 1))
-        steps = steps._replace(ticks=steps.ticks - steps.ticks[0])
-        regressions = self._fit(steps.rows(slice(fitted[-1] - first + 1)), terms)
-        steps, end = regressions.filter(regressions.at_rest(0), steps)
-
-        judged = fitted[len(fitted) // 2 :]
-        own = judged - first
-        medians = regressions.predict(steps, steps.origins[own], own).values(np.zeros((1, 1)))
-        new_error = np.abs(steps.y[own] - medians[:, 0]).mean() * (1 + self.flattery / len(fitted))
-        old_error = changed.errors[judged].mean()
-        ratio = min(new_error / old_error, 100.0) if old_error > 0 else 100.0
-        return Restart(
-            places,
-            regressions.predict(steps, steps.origins[targets], targets),
-            weight=float(1 / (1 + ratio**self.sharpness)),
-            correlation=lambda: regressions.correlation(steps.rows(targets), end),
-        )
+        # The later half of the change shows how each does once it has had time to adapt.
+        fitted = np.flatnonzero(~np.isnan(steps.y))
+        own = np.intersect1d(fitted, seen[-max(age // 2, 1) :] - first)
+        new = _losses(regressions.predict(steps, steps.origins[own], own), steps.y[own]).mean()
+        new *= min(1 + self.flattery / len(fitted), self.most_flattery)
+        old = past.losses[own + first].mean()
+        ratio = min(new / old, 1e6) if old > 0 else 1e6
+        sharpness = min(self.sharpness, len(own) + 1)
+        weight = 1 / (1 + ratio**sharpness)
+        if n_at_level < len(fitted):
+            weight *= min(n_at_level / self.trial_rows, 1)
+        return Refit(regressions, end, float(weight))
 
     def _fit(self, steps: Steps, terms: Terms) -> Regressions:
         known = [period for period in terms.seasons if len(steps.y) >= FEWEST_CYCLES * period]
         candidates = None if self.candidates is None else list(self.candidates)
+        # Periods that are searched for twice would differ a little, and both be kept.
         found = [] if known and candidates is None else found_seasons(steps, candidates)
-        seasons = sorted({*known, *found})
-        return fit_regressions(steps, seasons, terms.owners, terms.drivers, self.power)
+        power = self.power if np.nanmin(steps.y) > 0 or self.power == 1 else None
+        return fit_regressions(steps, sorted({*known, *found}), terms.owners, terms.drivers, power)
 
 
 @stored("restarted")
@@ -206,9 +224,57 @@ class Restarted(Prediction):
         return found
 
 
-def _levels(values: Floats, window: int) -> Floats:
-    """Return the mean of the last `window` values up to each one, or of all that there are."""
-    if not len(values):
-        return values
-    sums = np.convolve(values, np.ones(window))[: len(values)]
-    return sums / np.minimum(np.arange(1, len(values) + 1), window)
+def _losses(prediction: Prediction, y: Floats) -> Floats:
+    misses = y[:, None] - prediction.values(_JUDGED_SHOCKS)
+    return quantile_loss(misses, _JUDGED_LEVELS).mean(axis=1)
+
+
+def _opening(y: Floats) -> int:
+    """Return the first observed row that is not part of a constant start."""
+    seen = np.flatnonzero(~np.isnan(y))
+    n_constant = int(np.argmax(y[seen] != y[seen[0]]))
+    return int(seen[n_constant if n_constant >= _FEWEST_CONSTANT else 0])
+
+
+def _past_closure(y: Floats) -> Mask:
+    """Return the rows of a run of zeros that has ended, and is far longer than any other."""
+    seen = np.flatnonzero(~np.isnan(y))
+    edges = np.flatnonzero(np.diff(y[seen] == 0, prepend=False, append=False))
+    starts, stops = edges.reshape(-1, 2).T
+    is_closed = np.zeros(len(y), bool)
+    if not len(starts):
+        return is_closed
+    lengths = stops - starts
+    longest = lengths.argmax()
+    usual = np.delete(lengths, longest).max(initial=1)
+    if lengths[longest] >= _CLOSURE * usual and stops[longest] < len(seen):
+        is_closed[seen[starts[longest] : stops[longest]]] = True
+    return is_closed
+
+
+def _at_new_level(y: Floats, adjusted: Floats, noticed: int, window: int) -> tuple[Floats, int]:
+    """Return y with the rows before a step brought to the level after it, and the rows since.
+
+    The earlier rows then still teach the seasons and the effects. The step lies shortly before the
+    row at which it was `noticed`.
+    """
+    rows = np.flatnonzero(~np.isnan(adjusted))
+    values = adjusted[rows]
+    stop = int(rows.searchsorted(noticed, "right"))
+    start = max(stop - 2 * window, 0)
+    if stop - start < 2:
+        return y, len(y)
+    near = values[start:stop]
+    step = start + 1 + int(np.abs(np.cumsum(near - near.mean())[:-1]).argmax())
+    before = np.median(values[max(step - window, 0) : step])
+    after = np.median(values[step : step + window])
+    earlier, later = np.split(y, [rows[step]])
+    if before == after:
+        return y, len(y)
+    if before != 0 and np.nanmin(y) < 0:
+        moved = earlier + (after - before)
+    elif before > 0:
+        moved = earlier * (after / before)
+    else:
+        moved = np.full(len(earlier), np.nan)  # nothing sold then, so nothing is to be learned
+    return np.append(moved, later), int(np.count_nonzero(~np.isnan(later)))

@@ -18,7 +18,7 @@ from .members.features import FeatureConfig
 from .members.outliers import launch
 from .members.recipe import fit_regressions
 from .pooling import Examples, Share
-from .restart import LevelWatch
+from .restart import Restarter
 from .support import Support, without_closed
 
 
@@ -53,8 +53,8 @@ def train(
     regressions = fit_regressions(opened, seasons, columns.owners, drivers, power)
     periods = candidate_periods(series.index) if is_auto(settings.seasons) else []
     candidates = None if periods is None else tuple(periods)
-    watch = LevelWatch.of(opened.y, regressions.terms, candidates, power)
-    ensemble = Ensemble(regressions, support, watch=watch)
+    restarter = Restarter.of(opened, regressions, candidates, power)
+    ensemble = Ensemble(regressions, support, restarter=restarter)
 
     if share is not None:
         examples = pooling.draw_examples(ensemble, steps, share)

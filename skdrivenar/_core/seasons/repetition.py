@@ -3,35 +3,51 @@
 from collections.abc import Sequence
 
 import numpy as np
+from scipy import special
 
 from ..types import Floats
 
-FEWEST_CYCLES = 1.2  # with fewer, a season cannot be told from a trend
+FEWEST_CYCLES = 1.14  # with fewer, a season cannot be told from a trend; 14 months, or 60 weeks
 _BLOCKS = 26  # to a long cycle: a fortnight each, in a year
-_FEWEST_PAIRS = 3
-_TO_REPEAT = 1.5  # standard errors of Fisher's z
-_SHORT_PERIOD = 12  # most real series have such a season, so any agreement is enough
-_LARGEST_AGREEMENT = 0.999  # keeps Fisher's z finite
+_FEWEST_PAIRS = 2
+_CAP = 4  # times the median size, so that one spike does not make all other values look alike
+_CHANCE = 0.05  # for each of the two tests; together they fire on about 5% of noise
 
 
 def repeats(y: Floats, period: float, known: Sequence[float]) -> bool:
-    """Whether the changes in the part of a second cycle that y holds follow those in the first.
+    """Whether the part of a second cycle that y holds is closer to the first than by chance.
 
-    Long periods are compared in blocks, which hold whole cycles of the known seasons.
+    The values are compared, and also their changes, which a trend does not disturb. Long periods
+    are compared in blocks, which hold whole cycles of the known seasons.
     """
+    if len(y) < FEWEST_CYCLES * period:
+        return False
     shorter = round(max(known, default=1))
     block = shorter * max(round(period / shorter / _BLOCKS), 1)
-    seen = np.flatnonzero(np.isfinite(y))
-    y = np.interp(np.arange(seen[0], seen[-1] + 1), seen, y[seen] / abs(y[seen]).max())
     lag = round(period / block)
-    changes = np.diff(y[len(y) % block :].reshape(-1, block).mean(axis=1))
-    n_pairs = len(changes) - lag
-    if lag < 2 or n_pairs < _FEWEST_PAIRS:
+    if lag < 2:
         return False
-    changes -= np.median(changes)
-    first = changes[:-lag]
-    second = changes[lag:]
-    # Unlike a correlation, this also asks that the two be of one size.
-    agreement = 2 * (first @ second) / (first @ first + second @ second + 1e-20)
-    score = np.arctanh(np.clip(agreement, 0, _LARGEST_AGREEMENT)) * np.sqrt(n_pairs - 1)
-    return bool(score > (_TO_REPEAT if period > _SHORT_PERIOD else 0))
+    means = _block_means(y / np.nanmax(abs(y)), block)
+    return min(_p_value(means, lag), _p_value(np.diff(means), lag)) < _CHANCE
+
+
+def _block_means(y: Floats, block: int) -> Floats:
+    """Return the means of blocks that end with y, and NaN for one without any value."""
+    blocks = np.ma.masked_invalid(y[len(y) % block :].reshape(-1, block))
+    return np.asarray(blocks.mean(axis=1).filled(np.nan))
+
+
+def _p_value(values: Floats, lag: int) -> float:
+    """Return the chance that unrelated values so far apart are as close, by an F test."""
+    differences = values[lag:] - values[:-lag]
+    differences = differences[~np.isnan(differences)]
+    if len(differences) < _FEWEST_PAIRS:
+        return 1.0
+    values = values[~np.isnan(values)]
+    sizes = abs(values - np.median(values))
+    size = sizes.clip(max=_CAP * np.median(sizes)).mean()
+    if size == 0:  # most values are equal, as rare sales are
+        return 1.0
+    # A difference of two unrelated values has twice their variance.
+    ratio = (abs(differences).mean() / size) ** 2 / 2
+    return float(special.fdtr(len(differences), len(values) - 1, ratio))

@@ -33,7 +33,7 @@ def find_cycle(u: Floats, seasons: Sequence[float]) -> tuple[float, ...]:
 
 
 def _burg(u: Floats, largest_order: int) -> Floats:
-    """Return Burg's autoregressive polynomial, which is always stable, of the order of least AIC."""
+    """Return Burg's polynomial, which is always stable, of the order with the least AIC."""
     forward, backward = u[1:], u[:-1]
     polynomial = best = np.ones(1)
     aic = least_aic = 0.0
