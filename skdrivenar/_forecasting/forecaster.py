@@ -20,14 +20,13 @@ from .._inputs.placing import PlacedHistory, SeriesState
 from .._inputs.reading import Series, read, required, warn_of_absent_dates, with_absent_dates
 from .._inputs.time.wall_clock import candidate_periods
 from .._inputs.warnings import kept_notes
-from . import pooling
 from .components import components_of, forecast_components
 from .ensemble import Ensemble
+from .examples import Examples, Share
 from .fitted import Forecaster, Timetable
 from .holidays import Holidays
 from .members.base import Steps
 from .past_only import PastOnly, with_unknown_columns, without_columns
-from .pooling import Share
 from .slow_season import SlowSeason
 from .summary import ForecasterSummary, explain
 from .training import EnsembleSettings, train
@@ -321,7 +320,7 @@ class Draft(NamedTuple):
     engine: Forecaster
     seen: SeriesState
     columns: Columns
-    examples: pooling.Examples | None
+    examples: Examples | None
 
     def with_trees(self, ensemble: Ensemble) -> "Draft":
         return self._replace(engine=replace(self.engine, ensemble=ensemble), examples=None)

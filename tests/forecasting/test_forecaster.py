@@ -73,7 +73,7 @@ def test_the_error_model_alone_is_box_and_jenkins_airline_model():
     y, t = np.log(AIRLINE), np.arange(144)
     data = np.vstack([t, t % 12 == np.arange(12)[:, None], y])
     prior = Prior(Errors((1, 12), np.ones(2), np.array([0.2, 0.2])), 0.0)
-    errors, solution = Regression(data, np.ones(144), np.full(13, -1), np.ones(13), prior).fit()
+    errors, solution = Regression(data, np.ones(144), np.full(13, -1), np.ones(13), prior).fit(3)
     assert errors.ma.round(2).tolist() == [0.40, 0.56]
     peer = SARIMAX(y, order=(0, 1, 1), seasonal_order=(0, 1, 1, 12), simple_differencing=True)
     *ma, variance = peer.fit(disp=False).params

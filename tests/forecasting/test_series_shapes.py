@@ -7,9 +7,9 @@ from scipy.optimize import approx_fprime
 from scipy.signal import lfilter
 
 from skdrivenar import DrivenForecaster
-from skdrivenar._forecasting.members import recipe
+from skdrivenar._forecasting.members import design
+from skdrivenar._forecasting.members.error_losses import lead_loss
 from skdrivenar._forecasting.members.errors import Errors
-from skdrivenar._forecasting.members.ridge import Prior, Regression
 
 
 @pytest.fixture
@@ -153,7 +153,7 @@ def test_updates_row_by_row_match_history_through_every_surprise(rng):
 
 
 def test_a_fit_reads_only_the_last_rows(monkeypatch, rng):
-    monkeypatch.setattr(recipe, "_MOST_ROWS", 300)
+    monkeypatch.setattr(design, "_MOST_ROWS", 300)
     x = rng.normal(size=(2005, 1))
     truth = 50 + np.where(np.arange(2005) < 1600, -3, 3) * x[:, 0]
     model = fitted(truth[:2000] + rng.normal(0, 0.3, 2000), X=x[:2000])
@@ -163,8 +163,7 @@ def test_a_fit_reads_only_the_last_rows(monkeypatch, rng):
 def test_the_gradient_of_the_loss_over_leads(rng):
     errors = Errors((1, 1, 5), np.array([0.4, 0.9, 0.8]), np.array([0.1, 0.5, 0.6]))
     data, counted = rng.normal(size=(2, 600)).cumsum(axis=1), 1.0 * (rng.random(600) < 0.9)
-    problem = Regression(data, counted, np.zeros(1, int), np.ones(1), Prior(errors, 1.0), 7)
-    loss = problem._lead_loss(errors, np.ones(1))
+    loss = lead_loss(data[1] - data[0], counted, 7)
     expected = approx_fprime(
         np.append(errors.ar, errors.ma), lambda v: loss(Errors(errors.periods, v[:3], v[3:]))[0]
     )

@@ -20,6 +20,7 @@ from ..._inputs.reading import Series, read, with_absent_dates
 from ..._inputs.time.wall_clock import candidate_periods
 from ..._inputs.warnings import kept_notes
 from .. import pooling
+from ..examples import Share
 from ..fitted import Timetable
 from ..forecaster import Draft, DrivenForecaster
 from ..training import pool_shares
@@ -80,7 +81,9 @@ def fit_newcomer(
         return one_series.fit(estimator, part)
     model = last_step(donor)
     ensemble = model._fitted.ensemble
-    share = pooling.Share(pooling.shared_outline(ensemble), 1)
+    outline = pooling.shared_outline(ensemble)
+    assert outline is not None
+    share = Share(outline, 1)
     draft, errors = _draft(donor, part, model._columns(), share)
     assert draft.examples is not None
     draft = draft.with_trees(pooling.borrow_forests(draft.examples, ensemble))
@@ -146,7 +149,7 @@ def _survey(
     return columns, list(groups.values())
 
 
-def _shares(estimator: DrivenForecaster, group: dict[Any, Series]) -> dict[Any, pooling.Share]:
+def _shares(estimator: DrivenForecaster, group: dict[Any, Series]) -> dict[Any, Share]:
     """Each series' share of the trees' table; empty if trees cannot help."""
     longest = max(group.values(), key=len)
     steps = Timetable.of(longest, None).steps(longest)
@@ -155,7 +158,7 @@ def _shares(estimator: DrivenForecaster, group: dict[Any, Series]) -> dict[Any, 
 
 
 def _draft(
-    template: Any, part: OneSeries, columns: Columns | None, share: pooling.Share | None
+    template: Any, part: OneSeries, columns: Columns | None, share: Share | None
 ) -> tuple[Draft, DatedErrors]:
     forecaster, (X,) = innermost(template, part.X)
     draft = forecaster._draft(X, part.y, columns, share)

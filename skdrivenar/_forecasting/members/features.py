@@ -1,91 +1,47 @@
-"""The forests' table: what is known at an origin about a later row, free of the series' units."""
+"""The direct members' table: what is known at an origin about a later row, free of y's units.
 
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
+Averages run over a number of blocks, which are the days of hourly rows and the weeks of daily ones.
+Stored members depend on each column's formula and place.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
-from ..._core.rows import spans
-from ..._core.types import Floats, Ints, Mask, Numbers
+from ..._core.types import Floats, Ints, Numbers
 from ..._storage import stored
 from .base import Steps
+from .feature_config import DAY, FeatureConfig
+from .guesses import Leads, from_cycles
+from .windows import known_mean, known_median, moving_mean, moving_sum, take
 
-_LONGEST_CYCLES = 1400  # rows, over which a season's past is averaged
-_DAY = np.timedelta64(1, "D")
-
-
-@stored("outline")
-@dataclass(frozen=True)
-class FeatureConfig:
-    """Which columns there are. Series that share their trees share this.
-
-    Stored trees depend on each column's formula, so a new formula needs a field to turn it on.
-    """
-
-    block: int  # a day's rows for finer data, a week's for days, and otherwise 4
-    seasons: tuple[tuple[int, int], ...]  # each one's period in whole rows, and the cycles to read
-    max_lead: int
-    has_year: bool  # whether there are enough dates to learn from the place in the year
-    is_flag: Mask  # for each input: whether its values mean the same in every series
-    usual_spread: float | None = None  # in a pool, of a series as a share of its size
-    varies: Mask | bool = False  # for each input: whether it does in the pool
-    n_analogues: int = 200  # the most rows among which like inputs are sought
-    most_detailed: int = 12  # inputs; with more, each gets fewer columns
-    ignored: tuple[int, ...] = ()  # inputs, which `is_flag` leaves out too
-
-    @classmethod
-    def of(cls, steps: Steps, periods: Sequence[float], is_flag: Mask) -> "FeatureConfig":
-        n, days, step = len(steps.y), 0.0, np.nan
-        if steps.dates is not None:
-            days = (steps.dates[-1] - steps.dates[0]) / _DAY
-            step = days / max(n - 1, 1)
-        whole = {364 if period == 365.25 else round(period) for period in periods}
-        lags = sorted(lag for lag in whole if lag <= min(0.8 * n, _LONGEST_CYCLES))
-        block = lags[0] if lags and lags[0] not in (12, 52) else 4
-        seasons = tuple((lag, min(4, _LONGEST_CYCLES // lag)) for lag in lags[:3])
-        lead = 14 / step if step < 0.9 else max(366 / step, 24) if step > 0 else 14 * block
-        return cls(block, seasons, int(max(min(lead, n / 3), 2)), days >= 400, is_flag)
-
-    def ignoring(self, inputs: tuple[int, ...]) -> "FeatureConfig":
-        """Without these inputs. From columns of noise, a network would learn each row by heart."""
-        return replace(self, ignored=inputs, is_flag=np.delete(self.is_flag, inputs))
-
-    def inputs(self, steps: Steps) -> Floats:
-        return np.delete(steps.x, self.ignored, axis=0)
-
-    def pooled(self, signals: Sequence[Floats], x: Floats) -> "FeatureConfig":
-        """For a pool of these series, with all their inputs."""
-        longest = sorted(signals, key=len)[-200:]
-        shares = [_spread(y, self.block) / (np.nanmean(np.abs(y)) or 1.0) for y in longest]
-        varies = np.fmin.reduce(x, axis=1) < np.fmax.reduce(x, axis=1)
-        return replace(self, usual_spread=float(np.median(shares)), varies=varies)
-
-    @property
-    def is_pooled(self) -> bool:
-        return self.usual_spread is not None
-
-    @property
-    def n_recent(self) -> int:
-        """The rows up to an origin that the columns read. A clock change adds a few."""
-        return (
-            max([6 * self.block, *(lag * cycles for lag, cycles in self.seasons)]) + 21 * self.block
-        )
+_PRICE_CHANGE = 0.05  # in a pool, an input that has never moved here is judged in such shares
+# The least scale of y, as shares of its typical spread and of its standard deviation.
+_SPREAD_SHARE = 0.2
+_STD_SHARE = 0.01
+_RANDOM_ZEROS = 0.25  # the chance of a zero one cycle after a sale, from which sales are rare
+_PRIOR_CHANGES = 2  # that the pool's slopes count for: those into and out of one promotion
+_HUBER_ROUNDS = 3
+_HUBER_LIMIT = 2.0  # mean absolute errors
 
 
 class Table(NamedTuple):
-    """For pairs of an origin and a target."""
+    """The columns for pairs of an origin and a target."""
 
-    guesses: Floats  # (columns, pairs): at the target, in y's units
-    others: Floats  # (columns, pairs), free of units
+    guesses: Floats  # (columns, pairs): of y at the target
+    others: Floats  # (columns, pairs), free of units; the first is the log of the lead
     centre: Floats  # y's level at the origin
     scale: Floats  # and its spread
+    last_year: Floats | None  # one of the guesses, with NaN where it is unknown
+    day_of_month: int | None  # that column's place among the others
 
 
 @stored("features")
 @dataclass(frozen=True)
 class Features:
-    """An outline, with one series' units."""
+    """A configuration, with one series' units."""
 
     outline: FeatureConfig
     least_scale: float  # without it, a few sales after a run of zeros would look enormous
@@ -93,210 +49,218 @@ class Features:
     usual_sale: float  # the mean size of the values that are not 0, if zeros come at random; else 0
     x_centre: Floats
     x_scale: Floats
+    slopes: Floats | None = None  # of y on the standardised inputs
 
     @classmethod
-    def of(cls, outline: FeatureConfig, steps: Steps) -> "Features":
-        x, y = np.ma.masked_invalid(outline.inputs(steps)), steps.y
-        centre, scale = x.mean(axis=1).filled(0.0), x.std(axis=1).filled(0.0)
-        # A price that has never moved in this series is judged by its relative change.
-        scale = scale + 0.05 * np.abs(centre) * outline.is_pooled
-        scale[scale <= 1e-6 * np.abs(centre)] = np.inf
-        units = np.where(outline.is_flag, 0.0, centre), np.where(outline.is_flag, 1.0, scale)
-        spread = _spread(y, outline.block)
+    def of(cls, config: FeatureConfig, steps: Steps) -> "Features":
+        y = steps.y
+        x = np.ma.masked_invalid(config.inputs(steps))
+        centre = x.mean(axis=1).filled(0.0)
+        scale = x.std(axis=1).filled(0.0)
+        if config.is_pooled:
+            scale = scale + _PRICE_CHANGE * np.abs(centre)
+        scale[scale <= 1e-6 * np.abs(centre)] = np.inf  # it has never varied
+        centre = np.where(config.is_flag, 0.0, centre)
+        scale = np.where(config.is_flag, 1.0, scale)
+
         size = float(np.nanmean(np.abs(y)))
-        least = float(0.2 * spread + 0.01 * np.nanstd(y) + 1e-9 * size) or 1e-9
-        return cls(outline, least, size, _usual_sale(y, outline), *units)
+        least = _SPREAD_SHARE * config.typical_spread(y) + _STD_SHARE * np.nanstd(y) + 1e-9 * size
+        standard = _standardised(config.inputs(steps), centre, scale)
+        slopes = _slopes(standard, y, config.block, size * config.usual_slopes * np.ones(len(x)))
+        return cls(
+            config, float(least) or 1e-9, size, _usual_sale(y, config), centre, scale, slopes
+        )
 
     def table(self, steps: Steps, origins: Ints, targets: Ints) -> Table:
-        b, y = self.outline.block, steps.y
+        config = self.outline
+        b = config.block
+        y = steps.y
+        x = _standardised(config.inputs(steps), self.x_centre, self.x_scale)
+        leads = Leads(steps.ticks, origins, targets)
         centres, scales, zeros = self._level_and_scale(y)
-        centre, scale, relative = centres[origins], scales[origins], (y - centres) / scales
-        x = ((self.outline.inputs(steps) - self.x_centre[:, None]) / self.x_scale[:, None]).clip(
-            -5, 5
-        )
-        guesses = [_means(y, size)[origins] for size in (1, b // 3 + 1, b, 4 * b, 20 * b)]
+        centre = centres[origins]
+        scale = scales[origins]
+        relative = (y - centres) / scales
+
+        found = [moving_mean(y, size)[origins] for size in (1, b // 3 + 1, b, 4 * b, 20 * b)]
+        changes = np.abs(np.diff(y, prepend=np.nan))
         others = [
-            np.log((targets - origins).clip(1, self.outline.max_lead)),
+            np.log((targets - origins).clip(1, config.max_lead)),
             zeros[origins],
             np.arcsinh(centre / scale),
-            np.log(_means(np.abs(relative), b)[origins] + 0.1),
-            np.log(_means(np.abs(np.diff(y, prepend=np.nan)), b)[origins] / scale + 0.03),
-            *_calendar(steps, targets, self.outline),
-            *self._inputs(x, steps.ticks, origins, targets),
+            np.log(moving_mean(np.abs(relative), b)[origins] + 0.1),
+            np.log(moving_mean(changes, b)[origins] / scale + 0.03),
         ]
-        for lag, cycles in self.outline.seasons:
-            ahead = _same_phase(steps.ticks, origins, targets, lag, cycles)
-            behind = _same_phase(steps.ticks, origins - 1, origins, lag, cycles)
-            past, shape = _take(y, ahead), _take(np.arcsinh(relative), ahead)
-            usual, anomaly = _mean(past), y[origins] - _mean(_take(y, behind))
-            guesses += [past[0], usual, usual + anomaly, centre + scale * np.sinh(_mean(shape))]
-            guesses += [
-                _median(past),
-                _median(_moved(past, _means(y, b), ahead, origins, targets, lag, scale)),
+        day_of_month = None if steps.dates is None else len(others) + 2
+        others += _calendar(steps, targets, config)
+        others += self._input_columns(x, leads)
+
+        for period, cycles in config.seasons:
+            rows = leads.at_target_phase(period, cycles)
+            past = take(y, rows)
+            usual = known_mean(past)
+            shapes = take(np.arcsinh(relative), rows)
+            anomaly = leads.anomaly(y, period, cycles)
+            found += [
+                past[0],
+                usual,
+                usual + anomaly,
+                centre + scale * np.sinh(known_mean(shapes)),
+                known_median(past),
+                known_median(self._at_present_level(y, rows, leads, period, scale)),
+                config.guesser.from_like_cycles(y, self._kinds(x, steps.holidays), rows, targets),
             ]
-            guesses.append(_mean(past, self._likeness(x, steps.holidays, ahead, targets)))
-            others += [shape[0], *np.arcsinh([anomaly, _mean(np.abs(past - usual))] / scale)]
-        if 0 < len(x) <= self.outline.most_detailed:
-            known, is_lacking = np.nan_to_num(x), np.isnan(x[:, targets]).any(axis=0)
-            local = _local_regression(known, y, origins, targets, 14 * b)
-            local.append(
-                _analogues(known, y, origins, targets, min(14 * b, self.outline.n_analogues))
-            )
-            guesses += [np.where(is_lacking, np.nan, own) for own in local]
-        if self.outline.is_pooled:
+            disagreement = known_mean(np.abs(past - usual))
+            others += [shapes[0], np.arcsinh(anomaly / scale), np.arcsinh(disagreement / scale)]
+        if 0 < len(x) <= config.most_detailed:
+            found += self._from_inputs(x, y, leads)
+        if config.is_pooled:
             others += [
-                np.full(len(targets), v) for v in (np.log(self.size + 1e-9), bool(self.usual_sale))
+                np.full(len(targets), np.log(self.size + 1e-9)),
+                np.full(len(targets), self.usual_sale > 0),
+                np.log(moving_sum(~np.isnan(y), 20 * b)[origins] + 1),
             ]
-            others.append(np.log(_sums(~np.isnan(y), 20 * b)[origins] + 1))
-        return Table(np.where(np.isnan(guesses), centre, guesses), np.array(others), centre, scale)
+
+        last_year = None
+        if config.is_adjusted:
+            assert self.slopes is not None
+            effect = self.slopes @ np.nan_to_num(x)
+            found += [own + effect[targets] for own in self._adjusted(y - effect, leads)]
+            if len(x):
+                others.append(
+                    np.arcsinh((effect[targets] - moving_mean(effect, b)[origins]) / scale)
+                )
+            if config.n_years:
+                last_year = config.guesser.from_earlier_years(
+                    y - effect, leads, config.n_years, scale
+                )
+                last_year += effect[targets]
+                found.append(last_year)
+        filled = np.where(np.isnan(found), centre, found)
+        return Table(filled, np.array(others), centre, scale, last_year, day_of_month)
 
     def _level_and_scale(self, y: Floats) -> tuple[Floats, Floats, Floats]:
+        """Return the level, the scale and the share of zeros, each up to every row."""
         b = self.outline.block
-        centres, spreads, zeros = _level_and_spread(y, b)
+        prior = self.outline.prior_count
+        centres, spreads, zeros = self.outline.level_and_spread(y)
         if self.usual_sale:
-            count, total = _sums(np.abs(y) > 0, 20 * b), _sums(np.abs(np.nan_to_num(y)), 20 * b)
-            return centres, (total + 3 * self.usual_sale) / (count + 3), zeros
-        if typical := self.outline.usual_spread:  # a young series does not know its own yet
-            spreads += (typical * np.abs(centres) - spreads) * (
-                3 / (_sums(~np.isnan(y), 10 * b) + 2)
-            ) ** 2
+            count = moving_sum(np.abs(y) > 0, 20 * b) + prior
+            total = moving_sum(np.abs(np.nan_to_num(y)), 20 * b) + prior * self.usual_sale
+            return centres, total / count, zeros
+        if self.outline.usual_spread:  # a young series does not know its own yet
+            n_seen = moving_sum(~np.isnan(y), 10 * b)
+            borrowed = (prior / (n_seen + prior - 1)) ** 2
+            spreads += borrowed * (self.outline.usual_spread * np.abs(centres) - spreads)
         return centres, spreads + self.least_scale, zeros
 
-    def _likeness(self, x: Floats, holidays: Ints | None, rows: Ints, targets: Ints) -> Floats:
-        """A weight for each of these earlier cycles: the more like the target and the later."""
-        kinds = np.nan_to_num(x * (1 + self.outline.is_flag[:, None]))[: self.outline.most_detailed]
-        kinds = kinds if holidays is None else np.vstack([kinds, 2.0 * (holidays[1] > 0)])
-        distances = ((kinds[:, rows] - kinds[:, None, targets]) ** 2).sum(axis=0)
-        return 0.7 ** np.arange(len(rows))[:, None] / (0.3 + distances) ** 2
+    def _at_present_level(
+        self, y: Floats, rows: Ints, leads: Leads, period: int, scale: Floats
+    ) -> Floats:
+        """Return y in earlier cycles, brought from the level that it had a lead before to now."""
+        level = moving_mean(y, self.outline.block)
+        lead = leads.targets - leads.origins
+        then = take(level, np.where(lead <= period, rows - lead, rows))
+        return self.outline.guesser.at_new_level(take(y, rows), then, level[leads.origins], scale)
 
-    def _inputs(
-        self, standard: Floats, ticks: Ints, origins: Ints, targets: Ints
-    ) -> Iterator[Floats]:
-        """Each input and its changes. An unknown one takes its recent values at that phase."""
-        b, seasons = self.outline.block, self.outline.seasons
-        before = _same_phase(ticks, origins, targets, seasons[0][0], 1)[0] if seasons else origins
-        for x, is_flag in zip(standard, self.outline.is_flag, strict=True):
-            earlier, usual = _take(x, before), _means(x, 4 * b)[origins]
-            now = np.where(
-                np.isnan(x[targets]), usual if is_flag else (earlier + usual) / 2, x[targets]
-            )
-            yield from (now, now - usual)
-            if len(standard) <= self.outline.most_detailed:
-                yield from (now - earlier, now - x[targets - 1])
-                yield from () if is_flag else (now - x[origins], _means(x, b)[targets] - usual)
+    def _kinds(self, x: Floats, holidays: Ints | None) -> Floats:
+        """Return what makes rows alike. A flag that differs counts as two standard deviations."""
+        kinds = np.nan_to_num(x * np.where(self.outline.is_flag, 2, 1)[:, None])
+        kinds = kinds[: self.outline.most_detailed]
+        if holidays is None:
+            return kinds
+        return np.vstack([kinds, np.where(holidays[1] > 0, 2.0, 0.0)])
 
+    def _from_inputs(self, x: Floats, y: Floats, leads: Leads) -> list[Floats]:
+        """Return the guesses that follow the inputs' recent effects, where the inputs are known."""
+        guesser = self.outline.guesser
+        size = guesser.local_blocks * self.outline.block
+        known = np.nan_to_num(x)
+        found = guesser.from_local_regression(known, y, leads, size)
+        found.append(guesser.from_analogues(known, y, leads, min(size, self.outline.n_analogues)))
+        is_lacking = np.isnan(x[:, leads.targets]).any(axis=0)
+        return [np.where(is_lacking, np.nan, own) for own in found]
 
-def _spread(y: Floats, block: int) -> float:
-    return float(np.nanmedian(np.append(_level_and_spread(y, block)[1], 0)))
+    def _adjusted(self, u: Floats, leads: Leads) -> Iterator[Floats]:
+        """Yield guesses of u, which is y less its inputs' effects.
 
+        Unlike y's own past, they do not carry last week's promotion or holiday into the next.
+        """
+        config = self.outline
+        if len(config.is_flag):
+            for size in (1, config.block, 4 * config.block):
+                yield moving_mean(u, size)[leads.origins]
+            for period, cycles in config.seasons:
+                yield from from_cycles(u, leads, period, cycles)
+        if config.seasons and config.seasons[0][0] == config.block:
+            yield from config.guesser.from_profile(u, leads, config.block)
 
-def _moved(
-    past: Floats, level: Floats, rows: Ints, origins: Ints, targets: Ints, lag: int, scale: Floats
-) -> Floats:
-    """Earlier cycles' values, brought from the level that they had a lead before to today's."""
-    leads = targets - origins
-    then, now = _take(level, np.where(leads <= lag, rows - leads, rows)), level[origins]
-    ratio = ((now + 0.3 * scale) / (np.abs(then) + 0.3 * scale)).clip(0.2, 5)
-    return np.where((then >= 0) & (now >= 0), past * ratio, past + now - then)
-
-
-def _usual_sale(y: Floats, outline: FeatureConfig) -> float:
-    """Zeros at fixed times, or before a launch, do not come at random."""
-    lag, sales = outline.seasons[0][0] if outline.seasons else 1, np.abs(y[np.abs(y) > 0])
-    after_sale = y[lag:][(np.abs(y[:-lag]) > 0) & ~np.isnan(y[lag:])]
-    is_random = np.mean(after_sale == 0) > 0.25 if len(after_sale) else (y == 0).any()
-    return float(sales.mean() if len(sales) else 1.0) * bool(is_random)
-
-
-def _local_regression(
-    x: Floats, y: Floats, origins: Ints, targets: Ints, size: int
-) -> list[Floats]:
-    """y by a ridge on the inputs over the last rows: from their mean, and from the origin."""
-    (ends, which), is_seen = np.unique(origins, return_inverse=True), ~np.isnan(y)
-    data, n = np.vstack([x, np.nan_to_num(y)]) * is_seen, _sums(is_seen, size)[ends].clip(1)
-    means = np.array([_sums(row, size)[ends] for row in data]) / n
-    sums = np.array([[_sums(a * b, size)[ends] for b in data] for a in data[:-1]])
-    gram = (sums - n * means[:-1, None] * means).transpose(2, 0, 1)
-    ridge = (0.02 * n + 0.5)[:, None, None] * np.eye(len(x))
-    slopes = np.linalg.solve(gram[..., :-1] + ridge, gram[..., -1:])[which, :, 0].T
-    starts = (means[:-1, which], means[-1, which]), (x[:, origins], y[origins])
-    return [level + (slopes * (x[:, targets] - inputs)).sum(axis=0) for inputs, level in starts]
-
-
-def _analogues(x: Floats, y: Floats, origins: Ints, targets: Ints, size: int) -> Floats:
-    """The mean of y over the last rows, weighted by how like the target's their inputs are."""
-    x, found = x.astype(np.float32), np.empty(len(origins))
-    for span in spans(0, len(origins), 1000):
-        rows = (origins[span, None] - np.arange(size)).clip(-1)
-        distances = np.linspace(0.05, 0.25, size, dtype=np.float32)  # the older, the less alike
-        for own in x:
-            distances = distances + (own[rows] - own[targets[span], None]) ** 2
-        past = _take(y, rows)
-        weights = ~np.isnan(past) / (distances * distances * distances)
-        found[span] = np.nansum(weights * past, axis=1) / (
-            weights.sum(axis=1, dtype=float) + 1e-300
-        )
-    return found
+    def _input_columns(self, standard: Floats, leads: Leads) -> Iterator[Floats]:
+        """Yield each input and its changes. An unknown one takes its last values at that phase."""
+        config = self.outline
+        _, origins, targets = leads
+        last_cycle = origins
+        if config.seasons:
+            last_cycle = leads.at_target_phase(config.seasons[0][0], 1)[0]
+        for x, is_flag in zip(standard, config.is_flag, strict=True):
+            earlier = take(x, last_cycle)
+            usual = moving_mean(x, 4 * config.block)[origins]
+            stand_in = usual if is_flag else (earlier + usual) / 2
+            now = np.where(np.isnan(x[targets]), stand_in, x[targets])
+            yield now
+            yield now - usual
+            if len(standard) > config.most_detailed:
+                continue
+            yield now - earlier
+            yield now - x[targets - 1]
+            if not is_flag:
+                yield now - x[origins]
+                yield moving_mean(x, config.block)[targets] - usual
 
 
-def _level_and_spread(y: Floats, block: int) -> tuple[Floats, Floats, Floats]:
-    """Up to each row, and the share of zeros. Rare sales need the slower average."""
-    zeros, slow = _means(np.where(np.isnan(y), np.nan, y == 0), 4 * block), _means(y, 4 * block)
-    centre = np.where(zeros > 0.3, slow, (slow + _means(y, block)) / 2)
-    return centre, _means(np.abs(y - centre), 10 * block), zeros
+def _standardised(x: Floats, centre: Floats, scale: Floats) -> Floats:
+    """Return x within five standard deviations, beyond which no member has learned anything."""
+    return ((x - centre[:, None]) / scale[:, None]).clip(-5, 5)
 
 
-def _calendar(steps: Steps, targets: Ints, outline: FeatureConfig) -> Iterator[Numbers]:
-    ticks = steps.ticks[targets]
+def _slopes(x: Floats, y: Floats, lag: int, prior: Floats) -> Floats:
+    """Return Huber's regression of y on x, in changes over a block, which lack level and season."""
+    changes = y[lag:] - y[:-lag]
+    is_seen = ~np.isnan(changes)
+    changes = changes[is_seen]
+    design = np.nan_to_num(x[:, lag:] - x[:, :-lag])[:, is_seen]
+    slopes = prior
+    weights: Floats = np.ones(len(changes))
+    for _ in range(_HUBER_ROUNDS if len(x) and len(changes) else 0):
+        gram = design * weights @ design.T + _PRIOR_CHANGES * np.eye(len(x))
+        slopes = np.linalg.solve(gram, design @ (weights * changes) + _PRIOR_CHANGES * prior)
+        sizes = np.abs(changes - slopes @ design) + 1e-300
+        weights = np.minimum(_HUBER_LIMIT * sizes.mean(), sizes) / sizes
+    return slopes
+
+
+def _usual_sale(y: Floats, config: FeatureConfig) -> float:
+    """Return the mean sale if zeros come at random, and not at fixed times or before a launch."""
+    lag = config.seasons[0][0] if config.seasons else 1
+    is_sale = np.abs(y) > 0
+    after_sale = y[lag:][is_sale[:-lag] & ~np.isnan(y[lag:])]
+    is_random = np.mean(after_sale == 0) > _RANDOM_ZEROS if len(after_sale) else (y == 0).any()
+    if not is_random:
+        return 0.0
+    return float(np.abs(y[is_sale]).mean()) if is_sale.any() else 1.0
+
+
+def _calendar(steps: Steps, targets: Ints, config: FeatureConfig) -> Iterator[Numbers]:
+    """Yield the time of day, the weekday, the days of the month and the year, and the holidays."""
     if steps.dates is None:
-        yield from (ticks % lag for lag, _ in outline.seasons)
+        yield from (steps.ticks[targets] % period for period, _ in config.seasons)
         return
     dates = steps.dates[targets]
     days = dates.astype("M8[D]")
-    yield from (
-        (dates - days) / _DAY,
-        (days.astype(int) + 3) % 7,
-        (days - days.astype("M8[M]")) / _DAY,
-    )
-    if outline.has_year:
-        yield (days - days.astype("M8[Y]")) / _DAY
+    yield (dates - days) / DAY
+    yield (days.astype(int) + 3) % 7  # 1970 began on a Thursday
+    yield (days - days.astype("M8[M]")) / DAY
+    if config.has_year:
+        yield (days - days.astype("M8[Y]")) / DAY
     if steps.holidays is not None:
         yield from steps.holidays[:, targets] > 0
-
-
-def _same_phase(ticks: Ints, origins: Ints, targets: Ints, lag: int, cycles: int) -> Ints:
-    """(cycles, pairs): the last rows up to each origin at its target's phase, or -1."""
-    rising = np.maximum.accumulate(ticks)
-    back = -((rising[origins] - ticks[targets]) // lag) + np.arange(cycles)[:, None]
-    wanted = ticks[targets] - back.clip(1) * lag
-    rows = rising.searchsorted(wanted).clip(max=len(ticks) - 1)
-    return np.where((ticks[rows] == wanted) & (rows <= origins), rows, -1)
-
-
-def _take(values: Floats, rows: Ints) -> Floats:
-    return np.where(rows < 0, np.nan, values[rows])
-
-
-def _sums(values: Numbers, size: int) -> Floats:
-    totals = np.cumsum(values, dtype=float)
-    totals[size:] -= totals[:-size].copy()
-    return totals
-
-
-def _means(values: Floats, size: int) -> Floats:
-    """Of the known ones among the last `size` values up to each row."""
-    is_known = ~np.isnan(values)
-    counts = _sums(is_known, size)
-    return _sums(np.where(is_known, values, 0.0), size) / np.where(counts > 0, counts, np.nan)
-
-
-def _mean(values: Floats, weights: Floats | float = 1.0) -> Floats:
-    total = (weights * ~np.isnan(values)).sum(axis=0)
-    return np.nansum(weights * values, axis=0) / np.where(total > 0, total, np.nan)
-
-
-def _median(values: Floats) -> Floats:
-    ordered, counts = np.sort(values, axis=0), (~np.isnan(values)).sum(axis=0)
-    return np.take_along_axis(ordered, np.array([(counts - 1) // 2, counts // 2]).clip(0), 0).mean(
-        axis=0
-    )

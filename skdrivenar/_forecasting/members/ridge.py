@@ -1,27 +1,30 @@
 """A ridge regression with seasonal ARIMA errors. The coefficients and the errors take turns."""
 
-from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 from scipy import fft
-from scipy.linalg import lapack, toeplitz
+from scipy.linalg import lapack
 from scipy.optimize import minimize
-from scipy.signal import lfilter
 
 from ..._core.types import Floats, Ints
+from .error_losses import Loss, fft_size, lead_filter, lead_loss, parameter_gradient
 from .errors import Errors
 
-_EVIDENCE_STEPS = 8
-_ERROR_ROWS = 18_000  # the last ones, which are enough to shape the error process
+_EVIDENCE_STEPS = 8  # of the ridges, which have then all but settled
 _CACHED_CELLS = 2**18  # transformed at once
 _FREE = 1e-8  # the ridge of a coefficient that has none
 _HYPERPRIOR = 1.0  # the coefficients of the expected size that each group is taken to have seen
 _ROWS_PER_LEAD = 1 / 8  # errors overlap, so this many rows for each lead count as one
 _RECENCY = 1.0  # the log of the last row's weight over the first's
-_SPIKE = 3.0  # standard deviations beyond which an error does not shape the error process
+_HUBER_LIMIT = 1.0  # standard deviations beyond which an error counts linearly in the coefficients
+_SPIKE = 3.0  # standard deviations beyond which it does not shape the error process
+
+_PARAMETER_BOUNDS = (-3, 4.5)  # on atanh: from -0.995 to 0.9998
+_MOST_ITERATIONS = 20
+_LEAST_GAIN = 0.01  # the search ends when a step adds less than this share to the gain so far
 
 
 @dataclass(frozen=True)
@@ -44,6 +47,30 @@ class Prior:
         ar, ma = values.reshape(2, -1)
         return replace(self.centre, ar=ar, ma=ma)
 
+    def mode(self, loss: Loss, start: Errors) -> Errors:
+        """Return the errors with the least sum of this loss and minus the log prior."""
+        if not len(self.free):
+            return start
+        centre = self.position(self.centre)
+        values = []
+
+        def objective(position: Floats) -> tuple[float, Floats]:
+            value, gradient = loss(self.errors(position))
+            away = position - centre
+            values.append(value + self.precision * float(away @ away) / 2)
+            gradient = gradient[self.free] / np.cosh(position) ** 2 + self.precision * away
+            return values[-1] - values[0], gradient
+
+        best = minimize(
+            objective,
+            self.position(start),
+            jac=True,
+            method="L-BFGS-B",
+            bounds=[_PARAMETER_BOUNDS] * len(centre),
+            options={"maxiter": _MOST_ITERATIONS, "ftol": _LEAST_GAIN},
+        )
+        return self.errors(best.x)
+
 
 class RidgeSolution(NamedTuple):
     coef: Floats
@@ -64,141 +91,110 @@ class Regression:
     prior: Prior
     horizon: int = 0
 
-    def fit(self, n_rounds: int = 3) -> tuple[Errors, RidgeSolution]:
-        """With no rounds, the errors stay at the prior's centre."""
-        errors, ridges = self.prior.centre, np.ones(self.groups.max() + 2)
-        coef: Floats = np.zeros(0)
-        first, recent = np.flatnonzero(self.counted)[-_ERROR_ROWS:][0], self
-        if self.counted.sum() > _ERROR_ROWS:
-            recent = replace(self, data=self.data[:, first:], counted=self.counted[first:])
+    def fit(self, n_rounds: int) -> tuple[Errors, RidgeSolution]:
+        """Return the errors and the coefficients. With no rounds, the errors stay at the prior."""
+        errors = self.prior.centre
+        solution, ridges = self._best_coefficients(errors, None, np.ones(self.groups.max() + 2))
         for _ in range(n_rounds):
-            solution, ridges = recent._best_coefficients(errors, coef, ridges)
-            coef = solution.coef
-            loss = recent._lead_loss(errors, coef) if self.horizon else recent._evidence(ridges)
-            errors = self._better_errors(errors, loss)
-        return errors, self._best_coefficients(errors, coef, ridges)[0]
+            loss = self._lead_loss(errors, solution) if self.horizon else self._evidence(ridges)
+            errors = self.prior.mode(loss, errors)
+            solution, ridges = self._best_coefficients(errors, solution, ridges)
+        return errors, solution
+
+    def residuals(self, solution: RidgeSolution) -> Floats:
+        """Return u, on every tick."""
+        return np.append(-solution.coef, 1.0) @ self.data
 
     def _best_coefficients(
-        self, errors: Errors, coef: Floats, ridges: Floats
+        self, errors: Errors, last: RidgeSolution | None, ridges: Floats
     ) -> tuple[RidgeSolution, Floats]:
-        gram, n = self._gram(errors, coef)
+        """Return the solution for these errors, and the ridges with the largest evidence."""
+        if self.horizon and last is not None:
+            gram, n = self._gram_ahead(errors, last)
+        else:
+            white = self._filtered(errors.taps(len(self.counted)))
+            white = _across_gaps(white, self.counted, errors)
+            gram, n = white @ white.T, self.counted.sum()
         for _ in range(_EVIDENCE_STEPS):
             solution = _solve(gram, self._penalty(ridges))
             ridges = self._better_ridges(ridges, solution, n)
         return solution, ridges
 
-    @cached_property
-    def _fft_size(self) -> int:
-        """Long enough that no filter wraps round."""
-        return int(fft.next_fast_len(2 * len(self.counted), real=True))
+    def _gram_ahead(self, errors: Errors, last: RidgeSolution) -> tuple[Floats, float]:
+        """Return the Gram matrix of the errors ahead, and the independent rows that it stands for.
+
+        They are the one-step errors filtered again, so they are linear in the coefficients too.
+        Huber's weights keep holidays and spikes from ruling the fit.
+        """
+        n_ticks = len(self.counted)
+        e = errors.whiten(self.residuals(last)) * self.counted
+        taps = np.convolve(errors.taps(n_ticks), lead_filter(e, errors.response(self.horizon)))
+        ahead = self._filtered(taps)
+        misses = np.append(-last.coef, 1.0) @ ahead
+        weights = self.counted * _huber_weights(misses, self.counted, _HUBER_LIMIT)
+        weights *= np.exp(np.linspace(-_RECENCY, 0, n_ticks))
+        n_independent = self.counted.sum() / max(self.horizon * _ROWS_PER_LEAD, 1)
+        ahead *= np.sqrt(weights * n_independent / weights.sum())
+        return ahead @ ahead.T, n_independent
 
     @cached_property
     def _spectra(self) -> Floats:
-        return fft.rfft(self.data, self._fft_size)
+        return fft.rfft(self.data, fft_size(len(self.counted)))
+
+    def _filtered(self, taps: Floats) -> Floats:
+        """Return the columns and the target after this filter."""
+        n = len(self.counted)
+        size = fft_size(n)
+        gain = fft.rfft(taps[:n], size)
+        filtered = np.empty(self.data.shape)
+        step = max(_CACHED_CELLS // size, 2)
+        for first in range(0, len(filtered), step):
+            rows = slice(first, first + step)
+            filtered[rows] = fft.irfft(self._spectra[rows] * gain, size)[:, :n]
+        return filtered
 
     def _penalty(self, ridges: Floats) -> Floats:
         return np.where(self.groups < 0, _FREE, ridges[self.groups] / self.sizes**2)
 
-    def _filtered(self, taps: Floats) -> Floats:
-        n, size, spectra = len(self.counted), self._fft_size, self._spectra
-        gain, filtered = fft.rfft(taps[:n], size), np.empty((len(spectra), n))
-        step = max(_CACHED_CELLS // size, 2)
-        for at in range(0, len(spectra), step):
-            filtered[at : at + step] = fft.irfft(spectra[at : at + step] * gain, size)[:, :n]
-        return filtered
-
-    def _gram(self, errors: Errors, coef: Floats) -> tuple[Floats, float]:
-        """Of the filtered data, and the number of independent rows that it stands for.
-
-        Errors further ahead are the one-step errors filtered again, so they are linear in the
-        coefficients too. Huber's weights keep holidays and spikes from ruling the fit.
-        """
-        taps, n = errors.taps(len(self.counted)), self.counted.sum()
-        if not self.horizon or not len(coef):
-            white = _across_gaps(self._filtered(taps), self.counted, errors)
-            return white @ white.T, n
-        mix = np.append(-coef, 1.0)
-        e = errors.whiten(mix @ self.data) * self.counted
-        ahead = self._filtered(np.convolve(taps, _lead_filter(e, errors.response(self.horizon))))
-        weights = self.counted * _huber(mix @ ahead, self.counted, 1.0)
-        weights *= np.exp(np.linspace(-_RECENCY, 0, len(weights)))
-        n_independent = n / max(self.horizon * _ROWS_PER_LEAD, 1)
-        ahead *= np.sqrt(weights * n_independent / weights.sum())
-        return ahead @ ahead.T, n_independent
+    def _degrees_of_freedom(self, n_rows: float) -> float:
+        return max(n_rows - np.count_nonzero(self.groups < 0), 1)
 
     def _better_ridges(self, ridges: Floats, solution: RidgeSolution, n: float) -> Floats:
-        """MacKay's update toward the largest evidence. The hyperprior lets no group vanish."""
-        variance = solution.sum_of_squares / max(n - (self.groups < 0).sum(), 1)
-        decided = 1 - self._penalty(ridges) * solution.inverse.diagonal()
-        places = self.groups % len(ridges)
+        """Return MacKay's step toward the largest evidence. The hyperprior lets no group vanish."""
+        variance = solution.sum_of_squares / self._degrees_of_freedom(n)
+        decided = 1 - solution.penalty * solution.inverse.diagonal()
+        places = self.groups % len(ridges)  # the columns without a ridge go to a spare last one
         counts = np.bincount(places, decided.clip(0), len(ridges))
         squares = np.bincount(places, (solution.coef / self.sizes) ** 2, len(ridges))
         return ((counts + _HYPERPRIOR) / (squares / variance + _HYPERPRIOR)).clip(min=1e-12)
 
-    def _evidence(self, ridges: Floats) -> Callable[[Errors], tuple[float, Floats]]:
-        """Minus the log-likelihood with the coefficients integrated out, and its gradient."""
-        n, size, penalty = len(self.counted), self._fft_size, self._penalty(ridges)
-        dof = max(self.counted.sum() - (self.groups < 0).sum(), 1)
+    def _evidence(self, ridges: Floats) -> Loss:
+        """Return minus the log-likelihood with the coefficients integrated out."""
+        n = len(self.counted)
+        size = fft_size(n)
+        penalty = self._penalty(ridges)
+        df = self._degrees_of_freedom(self.counted.sum())
 
         def loss(errors: Errors) -> tuple[float, Floats]:
             white = self._filtered(errors.taps(n))
             counted = white * self.counted
             solution = _solve(counted @ counted.T, penalty)
-            weights = np.append(-solution.coef, 1.0)
-            pull = np.outer(weights, weights) * dof / solution.sum_of_squares
-            pull[:-1, :-1] += solution.inverse
-            products = fft.rfft(pull @ counted, size) * fft.rfft(white, size).conj()
+            mix = np.append(-solution.coef, 1.0)
+            by_gram = np.outer(mix, mix) * df / solution.sum_of_squares
+            by_gram[:-1, :-1] += solution.inverse
+            products = fft.rfft(by_gram @ counted, size) * fft.rfft(white, size).conj()
             by_lag = fft.irfft(products.sum(axis=0), size)[:n]
-            value = (dof * np.log(solution.sum_of_squares) + solution.log_determinant) / 2
-            return value, _slopes(errors, by_lag)[self.prior.free]
+            value = (df * np.log(solution.sum_of_squares) + solution.log_determinant) / 2
+            return value, parameter_gradient(errors, by_lag)
 
         return loss
 
-    def _lead_loss(self, start: Errors, coef: Floats) -> Callable[[Errors], tuple[float, Floats]]:
-        """The mean over leads of the log of the squared errors, and its gradient."""
-        u, n = np.append(-coef, 1.0) @ self.data, self.counted.sum()
-        e = start.whiten(u) * self.counted
-        u -= e * (1 - _huber(e, self.counted, _SPIKE))
-
-        leads, size = np.arange(self.horizon), self._fft_size
-        later, apart = np.maximum.outer(leads, leads), toeplitz(leads)
-
-        def loss(errors: Errors) -> tuple[float, Floats]:
-            white, psi = errors.whiten(u), errors.response(self.horizon)
-            e = white * self.counted
-            products = _lag_products(e, self.horizon)
-            squares = _lead_squares(products, psi)
-            # To first order, the loss is the sum of weights[i, j] ψ[i] ψ[j] products[|i - j|].
-            weights = np.cumsum(n / 2 / self.horizon / squares[::-1])[::-1][later]
-            taps = np.bincount(apart.ravel(), (weights * np.outer(psi, psi)).ravel())
-            taps = np.concatenate([taps[:0:-1], 2 * taps[:1], taps[1:]])
-            by_e = np.convolve(e, taps)[self.horizon - 1 :][: len(e)] * self.counted
-            by_psi = 2 * (weights * products[apart]) @ psi
-            by_lag = fft.irfft(fft.rfft(by_e, size) * fft.rfft(white, size).conj(), size)[: len(e)]
-            by_lag[: self.horizon] -= np.correlate(by_psi, psi, "full")[self.horizon - 1 :]
-            return float(n / 2 * np.log(squares).mean()), _slopes(errors, by_lag)[self.prior.free]
-
-        return loss
-
-    def _better_errors(
-        self, errors: Errors, loss: Callable[[Errors], tuple[float, Floats]]
-    ) -> Errors:
-        prior = self.prior
-        if not len(prior.free):
-            return errors
-        centre = prior.position(prior.centre)
-
-        def objective(position: Floats) -> tuple[float, Floats]:
-            (value, slopes), away = loss(prior.errors(position)), position - centre
-            slopes = slopes / np.cosh(position) ** 2 + prior.precision * away
-            return value + prior.precision * float(away @ away) / 2, slopes
-
-        options = {"maxiter": 20, "gtol": 1e-2, "ftol": 0}
-        bounds, start = [(-3, 4.5)] * len(centre), prior.position(errors)
-        best = minimize(
-            objective, start, jac=True, method="L-BFGS-B", bounds=bounds, options=options
-        )
-        return prior.errors(best.x)
+    def _lead_loss(self, errors: Errors, solution: RidgeSolution) -> Loss:
+        """Return the loss over the leads for these coefficients, with spikes cut down."""
+        u = self.residuals(solution)
+        e = errors.whiten(u) * self.counted
+        u -= e * (1 - _huber_weights(e, self.counted, _SPIKE))
+        return lead_loss(u, self.counted, self.horizon)
 
 
 def _across_gaps(white: Floats, counted: Floats, errors: Errors) -> Floats:
@@ -218,63 +214,22 @@ def _across_gaps(white: Floats, counted: Floats, errors: Errors) -> Floats:
     return sums / np.sqrt(np.add.reduceat(psi**2, starts))
 
 
-def _huber(e: Floats, counted: Floats, limit: float) -> Floats:
-    """Weights that bring each error within `limit` standard deviations."""
+def _huber_weights(e: Floats, counted: Floats, limit: float) -> Floats:
+    """Return weights that bring each error within `limit` standard deviations."""
     std = np.sqrt(np.pi / 2) * np.average(np.abs(e), weights=counted) + 1e-100
     return 1 / np.maximum(np.abs(e) / (limit * std), 1)
 
 
-def _slopes(errors: Errors, by_lag: Floats) -> Floats:
-    """A loss's gradient in the AR and MA parameters, from that in each lag of the filtered data.
-
-    A parameter moves the filtered data by a sum of their own past, at its period.
-    """
-    return np.array(
-        [
-            sign * _discounted(by_lag[s::s], value)
-            for sign, values in ((-1, errors.ar), (1, errors.ma))
-            for s, value in zip(errors.periods, values, strict=True)
-        ]
-    )
-
-
-def _discounted(values: Floats, factor: float) -> float:
-    """Σ values[k] factor^k. A filter is the faster way only for many."""
-    if len(values) < 500:
-        return float(values @ factor ** np.arange(len(values)))
-    return float(lfilter([1], [1, -factor], values[::-1])[-1])
-
-
-def _lag_products(e: Floats, n_lags: int) -> Floats:
-    return np.correlate(np.append(e, np.zeros(n_lags - 1)), e)
-
-
-def _lead_squares(by_lag: Floats, psi: Floats) -> Floats:
-    """The sum of squared errors at each lead. That at lead k is e filtered by the first k of ψ."""
-    added = psi * (2 * np.convolve(psi, by_lag)[: len(psi)] - psi * by_lag[0])
-    return np.cumsum(added) + 1e-100
-
-
-def _lead_filter(e: Floats, psi: Floats) -> Floats:
-    """One causal filter of e whose squares sum to those of all leads, the far ones counting most.
-
-    Its power spectrum is the sum of theirs, and the cepstrum gives the taps of that spectrum.
-    """
-    horizon, size = len(psi), 1024
-    shares = np.arange(1, horizon + 1) / _lead_squares(_lag_products(e, horizon), psi)
-    each_lead = np.tril(np.tile(psi, (horizon, 1)))
-    spectrum = shares @ np.abs(fft.rfft(each_lead, size)) ** 2
-    cepstrum = fft.irfft(np.log(spectrum))[: size // 2]
-    cepstrum[0] = 0  # makes the first tap 1
-    return fft.irfft(np.exp(fft.rfft(cepstrum, size)))[:horizon]
-
-
 def _solve(gram: Floats, penalty: Floats) -> RidgeSolution:
+    """Return the ridge solution from the Gram matrix of the columns and the target."""
     # The jitter keeps columns that repeat each other apart, and an exact fit's logarithm finite.
     matrix = gram + np.diag(np.append(penalty, 1e-24) + 1e-12 * gram.diagonal())
     factor = np.linalg.cholesky(matrix).T
     root = lapack.dtrtri(factor[:-1, :-1])[0]
-    log_determinant = 2 * np.log(factor.diagonal()[:-1]).sum()
     return RidgeSolution(
-        root @ factor[:-1, -1], root @ root.T, factor[-1, -1] ** 2, log_determinant, penalty
+        coef=root @ factor[:-1, -1],
+        inverse=root @ root.T,
+        sum_of_squares=factor[-1, -1] ** 2,
+        log_determinant=2 * np.log(factor.diagonal()[:-1]).sum(),
+        penalty=penalty,
     )

@@ -7,6 +7,7 @@ and which a pickle holds once however many series share it.
 from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
+from sklearn import config_context
 from sklearn.tree import ExtraTreeRegressor
 
 from ..._core.rows import spans
@@ -15,10 +16,31 @@ from ..losses import quantile_loss
 
 Trees: TypeAlias = dict[str, Any]
 
-N_TREES, N_CHECKED = 24, 8  # the first few are grown without the held-out rows
-SHARE, MAX_FEATURES = 0.5, 0.4
-_LEAF_VALUES, _LEAF_STEP = 6, 5
-_AT_ONCE = 4096  # rows
+N_TREES = 20  # within a blend, more gain little
+_N_CHECKED = 6  # the first ones, which are grown without the held-out rows
+SHARE = 0.4  # of the rows, for each tree
+MAX_FEATURES = 0.3  # the share of the columns that a split tries
+_LEAF_FACTORS = (1, 5, 25)  # on the smallest leaf, for the sizes that are tried
+_LEAF_VALUES = 6  # quantiles in each leaf
+_GOLDEN_RATIO = 0.618034  # its multiples spread most evenly over (0, 1)
+_ROWS_AT_ONCE = 4096
+
+# Small types keep a stored model small.
+_STORED_TYPES = {
+    "feature": np.int16,
+    "threshold": np.float32,
+    "children": np.int16,
+    "values": np.float16,
+}
+
+
+class _Sample(NamedTuple):
+    """The training rows, in ascending order of z."""
+
+    by_row: Numbers
+    by_column: Numbers  # the same table, in the order that scikit-learn splits fastest
+    z: Floats
+    is_held: Mask
 
 
 class _Tree(NamedTuple):
@@ -32,100 +54,100 @@ class _Tree(NamedTuple):
 def grow(
     table: Numbers, z: Floats, is_held: Mask, leaf: int, evidence: float, levels: Floats
 ) -> tuple[Trees, Floats]:
-    """The trees of all rows, and the held-out rows' quantiles from trees that lack those rows.
+    """Return the trees of all rows, and the held-out rows' quantiles from trees that lack them.
 
     Leaves have at least `leaf` rows, and more unless that loses by `evidence` standard errors.
     """
     order = np.argsort(z, kind="stable")
-    table, z, is_held = np.ascontiguousarray(table[order], np.float32), z[order], is_held[order]
-    data, least = (table, np.asfortranarray(table), z, is_held), np.array(np.inf)
-    for size in [leaf * _LEAF_STEP**power for power in range(3)]:
-        trial = [_tree(*data, size, number) for number in range(N_CHECKED)]
-        found = _pooled(np.hstack([tree.held_out for tree in trial]), levels)
-        misses = z[is_held, None] - found
-        losses = quantile_loss(misses, levels).mean(axis=1)
-        if size > leaf and (losses - least).mean() > evidence * (losses - least).std() / np.sqrt(
-            len(losses)
-        ):
-            break
-        leaf, grown, checked, least = (
-            size,
-            trial,
-            found,
-            losses if losses.mean() < least.mean() else least,
-        )
-    grown += [_tree(*data, leaf, number) for number in range(N_CHECKED, N_TREES)]
-    types = {
-        "feature": np.int16,
-        "threshold": np.float32,
-        "children": np.int16,
-        "values": np.float16,
-    }
+    table = np.ascontiguousarray(table[order], np.float32)
+    sample = _Sample(table, np.asfortranarray(table), z[order], is_held[order])
+    leaf, grown, held_out = _checked_trees(sample, leaf, evidence, levels)
+    whole = sample._replace(is_held=np.zeros(len(z), bool))
+    grown += [_tree(whole, leaf, number) for number in range(_N_CHECKED, N_TREES)]
     trees = {
-        name: np.concatenate([getattr(t, name) for t in grown]).astype(kind)
-        for name, kind in types.items()
+        name: np.concatenate([getattr(tree, name) for tree in grown]).astype(kind)
+        for name, kind in _STORED_TYPES.items()
     }
     trees["first_split"] = np.cumsum([0, *(len(tree.feature) for tree in grown)])
-    return trees, checked[np.argsort(order[is_held])]
+    return trees, held_out[np.argsort(order[sample.is_held])]
 
 
-def _tree(
-    table: Numbers, columns: Numbers, z: Floats, is_held: Mask, leaf: int, number: int
-) -> _Tree:
-    """One tree on a random share of the rows, which are in ascending order of z."""
-    is_held = is_held & (number < N_CHECKED)
-    weights = (np.random.default_rng(number).random(len(z)) < SHARE) & ~is_held
+def _checked_trees(
+    sample: _Sample, smallest: int, evidence: float, levels: Floats
+) -> tuple[int, list[_Tree], Floats]:
+    """Return the largest leaf that does not lose, its trees, and their held-out quantiles."""
+    trials = []
+    least_losses = None
+    for factor in _LEAF_FACTORS:
+        grown = [_tree(sample, smallest * factor, number) for number in range(_N_CHECKED)]
+        held_out = _pooled(np.hstack([tree.held_out for tree in grown]), levels)
+        losses = quantile_loss(sample.z[sample.is_held, None] - held_out, levels).mean(axis=1)
+        if least_losses is None or losses.mean() < least_losses.mean():
+            least_losses = losses
+        excess = losses - least_losses
+        if excess.mean() > evidence * excess.std() / np.sqrt(len(excess)):
+            break
+        trials.append((smallest * factor, grown, held_out))
+    return trials[-1]
+
+
+def _tree(sample: _Sample, leaf: int, number: int) -> _Tree:
+    """Return one tree, whose splits come from a random share of the rows that are not held out."""
+    by_row, by_column, z, is_held = sample
+    is_drawn = (np.random.default_rng(number).random(len(z)) < SHARE) & ~is_held
     tree = ExtraTreeRegressor(max_features=MAX_FEATURES, min_samples_leaf=leaf, random_state=number)
-    nodes = tree.fit(columns, z[:, None], weights * 1.0, check_input=False).tree_
+    with config_context(skip_parameter_validation=True):  # on a small table it takes a third
+        nodes = tree.fit(by_column, z[:, None], is_drawn.astype(float), check_input=False).tree_
     is_split = nodes.children_left >= 0
     numbers = np.where(is_split, np.cumsum(is_split) - 1, -np.cumsum(~is_split))
     children = numbers[np.column_stack([nodes.children_left, nodes.children_right])[is_split]]
-    leaves = ~numbers[tree.apply(table, check_input=False)]
+    leaves = ~numbers[tree.apply(by_row, check_input=False)]
     # Each tree takes its quantiles at other levels, so that together they reach the tails.
-    levels = (np.arange(_LEAF_VALUES) + (number * 0.618034 + 0.5) % 1) / _LEAF_VALUES
+    levels = (np.arange(_LEAF_VALUES) + (number * _GOLDEN_RATIO + 0.5) % 1) / _LEAF_VALUES
     held_out = _by_leaf(z[~is_held], leaves[~is_held], levels)[leaves[is_held]]
-    return _Tree(
-        nodes.feature[is_split],
-        nodes.threshold[is_split],
-        children,
-        _by_leaf(z, leaves, levels),
-        held_out,
-    )
+    values = _by_leaf(z, leaves, levels)
+    return _Tree(nodes.feature[is_split], nodes.threshold[is_split], children, values, held_out)
 
 
 def quantiles(trees: Trees, table: Numbers, levels: Floats) -> Floats:
-    """(rows, levels): of the values in all the leaves that each row reaches."""
-    blocks = (
-        _leaves(trees, table[span].astype(np.float32)) for span in spans(0, len(table), _AT_ONCE)
-    )
-    return np.vstack(
-        [_pooled(trees["values"][own].reshape(len(own), -1), levels) for own in blocks]
-    )
+    """Return those of the values in all the leaves that each row reaches, as (rows, levels)."""
+    blocks = []
+    for span in spans(0, len(table), _ROWS_AT_ONCE):
+        leaves = _leaves(trees, table[span].astype(np.float32))
+        blocks.append(_pooled(trees["values"][leaves].reshape(len(leaves), -1), levels))
+    return np.vstack(blocks)
 
 
 def _leaves(trees: Trees, table: Numbers) -> Ints:
-    """(rows, trees): each row's leaf, counted over all trees."""
-    firsts, n_splits = trees["first_split"][:-1], np.diff(trees["first_split"])
-    nodes = np.tile(np.where(n_splits > 0, 0, -1), len(table))
-    starts, cells = (
-        np.tile(firsts, len(table)),
-        np.arange(0, table.size, table.shape[1]).repeat(len(firsts)),
-    )
-    going, flat, children = np.flatnonzero(nodes >= 0), table.ravel(), trees["children"].ravel()
-    while len(going):
-        at = starts[going] + nodes[going]
-        is_right = flat[cells[going] + trees["feature"][at]] > trees["threshold"][at]
-        nodes[going] = reached = children[2 * at + is_right]
-        going = going[reached >= 0]
-    return ~nodes.reshape(len(table), -1) + firsts + np.arange(len(firsts))
+    """Return each row's leaf in each tree, counted over all trees. All descend together."""
+    first_splits = trees["first_split"][:-1]
+    n_trees = len(first_splits)
+    n_rows, n_columns = table.shape
+    cells = table.ravel()
+    children = trees["children"].ravel()
+    # Each of these has an entry for every row and tree.
+    nodes = np.tile(np.where(np.diff(trees["first_split"]) > 0, 0, -1), n_rows)
+    tree_starts = np.tile(first_splits, n_rows)
+    row_starts = np.arange(0, table.size, n_columns).repeat(n_trees)
+    descending = np.flatnonzero(nodes >= 0)
+    while len(descending):
+        splits = tree_starts[descending] + nodes[descending]
+        values = cells[row_starts[descending] + trees["feature"][splits]]
+        reached = children[2 * splits + (values > trees["threshold"][splits])]
+        nodes[descending] = reached
+        descending = descending[reached >= 0]
+    first_leaves = first_splits + np.arange(n_trees)  # a tree has one more leaf than splits
+    return ~nodes.reshape(n_rows, -1) + first_leaves
 
 
 def _by_leaf(ascending: Floats, leaves: Ints, levels: Floats) -> Floats:
+    """Return the quantiles of the values in each leaf, as (leaves, levels)."""
     counts = np.bincount(leaves)
     ranks = (np.cumsum(counts) - counts)[:, None] + (counts[:, None] * levels).astype(np.intp)
     return ascending[np.argsort(leaves.astype(np.int16), kind="stable")][ranks]
 
 
 def _pooled(values: Numbers, levels: Floats) -> Floats:
+    """Return the quantiles of each row's values."""
     ranks = (levels * values.shape[1]).astype(np.intp)
     return np.sort(values.astype(np.float32), axis=1)[:, ranks].astype(float)
