@@ -39,9 +39,7 @@ def total_variance(inflation, rng):
         inflation=inflation,
         weight=1.0,
     )
-    ensemble = replace(
-        ensemble, regressions=replace(ensemble.regressions, models=(model,)), watch=None
-    )
+    ensemble = replace(ensemble, regressions=replace(ensemble.regressions, models=(model,)))
     n_steps = len(inflation)
     future = Steps(np.arange(n_steps), np.empty((0, n_steps)), np.full(n_steps, np.nan))
     source = ensemble.forecast(ensemble.advance(ensemble.at_rest(0), future), seed=0)
