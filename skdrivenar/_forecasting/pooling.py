@@ -33,6 +33,7 @@ _EVIDENCE = 0.5  # standard errors by which small leaves must win
 _SPARSE_EVIDENCE = 2.0  # more of them, since zeros at random leave so little to learn
 _MIX_RIDGE = 50.0  # in targets
 
+_AMPLE_TARGETS = 800  # at which the learners are still so unsure that the regressions count twice
 _POOL_PAIRS = 100  # as many as the scores of all series count for in those of one
 _LARGEST_LOSS = 20  # in a pair's scale, so that one spike does not set the weights
 
@@ -65,11 +66,12 @@ def grow_forests(pool: Sequence[Examples]) -> list[Ensemble]:
 
     scales = np.concatenate([own.corrected.scale for own in pool])[is_held]
     mean_scores = _mean_scores(pool, np.array(scores), scales)
+    scarcity = (_AMPLE_TARGETS / sum(own.n_targets for own in pool)) ** 2
     n_inputs = len(pool[0].weighting.constants)
     input_days = np.sum([own.events.n_days[:n_inputs] for own in pool if own.events], axis=0)
     return [
         replace(
-            _with_members(own, members, held_out),
+            _with_members(own, members, held_out, scarcity),
             rare_events=own.events and own.events.in_pool(input_days, len(pool)),
         )
         for own, held_out in zip(pool, mean_scores, strict=True)
@@ -113,11 +115,14 @@ def _trained_learners(pool: Sequence[Examples]) -> Iterator[tuple[Learner, Float
         yield replace(learner, mix=None if corrects else mix), scores
 
 
-def _with_members(own: Examples, shared: Sequence[DirectMember], held_out: Floats) -> Ensemble:
+def _with_members(
+    own: Examples, shared: Sequence[DirectMember], held_out: Floats, scarcity: float = 0.0
+) -> Ensemble:
     """Return a series' ensemble with these members in its own units, and their first scores."""
     members = tuple(member.for_series(own.features, own.ensemble.noise) for member in shared)
     leads = own.weighting.leads
-    priors = [own.ensemble.regressions.prior_weight(leads, own.features.usual_sale > 0)]
+    is_sparse = own.features.usual_sale > 0
+    priors = [own.ensemble.regressions.prior_weight(leads, is_sparse) * (1 + scarcity)]
     priors += [np.full(len(leads), member.prior_weight()) for member in members]
     weighting = replace(
         own.weighting,

@@ -23,6 +23,7 @@ _DEFAULT_HORIZON = 8  # without a season
 # The coefficients' expected sizes, in σ.
 _WEAK_SIZE = 0.02  # of a column that showed no effect
 _DRIFT_SIZE = 0.3  # of the change in each row, in a differenced model
+_TREND_SIZE = 6.0  # of the change over the training rows, in any other
 _TREND_ROWS = 8  # fewer cannot tell a trend from noise
 _SLOW_WAVE = 0.02  # the most that its squared changes are of its squares
 _STRONG_WAVE = 0.1  # the least share of y's variance
@@ -38,9 +39,10 @@ _CHANGING_CYCLES = 3  # from which a change in a season's shape begins to show
 
 
 class Recipe(NamedTuple):
-    """What sets one regression apart from the other."""
+    """What sets one regression apart from the others."""
 
-    is_differenced: bool  # whether its level wanders, with a drift, or returns to a mean
+    is_differenced: bool  # whether its level wanders, or returns
+    has_trend: bool
     slow: tuple[float, float] | None  # the prior's centre for a further factor, for long memory
     added_exponent: float = 0.0  # to the one that suits the series; it tempers compound growth
     n_horizons: int = 0  # the horizons ahead that it is fitted to; 0 for the evidence
@@ -48,13 +50,14 @@ class Recipe(NamedTuple):
     cycle: tuple[float, ...] = ()  # an autoregression in place of the first-order factors
 
 
-_SHORT_RECIPES = (
-    Recipe(is_differenced=True, slow=None, added_exponent=0.1),
-    Recipe(is_differenced=False, slow=None, prior_weight=0.6),  # most short series wander
-)
+# A random walk with drift, a line that the series returns to, and a mean that it returns to.
+_DRIFT = Recipe(is_differenced=True, has_trend=True, slow=None, added_exponent=0.1)
+_LINE = Recipe(is_differenced=False, has_trend=True, slow=(0.9, 0.85), added_exponent=0.5)
+_MEAN = Recipe(is_differenced=False, has_trend=False, slow=None, prior_weight=0.6)
+_LINE_ROWS = 100  # in fewer, a random walk too often looks like a line
 _LONG_RECIPES = (
-    Recipe(is_differenced=True, slow=(0.99, 0.97), n_horizons=1),
-    Recipe(is_differenced=False, slow=(0.99, 0.97), n_horizons=3),
+    Recipe(is_differenced=True, has_trend=True, slow=(0.99, 0.97), n_horizons=1),
+    Recipe(is_differenced=False, has_trend=False, slow=(0.99, 0.97), n_horizons=3),
 )
 
 
@@ -71,7 +74,11 @@ class Design(NamedTuple):
 
     @property
     def recipes(self) -> tuple[Recipe, ...]:
-        return _LONG_RECIPES if self.is_long else _SHORT_RECIPES
+        if self.is_long:
+            return _LONG_RECIPES
+        if len(self.inputs.y) < _LINE_ROWS:
+            return _DRIFT, _MEAN
+        return _DRIFT, _LINE, _MEAN
 
     @property
     def horizon(self) -> int:
@@ -134,7 +141,7 @@ def regression_of(design: Design, recipe: Recipe, power: Power) -> tuple[Regress
     z = power(inputs.y)
     centre = float(np.nanmean(z))
     kinds = terms.each_column([group.kind for group in layout])
-    used = (kinds != "trend") | (recipe.is_differenced and n_rows >= _TREND_ROWS)
+    used = (kinds != "trend") | (recipe.has_trend and n_rows >= _TREND_ROWS)
     kinds = kinds[used]
     data, counted = by_tick(np.vstack([inputs.columns[used], z - centre]), inputs)
     prior = _prior(terms, recipe, n_rows)
@@ -153,7 +160,7 @@ def regression_of(design: Design, recipe: Recipe, power: Power) -> tuple[Regress
     drift = _DRIFT_SIZE
     if recipe.n_horizons:
         drift = min(drift, 2 * (1 + target.std() / sigma) / n_rows)
-    sizes[kinds == "trend"] = drift * terms.length
+    sizes[kinds == "trend"] = drift * terms.length if recipe.is_differenced else _TREND_SIZE
     for place in np.flatnonzero(kinds == "season"):
         if amplitude := _slow_amplitude(data[place], target):
             groups[place] = len(layout)
