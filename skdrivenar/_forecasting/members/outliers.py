@@ -16,7 +16,6 @@ _CHANCE = 1e-4  # below which a constant start is not like the rest
 
 # In standard deviations. Every tick is tested, and real errors have heavy tails.
 _OUTLIER = 6.0
-_SUSPECT = 3.5
 _STEP = 10.0  # higher, since the errors' filter follows a smaller step by itself
 # A huge fault bends the fit, so that sound rows look like small ones until it is gone. So one
 # search takes only the faults that reach these shares of the largest.
@@ -40,7 +39,6 @@ _WITHIN_ONE_STD = 0.68
 
 class Faults(NamedTuple):
     outliers: Mask
-    suspects: Mask  # the likeliest run, if it is short of proof
     steps: Floats  # what lifts each tick to the last level
 
 
@@ -111,33 +109,26 @@ def find_faults(errors: Errors, u: Floats, counted: Floats, periods: tuple[float
     n = len(u)
     is_seen = counted > 0
     if is_seen.sum() < _FEWEST_ROWS:
-        return Faults(np.zeros(n, bool), np.zeros(n, bool), np.zeros(n))
+        return Faults(np.zeros(n, bool), np.zeros(n))
     steps = StepTests.of(errors, errors.whiten(u) * counted)
     runs = RunTests.of(steps, is_seen)
     largest = max(runs.scores.max(), steps.scores.max())
     limit = max(_OUTLIER * runs.std, _SHARE_OF_LARGEST_FAULT * largest)
-    outliers, suspects = _runs_beyond(limit, runs, u, periods)
+    outliers = _runs_beyond(limit, runs, u, periods)
     lifts = np.zeros(n) if outliers.any() else _lifts(steps, is_seen)
-    return Faults(outliers, suspects, lifts)
+    return Faults(outliers, lifts)
 
 
-def _runs_beyond(
-    limit: float, runs: RunTests, u: Floats, periods: tuple[float, ...]
-) -> tuple[Mask, Mask]:
-    """Return the ticks of the runs that score above the limit, and those of a suspect."""
+def _runs_beyond(limit: float, runs: RunTests, u: Floats, periods: tuple[float, ...]) -> Mask:
+    """Return the ticks of runs that score above the limit. Of two that touch, the higher wins."""
     outliers = np.zeros(len(u), bool)
-    suspects = np.zeros(len(u), bool)
-    n_candidates = np.count_nonzero(runs.scores > _SUSPECT * runs.std)
+    n_candidates = np.count_nonzero(runs.scores > limit)
     for start in np.argsort(-runs.scores)[:n_candidates]:
         stop = start + runs.lengths[start]
         touches_another = outliers[max(start - 1, 0) : stop + 1].any()
-        if touches_another or not _stands_out(u, start, stop, runs.sizes[start], periods):
-            continue
-        if runs.scores[start] <= limit:
-            suspects[start:stop] = stop - start > 1 and not outliers.any()
-            break
-        outliers[start:stop] = True
-    return outliers, suspects
+        if not touches_another and _stands_out(u, start, stop, runs.sizes[start], periods):
+            outliers[start:stop] = True
+    return outliers
 
 
 def _lifts(steps: StepTests, is_seen: Mask) -> Floats:

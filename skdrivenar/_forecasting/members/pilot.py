@@ -61,8 +61,6 @@ def without_faults(design: Design, exponent: float) -> tuple[MeanModel, Design]:
     fewest_rows = (1 - _MOST_OUTLIERS) * np.isfinite(design.inputs.y).sum()
     for _ in range(_FAULT_ROUNDS):
         found = _faults(pilot, design)
-        if found.suspects.any():  # a run can hide in the season that it has bent
-            found = _faults(_pilot(design.without(found.suspects), exponent), design)
         cleaned = design.without(found.outliers)
         if found.outliers.any() and np.isfinite(cleaned.inputs.y).sum() >= fewest_rows:
             design = cleaned
