@@ -24,6 +24,7 @@ FEWEST_ROWS = 400
 FEWEST_POOLED_ROWS = 300
 _FEWEST_SPARSE_ROWS = 20  # likewise, where zeros are common and the regressions are poor
 _SPARSE = 0.25  # the share of zeros from which they are
+_MOSTLY = 0.5  # the share of rare sales from which a pool is fitted for them
 
 _LEAF_TARGETS = 1.5  # in the smallest leaves, not counting zeros
 _FEWEST_SALES = 0.1  # the least share of the targets that is taken not to be 0
@@ -95,13 +96,9 @@ def _trained_learners(pool: Sequence[Examples]) -> Iterator[tuple[Learner, Float
         mix = plain.rows(is_mixed).best_mix(y[is_mixed], _MIX_RIDGE * draws)
         plain = plain._replace(base=np.where(is_sparse, plain.base, plain.mixed(mix).base))
 
-    # Rare sales have the forest alone, which then needs the regressions' prediction.
-    kinds: list[tuple[type[Learner], bool]] = [(Forest, bool(is_sparse.mean() > 0.5))]
-    if not is_sparse.all():
-        kinds += [(Network, False), (Network, True)]
     first = pool[0]
     leverage = np.concatenate([own.leverage for own in pool])
-    for kind, corrects in kinds:
+    for kind, corrects in _learner_kinds(float(is_sparse.mean()), len(pool)):
         pairs = corrected if corrects else plain
         untrained = kind.untrained(first.features, corrects, first.ensemble.noise)
         z = pairs.encode(y)
@@ -113,6 +110,22 @@ def _trained_learners(pool: Sequence[Examples]) -> Iterator[tuple[Learner, Float
             held_out = as_if_unseen(held_out, y[is_held], leverage)
         scores = first.weighting.scores(held_out, y[is_held])
         yield replace(learner, mix=None if corrects else mix), scores
+
+
+def _learner_kinds(sparse_share: float, n_series: int) -> list[tuple[type[Learner], bool]]:
+    """Return each learner's class, and whether it corrects the regressions.
+
+    Rare sales have only forests, and need the regressions' prediction. In other pools a forest
+    that corrects it gained nothing.
+    """
+    kinds: list[tuple[type[Learner], bool]] = []
+    if sparse_share <= _MOSTLY:
+        kinds.append((Forest, False))
+    if sparse_share > _MOSTLY or n_series == 1:
+        kinds.append((Forest, True))
+    if sparse_share < 1:
+        kinds += [(Network, False), (Network, True)]
+    return kinds
 
 
 def _with_members(

@@ -61,7 +61,7 @@ _LONG_RECIPES = (
 )
 
 
-class Design(NamedTuple):
+class TrainingDesign(NamedTuple):
     """The columns and the rows that every regression is fitted to."""
 
     terms: Terms
@@ -94,20 +94,20 @@ class Design(NamedTuple):
             return 3
         return 2 if self.terms.n_labels else 1
 
-    def with_y(self, y: Floats) -> "Design":
+    def with_y(self, y: Floats) -> "TrainingDesign":
         return self._replace(inputs=self.inputs._replace(y=y))
 
-    def without(self, ticks: Mask) -> "Design":
+    def without(self, ticks: Mask) -> "TrainingDesign":
         return self.with_y(np.where(ticks[self.inputs.slots], np.nan, self.inputs.y))
 
 
-def design_of(series: Steps, terms: Terms) -> Design:
+def design_of(series: Steps, terms: Terms) -> TrainingDesign:
     """Return the columns on the latest rows, and on none before a launch."""
     seen = np.flatnonzero(~np.isnan(series.y))
     n_rows = max(_MOST_ROWS, int(_MOST_CYCLES * max(terms.seasons, default=0)))
     first = max(launch(series.y), seen[-n_rows] if len(seen) > n_rows else 0)
     series = series.rows(slice(first, None))
-    design = Design(terms, Inputs.of(terms, series, None, int(series.ticks.min()))[0])
+    design = TrainingDesign(terms, Inputs.of(terms, series, None, int(series.ticks.min()))[0])
     # Rows that lack an input would teach a wrong effect, unless they are too many to do without.
     is_seen = ~np.isnan(series.y)
     is_lacking = design.inputs.unknown.any(axis=0) & is_seen
@@ -133,7 +133,9 @@ def by_tick(values: Floats, inputs: Inputs) -> tuple[Floats, Floats]:
     return filled, counted
 
 
-def regression_of(design: Design, recipe: Recipe, power: Power) -> tuple[Regression, Mask, float]:
+def regression_of(
+    design: TrainingDesign, recipe: Recipe, power: Power
+) -> tuple[Regression, Mask, float]:
     """Return the problem to solve, the columns that it uses, and the centre of its target."""
     terms, inputs, weak = design
     layout = terms.layout

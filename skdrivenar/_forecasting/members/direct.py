@@ -148,7 +148,8 @@ class Forest(Learner):
         return replace(self, features=features, levels=levels, knots=noise.quantile(levels))
 
     def prior_weight(self) -> float:
-        return 1.0
+        """The one that corrects shares its errors with the network that does."""
+        return 0.6 if self.corrects and not self.features.usual_sale else 1.0
 
     def trained(self, training: TrainingSet) -> tuple[Self, Floats]:
         table, z, is_held, leaf, evidence, _ = training

@@ -23,7 +23,7 @@ _DECAY = 0.8  # strong, since the table holds each target several times
 _MOST_STEPS = 150  # in a round, after which the held-out rows are scored
 _MOST_ROUNDS = 10
 _PATIENCE = 2  # rounds without a gain
-_HELD_OUT_COUNT = 3  # times that the held-out rows, which are the latest, count in the last round
+_HELD_OUT_COUNT = 2  # times that the held-out rows, which are the latest, count in the last round
 
 # Adam's running averages move by these shares in each step.
 _MEAN_GAIN = 0.1

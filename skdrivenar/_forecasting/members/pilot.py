@@ -6,7 +6,7 @@ import numpy as np
 
 from ..._core.types import Floats
 from .base import Steps
-from .design import Design, all_coefficients, by_tick, design_of, regression_of
+from .design import TrainingDesign, all_coefficients, by_tick, design_of, regression_of
 from .errors import Errors
 from .linear import Inputs, LinearModel
 from .outliers import Faults, find_faults
@@ -36,7 +36,7 @@ class MeanModel(NamedTuple):
     coef: Floats
 
 
-def screened(series: Steps, design: Design, exponent: float) -> Design:
+def screened(series: Steps, design: TrainingDesign, exponent: float) -> TrainingDesign:
     """Return a design in which the columns of X that show no effect are linear, and shrunk."""
     terms = design.terms
     regression, used, _ = regression_of(
@@ -53,7 +53,7 @@ def screened(series: Steps, design: Design, exponent: float) -> Design:
     return design_of(series, narrower)._replace(weak=tuple(weak))
 
 
-def without_faults(design: Design, exponent: float) -> tuple[MeanModel, Design]:
+def without_faults(design: TrainingDesign, exponent: float) -> tuple[MeanModel, TrainingDesign]:
     """Return a quick first model, and the design without the outliers and steps that it finds."""
     pilot = _pilot(design, exponent)
     if np.mean(design.inputs.y == 0) > _MOST_ZEROS:
@@ -106,7 +106,7 @@ def training_forecasts(
     return model.power.inverse(z), model.power.inverse(z - misses[:, is_seen])
 
 
-def _pilot(design: Design, exponent: float) -> MeanModel:
+def _pilot(design: TrainingDesign, exponent: float) -> MeanModel:
     """Return the first regression, with its errors left at the prior's centre."""
     power = Power.of(exponent, design.inputs.y)
     regression, used, centre = regression_of(design, design.recipes[0], power)
@@ -114,6 +114,6 @@ def _pilot(design: Design, exponent: float) -> MeanModel:
     return MeanModel(power, errors, all_coefficients(design.terms, solution.coef, used, centre))
 
 
-def _faults(model: MeanModel, design: Design) -> Faults:
+def _faults(model: MeanModel, design: TrainingDesign) -> Faults:
     u, counted = residuals(model, design.inputs)
     return find_faults(model.errors, u, counted, design.terms.seasons)

@@ -8,7 +8,7 @@ import numpy as np
 from ..._core.types import Ints
 from .base import Steps
 from .cycles import find_cycle
-from .design import Design, Recipe, all_coefficients, by_tick, design_of, regression_of
+from .design import Recipe, TrainingDesign, all_coefficients, by_tick, design_of, regression_of
 from .linear import LinearModel
 from .outliers import launch
 from .pilot import (
@@ -27,7 +27,7 @@ from .terms import Terms
 _WIDE = 8  # columns of X, from which those that matter must be picked out
 _SCREENINGS = 2  # the first has so many columns that it takes the noise for smaller than it is
 
-_SHARPNESS = 5.0  # a model's weight is its error to minus this power
+_SHARPNESS = 6.0  # a model's weight is its error to minus this power
 _CYCLE_GAIN = 0.97  # the most that a cycle's error may be of the others', since it has more to fit
 _CYCLE_SHARPNESS = 20.0  # models without the cycle only flatten it
 
@@ -56,7 +56,7 @@ def fit_regressions(
     return Regressions(design.terms, tuple(models), tuple(np.flatnonzero(is_weak).tolist()))
 
 
-def _fit_model(design: Design, recipe: Recipe, exponent: float) -> LinearModel:
+def _fit_model(design: TrainingDesign, recipe: Recipe, exponent: float) -> LinearModel:
     terms, inputs, _ = design
     power = Power.of(exponent, inputs.y)
     regression, used, centre = regression_of(design, recipe, power)
@@ -88,7 +88,7 @@ def _fit_model(design: Design, recipe: Recipe, exponent: float) -> LinearModel:
     )
 
 
-def _weighted(design: Design, models: list[LinearModel]) -> list[LinearModel]:
+def _weighted(design: TrainingDesign, models: list[LinearModel]) -> list[LinearModel]:
     """Return the models with their weights, and with one more if the series has a cycle."""
     errors = [_training_error(model, design) for model in models]
     # The models of a long series are fitted to these errors, and so stay equal.
@@ -109,7 +109,7 @@ def _weighted(design: Design, models: list[LinearModel]) -> list[LinearModel]:
     return [replace(own, weight=float(w)) for own, w in zip(models, weights, strict=True)]
 
 
-def _training_error(model: LinearModel, design: Design) -> float:
+def _training_error(model: LinearModel, design: TrainingDesign) -> float:
     """Return the mean absolute error over the horizon, in which recent rows count most."""
     y, forecasts = training_forecasts(model, design.inputs, design.horizon)
     by_row = np.abs(y - forecasts).mean(axis=0) / model.power.unit
