@@ -15,8 +15,8 @@ from .members.feature_config import FeatureConfig
 from .members.pairs import Pairs
 
 # The table's rows are pairs of an origin and a target. Its size sets the cost of a fit.
-PAIRS = 36_000
-POOLED_PAIRS = 50_000
+PAIRS = 32_000
+POOLED_PAIRS = 60_000
 _FEWEST_PAIRS = 30
 
 # From these, trees help. One series needs more, since its rows are more alike.

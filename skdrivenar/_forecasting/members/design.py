@@ -136,7 +136,7 @@ def by_tick(values: Floats, inputs: Inputs) -> tuple[Floats, Floats]:
 def regression_of(
     design: TrainingDesign, recipe: Recipe, power: Power
 ) -> tuple[Regression, Mask, float]:
-    """Return the problem to solve, the columns that it uses, and the centre of its target."""
+    """Return the problem to solve, the columns that it uses, and its target's centre."""
     terms, inputs, weak = design
     layout = terms.layout
     n_rows = len(inputs.y)

@@ -148,8 +148,8 @@ class Forest(Learner):
         return replace(self, features=features, levels=levels, knots=noise.quantile(levels))
 
     def prior_weight(self) -> float:
-        """The one that corrects shares its errors with the network that does."""
-        return 0.6 if self.corrects and not self.features.usual_sale else 1.0
+        """The other members' weights are relative to a forest's."""
+        return 1.0
 
     def trained(self, training: TrainingSet) -> tuple[Self, Floats]:
         table, z, is_held, leaf, evidence, _ = training
@@ -170,7 +170,7 @@ class Network(Learner):
     def prior_weight(self) -> float:
         if self.features.usual_sale:  # only trees can give a chance of exactly 0
             return 0.0
-        return 0.7
+        return 0.7  # the two together did best with a little more than one forest
 
     def trained(self, training: TrainingSet) -> tuple[Self, Floats]:
         table = training.table.copy()

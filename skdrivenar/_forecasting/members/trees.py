@@ -16,7 +16,7 @@ from ..losses import quantile_loss
 
 Trees: TypeAlias = dict[str, Any]
 
-N_TREES = 20  # within a blend, more gain little
+N_TREES = 16  # within a blend, more gain little
 _N_CHECKED = 6  # the first ones, which are grown without the held-out rows
 SHARE = 0.4  # of the rows, for each tree
 MAX_FEATURES = 0.3  # the share of the columns that a split tries
