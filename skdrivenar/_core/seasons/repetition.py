@@ -10,7 +10,6 @@ from ..types import Floats
 FEWEST_CYCLES = 1.14  # with fewer, a season cannot be told from a trend; 14 months, or 60 weeks
 _BLOCKS = 26  # to a long cycle: a fortnight each, in a year
 _FEWEST_PAIRS = 2
-_CAP = 4  # times the median size, so that one spike does not make all other values look alike
 _CHANCE = 0.05  # for each of the two tests; together they fire on about 5% of noise
 
 
@@ -28,7 +27,9 @@ def repeats(y: Floats, period: float, known: Sequence[float]) -> bool:
     if lag < 2:
         return False
     means = _block_means(y / np.nanmax(abs(y)), block)
-    return min(_p_value(means, lag), _p_value(np.diff(means), lag)) < _CHANCE
+    of_values = _p_value(means, lag, n_capped=1)
+    of_changes = _p_value(np.diff(means), lag, n_capped=2)
+    return min(of_values, of_changes) < _CHANCE
 
 
 def _block_means(y: Floats, block: int) -> Floats:
@@ -37,17 +38,20 @@ def _block_means(y: Floats, block: int) -> Floats:
     return np.asarray(blocks.mean(axis=1).filled(np.nan))
 
 
-def _p_value(values: Floats, lag: int) -> float:
-    """Return the chance that unrelated values so far apart are as close, by an F test."""
+def _p_value(values: Floats, lag: int, n_capped: int) -> float:
+    """Return the chance that unrelated values so far apart are as close, by an F test.
+
+    The largest values are capped, or one spike would make all the others look alike.
+    """
     differences = values[lag:] - values[:-lag]
     differences = differences[~np.isnan(differences)]
     if len(differences) < _FEWEST_PAIRS:
         return 1.0
     values = values[~np.isnan(values)]
-    sizes = abs(values - np.median(values))
-    size = sizes.clip(max=_CAP * np.median(sizes)).mean()
-    if size == 0:  # most values are equal, as rare sales are
+    squares = np.sort((values - np.median(values)) ** 2)
+    squares[-n_capped:] = squares[-n_capped - 1]
+    if np.median(squares) == 0:  # most values are equal, as rare sales are
         return 1.0
     # A difference of two unrelated values has twice their variance.
-    ratio = (abs(differences).mean() / size) ** 2 / 2
+    ratio = np.mean(differences**2) / (2 * squares.mean())
     return float(special.fdtr(len(differences), len(values) - 1, ratio))
