@@ -146,6 +146,7 @@ def regression_of(
     used = (kinds != "trend") | (recipe.has_trend and n_rows >= _TREND_ROWS)
     kinds = kinds[used]
     data, counted = by_tick(np.vstack([inputs.columns[used], z - centre]), inputs)
+    counted[: len(recipe.cycle)] = 0  # a cycle does not start from rest
     prior = _prior(terms, recipe, n_rows)
 
     # Each group of columns has a ridge. Two more are for strong slow waves, and for weak columns.

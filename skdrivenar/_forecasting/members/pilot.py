@@ -43,11 +43,11 @@ def screened(series: Steps, design: TrainingDesign, exponent: float) -> Training
         design, design.recipes[0], Power.of(exponent, design.inputs.y)
     )
     solution = regression.fit(n_rounds=0)[1]
-    variance = solution.sum_of_squares / max(regression.counted.sum() - 1, 1)
+    n_rows = regression.counted.sum()
     components = terms.each_column([group.owner for group in terms.layout])[used]
     of_inputs = len(terms.seasons) + terms.owners
     candidates = np.setdiff1d(of_inputs, design.weak).tolist()
-    weak = [*design.weak, *weak_components(solution, variance, components, candidates)]
+    weak = [*design.weak, *weak_components(solution, n_rows, components, candidates)]
     drivers = terms.drivers[~np.isin(of_inputs[terms.drivers], weak)]
     narrower = Terms.learn(series, terms.seasons, terms.owners, drivers)
     return design_of(series, narrower)._replace(weak=tuple(weak))
