@@ -49,7 +49,7 @@ class Examples(NamedTuple):
     ensemble: Ensemble  # of the regressions alone
     features: Features
     weighting: Weighting  # without its members' priors and scores
-    events: RareEvents | None  # all of them, rare or not
+    events: RareEvents | None
     end: EnsembleState  # after the training rows
     plain: Pairs  # for the members that learn y
     corrected: Pairs  # for those that correct the regressions

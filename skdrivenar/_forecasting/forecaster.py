@@ -64,7 +64,7 @@ class DrivenForecaster(SeriesEstimator):
         backtest cannot read them, and follows them in `scenarios`. A column that is y delayed is
         treated so without being named, beyond the steps that its delay covers.
     members : {"auto", "regression"}, default="auto"
-        "auto" is the most accurate: it adds trees and networks from 300 rows, or 20 of rare sales.
+        "auto" is the most accurate: it adds trees and networks from 400 rows, or 20 of rare sales.
         "regression" is the regressions alone: the quickest, and the smallest to store.
     holidays : dates, or mapping from date to name, optional
         Such as a calendar of the `holidays` package. The days before and after count too. It must

@@ -68,13 +68,8 @@ def grow_forests(pool: Sequence[Examples]) -> list[Ensemble]:
     scales = np.concatenate([own.corrected.scale for own in pool])[is_held]
     mean_scores = _mean_scores(pool, np.array(scores), scales)
     scarcity = (_AMPLE_TARGETS / sum(own.n_targets for own in pool)) ** 2
-    n_inputs = len(pool[0].weighting.constants)
-    input_days = np.sum([own.events.n_days[:n_inputs] for own in pool if own.events], axis=0)
     return [
-        replace(
-            _with_members(own, members, held_out, scarcity),
-            rare_events=own.events and own.events.in_pool(input_days, len(pool)),
-        )
+        _with_members(own, members, held_out, scarcity)
         for own, held_out in zip(pool, mean_scores, strict=True)
     ]
 
@@ -143,7 +138,7 @@ def _with_members(
         priors=np.column_stack(priors),
         needs_inputs=np.array([True, *(member.corrects for member in members)]),
     )
-    return replace(own.ensemble, others=members, weighting=weighting)
+    return replace(own.ensemble, others=members, weighting=weighting, rare_events=own.events)
 
 
 def shared_outline(ensemble: Ensemble) -> FeatureConfig | None:

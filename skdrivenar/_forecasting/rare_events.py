@@ -9,7 +9,8 @@ from .._storage import stored
 from .members.base import Steps
 from .members.regression import Regressions
 
-_FEWEST_DAYS = 12  # on which the other members must have seen an event, to learn it
+_FEWEST_DAYS = 25  # on which the other members must have seen an event, to learn it
+_RARE = 0.1  # of the days; a more common value is no event, however short the series
 _DATED = ("holidays", "each holiday", "recurring")
 
 
@@ -21,11 +22,11 @@ class RareEvents:
     columns: Ints
     usual: Floats
     effects: Floats  # of one unit of each, in standard deviations of the noise
-    n_days: Floats  # on which each left it
     even_effect: float = 4.0  # the effect at which the regressions take half of the others' weight
 
     @classmethod
     def of(cls, regressions: Regressions, steps: Steps) -> "RareEvents | None":
+        """Return the series' own. A pool shares its days, so more series teach little more."""
         terms = regressions.terms
         kinds = terms.each_column([group.kind for group in terms.layout])
         places = np.flatnonzero(np.isin(kinds, ("linear", *_DATED)))
@@ -36,19 +37,12 @@ class RareEvents:
         usual = np.median(values, axis=1)
         days = seen if steps.dates is None else steps.dates[seen].astype("M8[D]")
         n_days = np.array([len(np.unique(days[own])) for own in values != usual[:, None]])
-        in_sigmas = [model.coef / np.exp(model.log_sigma[0]) for model in regressions.models]
-        effects = (regressions.weights @ in_sigmas)[places]
-        return cls(places, usual, effects, n_days.astype(float))
-
-    def in_pool(self, input_days: Floats, n_series: int) -> "RareEvents | None":
-        """Return those that are rare in the whole pool, whose inputs have so many event days."""
-        n_days = np.append(input_days, n_series * self.n_days[len(input_days) :])
-        is_rare = (self.n_days > 0) & (n_days < _FEWEST_DAYS)
+        is_rare = (n_days > 0) & (n_days < min(_FEWEST_DAYS, _RARE * len(np.unique(days))))
         if not is_rare.any():
             return None
-        return RareEvents(
-            self.columns[is_rare], self.usual[is_rare], self.effects[is_rare], n_days[is_rare]
-        )
+        in_sigmas = [model.coef / np.exp(model.log_sigma[0]) for model in regressions.models]
+        effects = regressions.weights @ in_sigmas
+        return cls(places[is_rare], usual[is_rare], effects[places[is_rare]])
 
     def shares(self, regressions: Regressions, steps: Steps) -> Floats:
         """Return the part of the other members' weight that goes to the regressions, by row."""

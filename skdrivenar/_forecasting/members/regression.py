@@ -18,6 +18,7 @@ from .terms import Terms
 
 # The parts of the regressions' prior weight in the blend, where the trees have about 1.
 _FAR_WEIGHT = 0.03  # at any lead
+_CYCLE_WEIGHT = 5.0  # likewise, for a cycle, whose phase the other members barely see
 _NEAR_WEIGHT = 0.8  # falls as the lead
 _FIRST_STEP_WEIGHT = 2.5  # falls as its cube
 
@@ -134,7 +135,9 @@ class Regressions:
         """Return the weight at equal losses. The filter is strongest in the first few steps."""
         if is_sparse:  # it cannot give a chance of exactly 0
             return np.zeros(len(leads))
-        return _FAR_WEIGHT + _NEAR_WEIGHT / leads + _FIRST_STEP_WEIGHT / leads**3
+        cyclic = sum(model.weight for model in self.models if model.errors.cycle)
+        far = _FAR_WEIGHT + _CYCLE_WEIGHT * cyclic
+        return far + _NEAR_WEIGHT / leads + _FIRST_STEP_WEIGHT / leads**3
 
     def at_rest(self, tick: int) -> RegressionState:
         """Return the state before any row, with this tick to come."""
