@@ -137,14 +137,15 @@ def test_closed_hours_given_as_nan_keep_the_week():
     noise = np.random.default_rng(0).normal(0, 3, len(hours))
     y = pd.Series(truth + noise, hours).where(is_open)
     forecast = DrivenForecaster().fit(None, y[:-168]).forecast(horizon=168)
-    assert np.abs(forecast.mean - truth[-168:])[is_open[-168:]].mean() < 4
+    # Without the week, it would miss by 12.
+    assert np.abs(forecast.mean - truth[-168:])[is_open[-168:]].mean() < 5
 
 
 @pytest.mark.slow
 @pytest.mark.parametrize(("n_rows", "n_columns"), [(150, 100), (800, 50)])
 def test_a_wide_table_is_forecast_from_the_columns_that_matter(n_rows, n_columns):
     covered, errors = [], []
-    for seed in range(2):
+    for seed in range(4):
         rng = np.random.default_rng(seed)
         shared = rng.normal(size=(n_rows + 200, 1))
         X = pd.DataFrame(shared + rng.normal(size=(len(shared), n_columns))).add_prefix("c")

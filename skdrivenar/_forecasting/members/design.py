@@ -26,6 +26,7 @@ _DRIFT_SIZE = 0.3  # of the change in each row, in a differenced model
 _TREND_SIZE = 6.0  # of the change over the training rows, in any other
 _TREND_ROWS = 8  # fewer cannot tell a trend from noise
 _SLOW_WAVE = 0.02  # the most that its squared changes are of its squares
+_FEW_TURNS = 5  # changes of sign; a wave of two cycles at most is slow whatever its period
 _STRONG_WAVE = 0.1  # the least share of y's variance
 
 # The centres of the prior on each factor of the errors: its AR and its MA parameter.
@@ -186,7 +187,9 @@ def _slow_amplitude(wave: Floats, target: Floats) -> float:
     square = wave @ wave + 1e-12
     product = wave @ target
     is_strong = product**2 > _STRONG_WAVE * square * (target @ target)
-    if is_strong and np.sum(np.diff(wave) ** 2) < _SLOW_WAVE * square:
+    n_turns = np.count_nonzero(np.diff(np.sign(wave)))
+    is_slow = np.sum(np.diff(wave) ** 2) < _SLOW_WAVE * square or n_turns <= _FEW_TURNS
+    if is_strong and is_slow:
         return float(abs(product) / square)
     return 0.0
 
