@@ -142,7 +142,7 @@ class SeriesEstimator(Storable, RegressorMixin, BaseEstimator):
             return np.divide(residuals, predicted.std, out=residuals, where=residuals != 0)
 
     def update(self, X: Data, y: Data) -> Self:
-        """Append rows to the series, without refitting.
+        """Append rows to the series. The fitted parameters stay as they are.
 
         Parameters
         ----------

@@ -21,13 +21,7 @@ def seasons(given: Any, index: Any, series: Steps) -> tuple[list[float], list[st
     """Return the seasons' periods, and a warning for each given one that the rows cannot show."""
     if is_auto(given):
         return found_seasons(series, wall_clock.candidate_periods(index)), []
-    listed = [given] if isinstance(given, Real) else given
-    if isinstance(listed, str) or not np.iterable(listed):
-        raise ValueError(
-            f"seasons must be 'auto' or a list of periods, such as [7]. Got {given!r}."
-        )
-    periods = {parameters.number("Each period in seasons", period, 2.0) for period in listed}
-    whole = [int(period) if period.is_integer() else period for period in sorted(periods)]
+    whole = _given_periods(given)
     n = len(series.y)
     notes = [
         f"The season of {period:g} rows was dropped, since {n} rows cannot tell it from a trend. "
@@ -36,6 +30,22 @@ def seasons(given: Any, index: Any, series: Steps) -> tuple[list[float], list[st
         if n < FEWEST_CYCLES * period
     ]
     return [period for period in whole if n >= FEWEST_CYCLES * period], notes
+
+
+def candidate_seasons(given: Any, index: Any) -> tuple[float, ...] | None:
+    """Return the periods that more rows may support, or None if they must be searched for."""
+    periods = wall_clock.candidate_periods(index) if is_auto(given) else _given_periods(given)
+    return None if periods is None else tuple(periods)
+
+
+def _given_periods(given: Any) -> list[float]:
+    listed = [given] if isinstance(given, Real) else given
+    if isinstance(listed, str) or not np.iterable(listed):
+        raise ValueError(
+            f"seasons must be 'auto' or a list of periods, such as [7]. Got {given!r}."
+        )
+    periods = {parameters.number("Each period in seasons", period, 2.0) for period in listed}
+    return [int(period) if period.is_integer() else period for period in sorted(periods)]
 
 
 def found_seasons(series: Steps, candidates: list[float] | None) -> list[float]:

@@ -45,6 +45,9 @@ class DrivenForecaster(SeriesEstimator):
     Small counts get whole quantiles and draws, and a 0/1 column under which y was always 0 marks
     closed rows, which are forecast as 0.
 
+    Later rows may show that the series has opened, closed or moved to a level that the fit never
+    saw. Regressions are then fitted to its last rows, and take over as far as they do better.
+
     Parameters
     ----------
     seasons : "auto" or list of float, default="auto"

@@ -30,6 +30,7 @@ _ROW_LIMITS = (300, 700)  # enough for a series that started short, and few enou
 _MOST_CELLS = 30_000  # of X in those rows, which keeps a stored model small
 _FEWEST_CONSTANT = 4  # rows at the start, which mean "not yet open"
 _CLOSURE = 4  # times as long as any other run of zeros
+_HOPELESS = 100.0  # times the fitted members' loss, from which a new fit has no weight
 _JUDGED_LEVELS = np.array([0.1, 0.5, 0.9])
 _JUDGED_SHOCKS = StudentT(6.0, 6.0).quantile(_JUDGED_LEVELS)[None]
 
@@ -52,19 +53,21 @@ class RestartState:
     refit: Refit | None = None
 
 
-class Past(NamedTuple):
+class RefitRows(NamedTuple):
     """The rows that a new fit may read."""
 
     steps: Steps
     adjusted: Floats
     losses: Floats
 
-    def rows(self, where: slice | Ints) -> "Past":
-        return Past(self.steps.rows(where), self.adjusted[where], self.losses[where])
+    def rows(self, where: slice | Ints) -> "RefitRows":
+        return RefitRows(self.steps.rows(where), self.adjusted[where], self.losses[where])
 
-    def joined(self, later: "Past") -> "Past":
+    def joined(self, later: "RefitRows") -> "RefitRows":
         adjusted = np.append(self.adjusted, later.adjusted)
-        return Past(self.steps.joined(later.steps), adjusted, np.append(self.losses, later.losses))
+        return RefitRows(
+            self.steps.joined(later.steps), adjusted, np.append(self.losses, later.losses)
+        )
 
 
 @dataclass(frozen=True)
@@ -134,9 +137,9 @@ class Restarter:
         ages, watch = self.watch.follow(before, steps, adjusted)
         is_judged = (ages > 0) & ~np.isnan(steps.y)
         losses = _losses(members(), steps.y) if is_judged.any() else np.nan
-        past = Past(steps, adjusted, np.where(is_judged, losses, np.nan))
+        past = RefitRows(steps, adjusted, np.where(is_judged, losses, np.nan))
         if state is not None:
-            past = Past(Steps(*state.rows), state.adjusted, state.losses).joined(past)
+            past = RefitRows(Steps(*state.rows), state.adjusted, state.losses).joined(past)
         n_old = len(past.adjusted) - len(ages)
 
         def refit_before(row: int) -> Callable[[], Refit]:
@@ -162,12 +165,14 @@ class Restarter:
         return stretches, RestartState(watch, tuple(last.steps), last.adjusted, last.losses, refit)
 
     def _due_ages(self, largest: int) -> list[int]:
+        """Return the ages at which new fits fall, as far as this one."""
         ages = [1]
         while ages[-1] < largest:
             ages.append(max(int(ages[-1] * self.growth), ages[-1] + 1))
         return ages
 
-    def _refit(self, past: Past, age: int, terms: Terms) -> Refit:
+    def _refit(self, past: RefitRows, age: int, terms: Terms) -> Refit:
+        """Fit regressions to these rows, of which the last `age` observed follow the change."""
         seen = np.flatnonzero(~np.isnan(past.steps.y))
         is_closed = _past_closure(past.steps.y)
         y = np.where(is_closed, np.nan, past.steps.y)
@@ -185,13 +190,17 @@ class Restarter:
         own = np.intersect1d(fitted, seen[-max(age // 2, 1) :] - first)
         new = _losses(regressions.predict(steps, steps.origins[own], own), steps.y[own]).mean()
         new *= min(1 + self.flattery / len(fitted), self.most_flattery)
-        old = past.losses[own + first].mean()
-        ratio = min(new / old, 1e6) if old > 0 else 1e6
-        sharpness = min(self.sharpness, len(own) + 1)
-        weight = 1 / (1 + ratio**sharpness)
+        weight = self._weight(new, past.losses[own + first].mean(), len(own))
         if n_at_level < len(fitted):
             weight *= min(n_at_level / self.trial_rows, 1)
         return Refit(regressions, end, float(weight))
+
+    def _weight(self, new_loss: float, old_loss: float, n_judged: int) -> float:
+        """Return a new fit's weight. Few rows must show a large difference."""
+        if new_loss >= _HOPELESS * old_loss:
+            return 0.0
+        sharpness = min(self.sharpness, n_judged + 1)
+        return 1 / (1 + (new_loss / old_loss) ** sharpness)
 
     def _fit(self, steps: Steps, terms: Terms) -> Regressions:
         known = [period for period in terms.seasons if len(steps.y) >= FEWEST_CYCLES * period]
@@ -225,6 +234,7 @@ class Restarted(Prediction):
 
 
 def _losses(prediction: Prediction, y: Floats) -> Floats:
+    """Return each row's quantile loss."""
     misses = y[:, None] - prediction.values(_JUDGED_SHOCKS)
     return quantile_loss(misses, _JUDGED_LEVELS).mean(axis=1)
 

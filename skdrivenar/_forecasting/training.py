@@ -57,8 +57,7 @@ def train(
     seasons, warnings = choices.seasons(settings.seasons, series.index, launched)
     warn_of(warnings)
     regressions = fit_regressions(opened, seasons, columns.owners, drivers, power)
-    periods = candidate_periods(series.index) if is_auto(settings.seasons) else []
-    candidates = None if periods is None else tuple(periods)
+    candidates = choices.candidate_seasons(settings.seasons, series.index)
     restarter = Restarter.of(opened, regressions, candidates, power)
     ensemble = Ensemble(regressions, support, restarter=restarter)
 

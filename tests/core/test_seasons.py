@@ -94,8 +94,9 @@ def test_a_longer_season_needs_harmonics_of_its_own(rng, candidates):
     assert find_seasons(working_weeks(n) + wave(n, 8766) + noise, candidates) == [24, 168, 8766]
 
 
-def test_a_season_needs_two_cycles():
-    assert find_seasons(wave(23, 12), [12]) == []
+def test_a_season_needs_more_than_one_cycle():
+    assert find_seasons(wave(13, 12), [12]) == []
+    assert find_seasons(wave(23, 12), [12]) == [12]
     assert find_seasons(wave(24, 12), [12]) == [12]
 
 

@@ -261,7 +261,7 @@ def test_scores_of_many_series(rng):
 
 def test_threads_keep_their_warnings_apart(rng):
     data, filters = long(rng), list(warnings.filters)
-    data = data[(data.id != "b") | (data.day < DAYS[8])]
+    data = data[(data.id != "b") | (data.day < DAYS[7])]
     with joblib.parallel_config("threading"), pytest.warns(UserWarning) as caught:
         model = many(QUICK, n_jobs=3).fit(data[["id", "day"]], data.y)
     assert [str(w.message)[:22] for w in caught] == ["Series 'b': The season"]

@@ -110,6 +110,14 @@ def test_a_shop_closes_and_opens_again(closing):
     assert relative_error(model.forecast(horizon=14), expected[450:464]) < 0.1
 
 
+def test_a_short_fit_gains_the_season_that_it_had_to_drop():
+    expected, y = sales(1.0)
+    with pytest.warns(UserWarning, match="season of 7 rows was dropped"):
+        model = DrivenForecaster([7]).fit(None, y[:6])
+    forecast = model.update(None, y[6:60]).forecast(horizon=14)
+    assert relative_error(forecast, expected[60:74]) < 0.06
+
+
 def test_rare_sales_become_regular():
     expected = from_row(FIT, 40 * WEEK, 0.05)
     y = pd.Series(np.random.default_rng(0).poisson(expected), DAYS)

@@ -355,7 +355,7 @@ def test_a_fit_names_a_bad_keyword_or_column(fitted, keywords, change, message):
 def test_a_call_that_cannot_be_served_says_why(fitted):
     model, X, y = fitted
     with pytest.warns(UserWarning, match="season of 365.25 rows was dropped"):
-        assert DrivenForecaster([365.25, 7]).fit(None, y).seasons_ == [7]
+        assert DrivenForecaster([365.25, 7]).fit(None, y[:400]).seasons_ == [7]
     without_columns = DrivenForecaster().fit(None, AIRLINE)
     for call, message in [
         (lambda: DrivenForecaster(power=0).fit(None, y - 100), "needs a positive y"),

@@ -98,10 +98,10 @@ def test_a_bad_series_costs_nothing_else(shops, capsys):
 def test_a_workers_warning_names_its_series(shops):
     X, y = long(shops, PAST)
     with (
-        pytest.warns(UserWarning, match="Series 'south': The season of 60"),
+        pytest.warns(UserWarning, match="Series 'south': The season of 65"),
         joblib.parallel_config("loky"),
     ):
-        ManySeries(DrivenForecaster([60]), by="shop", time="day", n_jobs=2).fit(X, y)
+        ManySeries(DrivenForecaster([65]), by="shop", time="day", n_jobs=2).fit(X, y)
 
 
 def test_bad_frames_are_refused_by_their_cause(shops):
