@@ -21,6 +21,8 @@ from threadpoolctl import threadpool_limits
 
 from skdrivenar import DrivenForecaster, ManySeries
 
+SET_ASIDE = ("price_pjm", "load", "buildings", "air_daily", "juice", "trips")  # every third job
+
 
 def fitted(estimator, series, window):
     """One model for each series. Several are fitted together."""
@@ -32,18 +34,26 @@ def fitted(estimator, series, window):
     return list(many.estimators_.values())
 
 
-def forecasts(jobs, job, estimator):
-    """As `jobs.score` takes them, and the megabytes of the last models."""
-    made = [[] for _ in job.series]
+def windows(jobs, job, estimator):
+    """Yield each series' place, its model and its future X, at one origin after another."""
     for window, is_due in enumerate(jobs.refits(job.series[0].origins)):
         if is_due:
             models = fitted(estimator, job.series, window)
-        for model, (X, y, origins), own in zip(models, job.series, made, strict=True):
+        for place, (model, (X, y, origins)) in enumerate(zip(models, job.series, strict=True)):
             origin = origins[window]
             if not is_due:
                 model.update(X[origins[window - 1] : origin], y[origins[window - 1] : origin])
-            forecast = model.forecast(X[origin : origin + job.horizon])
-            own.append(np.column_stack([forecast.quantile(jobs.LEVELS), forecast.mean]))
+            yield place, model, X[origin : origin + job.horizon]
+
+
+def forecasts(jobs, job, estimator):
+    """As `jobs.score` takes them, and the megabytes of the last models."""
+    made = [[] for _ in job.series]
+    models = {}
+    for place, model, future in windows(jobs, job, estimator):
+        forecast = model.forecast(future)
+        made[place].append(np.column_stack([forecast.quantile(jobs.LEVELS), forecast.mean]))
+        models[place] = model
     return [np.array(own) for own in made], len(pickle.dumps(models)) / 1e6
 
 
@@ -69,6 +79,8 @@ def main(arguments):
             )
     table = pd.DataFrame(scores).T
     print(jobs.overall(table, peers).round(3).to_string(), f"\n{table.seconds.sum():.0f} s in all")
+    for label, part in table.groupby(table.index.isin(SET_ASIDE)):
+        print("set aside:" if label else "tuned on:", f"{jobs.overall(part, peers).loss:.3f}")
     if arguments.release:
         command = [sys.executable, __file__, arguments.folder, *arguments.names]
         subprocess.run(command, env=os.environ | {"PYTHONPATH": arguments.release}, check=True)
