@@ -12,7 +12,7 @@ extensions = [
     "sphinx_gallery.gen_gallery",
 ]
 templates_path = ["_templates"]
-html_static_path, html_css_files = ["static"], ["phone.css"]
+html_static_path, html_css_files = ["static"], ["layout.css"]
 html_theme = "pydata_sphinx_theme"
 html_title = "skdrivenar"
 html_show_copyright = html_show_sourcelink = False

@@ -54,9 +54,5 @@ ComparisonDisplay.from_comparison(change, ax=axes["change"])
 SpectrumDisplay.from_estimator(
     model, X, fs=fs, frequencies=result.fast_, phase=True, relative=True, ax=axes["model"]
 )
-axes["model"].set(
-    title="the fitted model's spectrum",
-    xlabel="phase of the slow rhythm (rad)",
-    ylabel="frequency (Hz)",
-)
+axes["model"].set(title="the fitted model's spectrum", ylabel="frequency (Hz)")
 figure.savefig("phase_coupling.png")
