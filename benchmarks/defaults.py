@@ -1,13 +1,15 @@
 """The default DrivenARRegressor against a plain AR, one step ahead, and what its level costs.
 
-    python benchmarks/defaults.py FOLDER
+    python benchmarks/defaults.py FOLDER [PANEL ...]
 
-FOLDER holds panel.py, whose `cases("driven")` yields real series with one driver each.
+FOLDER holds panel.py, whose `cases("driven")` yields real series with one driver each. Each
+PANEL is a folder that second_panel.py has written, and they are scored together.
 """
 
 import sys
 import time
 import warnings
+from pathlib import Path
 
 import numpy as np
 
@@ -37,7 +39,7 @@ def accuracy(cases):
 
 def least_time(model, X, y):
     times = []
-    for _ in range(9):
+    for _ in range(15):
         start = time.process_time()
         model.fit(X, y)
         times.append(time.process_time() - start)
@@ -64,4 +66,6 @@ if __name__ == "__main__":
 
     warnings.simplefilter("ignore")  # some held-out drivers leave the training range
     accuracy(panel.cases("driven"))
+    if others := sys.argv[2:]:
+        accuracy(case for folder in others for case in panel.cases("driven", Path(folder)))
     cost()

@@ -1,4 +1,4 @@
-"""What "auto" stands for in `p`, `M_mean`, `mean_lags` and `variance_memory`."""
+"""What "auto" stands for in `p`, `M_mean`, `mean_lags`, `alpha` and `variance_memory`."""
 
 from dataclasses import replace
 from typing import Any
@@ -6,7 +6,7 @@ from typing import Any
 from .._base.keywords import is_auto
 from .._core.fitting.bases import is_searched
 from .._core.fitting.candidates import affordable_lags
-from .._core.fitting.levels import LevelChoice, choose_level
+from .._core.fitting.levels import Choice, choose_level
 from .._core.fitting.orders import choose_order, highest_default_order, with_order
 from .._core.fitting.spec import Spec
 from .._inputs.training import Training
@@ -14,6 +14,9 @@ from .._inputs.training import Training
 MEMORY_LAGS = 8  # which hold seven changes of y: a week of days
 _LEVEL_ORDERS = (0, 1, 2)  # none, a line, and a curve such as that of heating and cooling
 _LEVEL_LAGS = (0, 1)  # with its lag, the level can also follow the driver's change
+_CHANGE = Choice(1, 1, mean_of_change=True)
+# In rows' worth of evidence, so that it fades on a long series. From 100 to 300 served alike.
+_ALPHA_WITHOUT_DYNAMICS = 100.0
 
 
 def with_chosen_orders(estimator: Any, spec: Spec, training: Training) -> Spec:
@@ -34,12 +37,17 @@ def with_chosen_orders(estimator: Any, spec: Spec, training: Training) -> Spec:
     if is_searched(spec):
         level = _switching_level(training, spec, orders, lags, max_p)
     else:
-        level = _best_level(training, spec, orders, lags, max_p)
-    spec = replace(spec, M_mean=level.M_mean, mean_lags=level.mean_lags)
+        level = _best_level(training, spec, orders, lags, max_p, may_follow_change=True)
+    spec = replace(
+        spec, M_mean=level.M_mean, mean_lags=level.mean_lags, mean_of_change=level.mean_of_change
+    )
     if max_p is None:
         return spec
-    p = level.p if chooses_order else None
-    if p is None:
+    if chooses_order and level.p is not None:
+        p = level.p
+        if is_auto(estimator.alpha) and p > 0 and not level.has_dynamics:
+            spec = replace(spec, alpha_ar=_ALPHA_WITHOUT_DYNAMICS)
+    else:
         p = choose_order(rows, weights, spec, max_p)
     return with_order(spec, rows.layout.first_lags(p))
 
@@ -50,10 +58,15 @@ def _best_level(
     orders: tuple[int, ...],
     lags: tuple[int, ...],
     max_p: int | None,
-) -> LevelChoice:
-    levels = [LevelChoice(order, lag) for order in orders for lag in (lags if order else lags[:1])]
+    *,
+    may_follow_change: bool = False,
+) -> Choice:
+    levels = [Choice(order, lag) for order in orders for lag in (lags if order else lags[:1])]
     if len(levels) == 1:
         return levels[0]
+    # Transitions are searched with a free level at each lag, so they cannot follow the change.
+    if may_follow_change and len(orders) > 1 and len(lags) > 1:
+        levels.insert(1, _CHANGE)
     return choose_level(training.rows, training.weights, spec, levels, max_p)
 
 
@@ -63,13 +76,11 @@ def _switching_level(
     orders: tuple[int, ...],
     lags: tuple[int, ...],
     max_p: int | None,
-) -> LevelChoice:
+) -> Choice:
     """Transitions are costly to search, so polynomials say whether the level switches too."""
     stand_in = replace(spec, basis="polynomial", M=min(spec.M, 1), M_var=min(spec.M_var, 1))
     if len(orders) == 1:
         capped = (min(orders[0], _LEVEL_ORDERS[-1]),)
-        return LevelChoice(
-            orders[0], _best_level(training, stand_in, capped, lags, max_p).mean_lags
-        )
+        return Choice(orders[0], _best_level(training, stand_in, capped, lags, max_p).mean_lags)
     found = _best_level(training, stand_in, orders, lags, max_p)
-    return LevelChoice(spec.M if found.M_mean else 0, found.mean_lags)
+    return Choice(spec.M if found.M_mean else 0, found.mean_lags)

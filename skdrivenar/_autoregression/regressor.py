@@ -50,6 +50,7 @@ class DrivenARRegressor(RegimeEstimator):
         (0 or M for transitions), and is 0 if `M=0` or `fit_intercept=False`.
     mean_lags : int or "auto", default="auto"
         The level also reads the driver at lags 1 to `mean_lags`. "auto" chooses 0 or 1 by BIC.
+        If `M_mean` is "auto" too, a driver that wanders may act by its change: c_1 = -c_0.
     variance_memory : int or "auto", default=0
         Log σ also follows how much y moved in this many recent steps. It reads one lag more.
         "auto" is 7, or as many as a table's lags and the gaps in y allow.
@@ -75,9 +76,12 @@ class DrivenARRegressor(RegimeEstimator):
         fitting too (0.01). None extrapolates.
     extrapolate_level : bool, default=True
         Where `clip` holds the drivers, a polynomial level carries on along its tangent.
-    alpha, alpha_var : float, default=0.0
-        A ridge, free of units, on the driven terms of the mean and of log σ. Each is about the
-        number of rows' worth of evidence for a plain AR.
+    alpha : float or "auto", default="auto"
+        A ridge, free of units, on the driven terms of the mean. It is about the number of rows'
+        worth of evidence for a plain AR. "auto" is 0, unless `p` and `M_mean` are "auto" too and
+        the rows do not show that the drivers move the a_i. Then the a_i alone get a ridge of 100.
+    alpha_var : float, default=0.0
+        The same ridge on the driven terms of log σ.
     distribution : {"normal", "t", "skew-t"}, default="normal"
         "t" fits the degrees of freedom, and "skew-t" Hansen's λ too. σ is the standard deviation.
     max_df : float, default=200.0
@@ -158,7 +162,7 @@ class DrivenARRegressor(RegimeEstimator):
     fit_intercept: bool = True
     clip: float | None = 0.0
     extrapolate_level: bool = True
-    alpha: float = 0.0
+    alpha: float | str = "auto"
     alpha_var: float = 0.0
     distribution: str = "normal"
     max_df: float = 200.0

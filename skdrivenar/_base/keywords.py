@@ -55,7 +55,7 @@ def spec_from(keywords: Mapping[str, Any]) -> Spec:
         lagged=parameters.is_lagged(get("timing", "lagged")),
         intercept=parameters.flag("fit_intercept", get("fit_intercept", True)),
         clip=None if clip is None else parameters.number("clip", clip, 0.0, 0.5),
-        alpha=parameters.number("alpha", get("alpha", 0.0)),
+        alpha=parameters.number("alpha", unless_auto("alpha")),
         alpha_var=parameters.number("alpha_var", get("alpha_var", 0.0)),
         noise=_noise(get("distribution", "normal"), get("max_df", 200.0)),
         extrapolate_level=parameters.flag("extrapolate_level", get("extrapolate_level", False)),

@@ -84,6 +84,8 @@ def summarise(title: str, fitted: FittedModel, rows: Rows, robust: bool) -> Summ
         M_mean=fitted.spec.M_mean,
         mean_lags=fitted.spec.mean_lags if fitted.spec.M_mean else 0,
         profile_intervals=intervals,
+        mean_of_change=fitted.spec.mean_of_change,
+        has_shrunk_dynamics=fitted.spec.alpha_ar > 0,
     )
 
 

@@ -59,6 +59,10 @@ class Summary(Report):
         whole often has such rows.
     M_mean, mean_lags : int
         The order of the level's effect and its last lag, as they were given or chosen.
+    mean_of_change : bool
+        Whether the level follows the drivers' change, and not their value.
+    has_shrunk_dynamics : bool
+        Whether `alpha="auto"` has shrunk the drivers' effect on the AR coefficients.
     level_test : HypothesisTest or None
         With `M_mean=0`, the test for an effect of the drivers on the level. Such an effect, left
         out, shows up as false driven dynamics.
@@ -92,6 +96,8 @@ class Summary(Report):
     M_mean: int = 0
     mean_lags: int = 0
     profile_intervals: dict[str, Floats] | None = None
+    mean_of_change: bool = False
+    has_shrunk_dynamics: bool = False
 
     def __repr__(self) -> str:
         return super().__repr__() + (f"\n\n{self.regimes!r}" if self.regimes else "")
@@ -138,6 +144,7 @@ class Summary(Report):
             _test_line("McLeod-Li (squares)", self.mcleod_li),
             *self._stability_lines(),
             *self._level_lines(),
+            *self._shrinkage_lines(),
             *self._error_lines(),
         ]
         return self.title, [header, *cells], lines
@@ -157,7 +164,14 @@ class Summary(Report):
             "That is ordinary: it can be stable as a whole, if the driver moves on from there.",
         ]
 
+    def _shrinkage_lines(self) -> list[str]:
+        if not self.has_shrunk_dynamics:
+            return []
+        return ["The AR coefficients are not clearly driven, so they are shrunk (alpha='auto')."]
+
     def _level_lines(self) -> list[str]:
+        if self.mean_of_change:
+            return ["The level follows the change of wandering drivers (M_mean=1, mean_lags=1)."]
         if self.M_mean:
             lags = f"lags 0 to {self.mean_lags}" if self.mean_lags else "lag 0"
             keywords = f"M_mean={self.M_mean}, mean_lags={self.mean_lags}"

@@ -61,6 +61,7 @@ def _driven_parts(
         n_lags=spec.mean_lags,
         at_zero=None if spec.intercept else basis.to_user(spec.M_mean)[0],
         extrapolates=spec.extrapolate_level and basis.family.has_tangents,
+        follows_change=spec.mean_of_change,
     )
     width = basis.width(spec.M) if ar_lags or ma_lags else 1
     return {

@@ -21,9 +21,10 @@ def penalised(sample: Sample, design: Design, spec: Spec) -> Likelihood:
     s₀² is the plain AR's residual variance, which frees α of y's units.
     """
     penalty = np.zeros(len(design.ridge))
-    mean_ridge = design.ridge[design.in_mean]
-    if spec.alpha and mean_ridge.any():
-        penalty[design.in_mean] = spec.alpha * mean_ridge / _plain_variance(sample, design)
+    penalty[design.in_mean] = spec.alpha * design.ridge[design.in_mean]
+    penalty[design.span(design.ar)] += spec.alpha_ar * design.ar.ridge
+    if penalty.any():
+        penalty /= _plain_variance(sample, design)
     penalty[design.in_scale] = spec.alpha_var * design.ridge[design.in_scale]
     return Likelihood(sample, design, penalty)
 

@@ -37,6 +37,8 @@ class Spec:
     max_iter: int = 100
     tol: float = 1e-8
     extrapolate_level: bool = False
+    mean_of_change: bool = False  # whether the level at lag 1 is minus that at lag 0
+    alpha_ar: float = 0.0  # like `alpha`, but on the driven terms of the lags alone
 
     @cached_property
     def order(self) -> int:

@@ -17,7 +17,8 @@ class Level(Part):
     """The intercept and the drivers' effect on the level: Σ_l c_l(x[t - l]).
 
     The coefficients are the intercept, if any, and then the driven terms lag by lag.
-    Only lag 0 has a constant, since those of the other lags would repeat it.
+    Only lag 0 has a constant, since those of the other lags would repeat it. A level that
+    follows the drivers' change is c(x[t]) - c(x[t - 1]), and has the coefficients of lag 0 alone.
     """
 
     order: int
@@ -26,12 +27,14 @@ class Level(Part):
     # Without an intercept, the constant inside each basis function, which must be taken out.
     at_zero: Floats | None = None
     extrapolates: bool = False  # whether it carries on linearly where the drivers are clipped
+    follows_change: bool = False  # only with an intercept and one lag
     label = "mean"
 
     def __post_init__(self) -> None:
         self.reach = self.n_lags if self.width > 1 else 0
         intercept = [0.0] if self.has_intercept else []
-        n_driven = (self.width - 1) * (self.n_lags + 1)
+        n_free_lags = 1 if self.follows_change else self.n_lags + 1
+        n_driven = (self.width - 1) * n_free_lags
         self.ridge = np.array(intercept + [1.0] * n_driven)
 
     @property
@@ -40,6 +43,8 @@ class Level(Part):
 
     def columns(self, block: Block) -> list[Floats]:
         by_lag = [self._terms(block, lag) for lag in range(self.reach + 1)]
+        if self.follows_change:
+            return [by_lag[0][:1], by_lag[0][1:] - by_lag[-1][1:]]
         if self.at_zero is None:
             return [by_lag[0], *(terms[1:] for terms in by_lag[1:])]
         if self.width == 1:
@@ -58,6 +63,8 @@ class Level(Part):
         if self.has_intercept:
             table[0, 0] = coef[0]
             coef = coef[1:]
+        if self.follows_change:
+            coef = np.append(coef, -coef)
         table[:, 1:] = coef.reshape(self.n_lags + 1, self.width - 1)
         return table
 

@@ -65,7 +65,7 @@ def _model_at_zero(rows: Rows, spec: Spec, q: int) -> tuple[Model, Sample, list[
 
     The design is learned without lags and gets them afterwards, since every observed row counts.
     """
-    unlagged = replace(spec, lags=(), mean_lags=0)
+    unlagged = replace(spec, lags=(), mean_lags=0, mean_of_change=False)
     sample = unlagged.sample(rows)
 
     n_driven_lags = len(spec.lags) + q
