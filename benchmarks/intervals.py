@@ -58,6 +58,10 @@ def main(folder, output=None):
     scores = pd.concat([pd.read_csv(Path(folder) / "peers.csv"), own])
     seconds = scores.groupby("method").seconds.sum()
     print(tables.overall(scores).assign(seconds=seconds).round(3).to_string(), end="\n\n")
+    names = sorted(set(own.table))
+    for half, chosen in (("odd", names[::2]), ("even", names[1::2])):
+        found = tables.overall(scores[scores.table.isin(chosen)]).loc[[METHOD]]
+        print(f"The {half} tables, in the order of their names\n{found.round(3)}", end="\n\n")
     print(own[["cover 50%", "cover 99%"]].groupby(own.table).mean().mean().round(3), end="\n\n")
     series = own.dropna().assign(ratio=lambda rows: rows["updated score"] / rows.score)
     columns = ["cover", "updated cover", "ratio"]

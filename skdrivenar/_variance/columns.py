@@ -82,7 +82,7 @@ class RawTable:
     def kind(self, place: int) -> str:
         """Return "number", "date" or "label". Text that looks like numbers is labels."""
         is_frame = isinstance(self._cells, nw.DataFrame)
-        if is_frame and self._cells[:, place].dtype in (nw.Categorical, nw.Enum):
+        if is_frame and self._column(place).dtype in (nw.Categorical, nw.Enum):
             return "label"
         values = self._values(place)
         if values.dtype != object:
@@ -100,9 +100,9 @@ class RawTable:
             case "number":
                 return _numbers(values)
             case "label":
-                return np.array([_label(cell) for cell in values.tolist()], dtype=object)
+                return _labels(values)
             case "length":
-                return np.array([len(_label(cell)) for cell in values.tolist()], dtype=float)
+                return np.array([len(label) for label in _labels(values)], dtype=float)
             case "weekday":
                 return (_times(values) // _DAY + _EPOCH_WEEKDAY) % 7
             case "hour":
@@ -112,16 +112,29 @@ class RawTable:
 
     def _values(self, place: int) -> Numbers:
         """Return a column as numbers, as datetime64 on the local clock, or as objects."""
-        if sparse.issparse(self._cells):
-            return self._cells[:, [place]].toarray()[:, 0]
-        column = self._cells[:, place]
+        column = self._column(place)
         if isinstance(column, np.ndarray):
             return column
-        if column.dtype.is_numeric() or column.dtype == nw.Boolean:
+        dtype = column.dtype
+        if dtype.is_numeric() or dtype == nw.Boolean:
             return column.cast(nw.Float64).to_numpy()
-        if column.dtype == nw.Datetime:
+        if dtype == nw.Datetime:
             return column.dt.replace_time_zone(None).to_numpy()
+        if dtype == nw.Duration:
+            return column.to_numpy() / np.timedelta64(1, "s")
+        if dtype == nw.String:
+            return column.to_numpy().astype(object)
         return np.fromiter(column.to_list(), dtype=object, count=len(column))
+
+    def _column(self, place: int) -> Any:
+        """Return a narwhals column, or a vector."""
+        if isinstance(self._cells, nw.DataFrame):
+            return self._cells.get_column(self._cells.columns[place])
+        if sparse.issparse(self._cells):
+            # Rows are taken from a matrix by rows, and columns from one by columns.
+            self._cells = self._cells.tocsc()
+            return self._cells[:, [place]].toarray()[:, 0]
+        return self._cells[:, place]
 
 
 def require_columns(X: Data) -> None:
@@ -135,11 +148,11 @@ def evenly_spaced(n_rows: int, most: int) -> Ints:
 
 
 def _as_cells(X: Data) -> Any:
-    """Return a narwhals frame, a sparse matrix by columns, or an array of two dimensions."""
+    """Return a narwhals frame, a sparse matrix by rows, or an array of two dimensions."""
     if (frame := frames.wrap(X)) is not None:
         return frame.to_frame() if isinstance(frame, nw.Series) else frame
     if sparse.issparse(X):
-        return sparse.csc_matrix(X)
+        return sparse.csr_matrix(X)
     if isinstance(X, np.ma.MaskedArray):
         X = np.ma.filled(X.astype(float), np.nan)
     is_typed = isinstance(X, np.ndarray) and X.dtype.kind in "fiubM"
@@ -162,6 +175,13 @@ def _number(cell: Any) -> float:
         return float(cell)
     except (TypeError, ValueError):
         return np.nan
+
+
+def _labels(values: Numbers) -> Numbers:
+    cells = values.tolist()
+    if set(map(type, cells)) == {str}:  # the common case, without a call for each cell
+        return values
+    return np.array([_label(cell) for cell in cells], dtype=object)
 
 
 def _label(cell: Any) -> str:

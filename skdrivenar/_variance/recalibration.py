@@ -60,9 +60,13 @@ class Recalibration:
         weights = 0.5 ** (np.arange(len(self.z))[::-1] / _HALF_LIFE)
         width = float(np.median(np.ptp(self.quantiles, axis=1)))
 
+        z = self.z
+        if len(z) < _PRIOR_ROWS:  # among so few rows, one mistyped y would set the quantiles
+            z = z.clip(self.quantiles[:, 0] - width, self.quantiles[:, -1] + width)
+
         def loss(point: Floats) -> float:
             moved = width * point[0] + np.exp(point[1]) * self.quantiles
-            gaps = self.z[:, None] - moved.clip(self.edges[:, :1], self.edges[:, 1:])
+            gaps = z[:, None] - moved.clip(self.edges[:, :1], self.edges[:, 1:])
             losses = np.maximum(_LEVELS * gaps, (_LEVELS - 1) * gaps)
             return float(weights @ losses @ _LEVEL_WEIGHTS / width)
 

@@ -104,9 +104,7 @@ def summarise_intervals(
     assessment: Assessment, table: RawTable, target: str, *, is_out_of_fold: bool
 ) -> IntervalSummary:
     table = table.take(assessment.rows)
-    columns = [
-        (column.name(table.labels), table.read(column)) for column in readable_columns(table)
-    ]
+    columns = [(column.name(table.labels), values) for column, values in readable_columns(table)]
     is_inside = assessment.is_inside(REPORTED_COVERAGE)
     contrasts = []
     for name, values in [("prediction", assessment.prediction), *columns]:

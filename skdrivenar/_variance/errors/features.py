@@ -1,12 +1,13 @@
 """From the columns of X to a matrix without gaps: standardised numbers, and flags of 0 or 1."""
 
 from collections import Counter
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import NamedTuple, Self
 
 import numpy as np
 
-from ..._core.types import Floats, Numbers
+from ..._core.types import Floats, Mask, Numbers
 from ..._storage import stored
 from ..columns import Column, RawTable
 
@@ -22,7 +23,10 @@ class RowFeatures(NamedTuple):
 
     numbers: Floats  # (rows, numbers). The first is the prediction
     ranks: Floats  # of the same numbers, from 0 to 1
-    flags: Floats  # (rows, flags)
+    flags: Mask  # (rows, flags)
+
+    def take(self, rows: slice) -> "RowFeatures":
+        return RowFeatures(self.numbers[rows], self.ranks[rows], self.flags[rows])
 
     @property
     def matrix(self) -> Floats:
@@ -98,14 +102,13 @@ class Encoding:
         own = Standardiser.of(prediction)
         numbers: list[tuple[float, Column, Standardiser]] = []
         flags: list[tuple[int, Flag]] = []
-        for column in readable_columns(table):
-            values = table.read(column)
-            for flag in _candidate_flags(column, values):
-                n_flagged = int(flag(values).sum())
+        own_values = own(prediction)
+        for column, values in readable_columns(table):
+            for flag, n_flagged in _candidate_flags(column, values):
                 flags.append((min(n_flagged, table.n_rows - n_flagged), flag))
             if column.reading != "label" and len(_distinct(values)) > 2:
                 standardiser = Standardiser.of(values)
-                relevance = abs(float(standardiser(values) @ own(prediction)))
+                relevance = abs(float(standardiser(values) @ own_values))
                 numbers.append((relevance, column, standardiser))
         numbers = sorted(numbers, key=lambda entry: -entry[0])[:_MOST_NUMBERS]
         flags = sorted(flags, key=lambda entry: -entry[0])[:_MOST_FLAGS]
@@ -126,7 +129,7 @@ class Encoding:
         pairs = [(self.prediction, prediction), *((own, values[c]) for c, own in self.numbers)]
         numbers = [standardiser(raw) for standardiser, raw in pairs]
         ranks = [pair[0].rank(standard) for pair, standard in zip(pairs, numbers, strict=True)]
-        flags = np.zeros((table.n_rows, len(self.flags)))
+        flags = np.zeros((table.n_rows, len(self.flags)), bool)
         for j, flag in enumerate(self.flags):
             flags[:, j] = flag(values[flag.column])
         return RowFeatures(np.column_stack(numbers), np.column_stack(ranks), flags)
@@ -139,17 +142,19 @@ class Encoding:
         return RowFeatures(numbers, ranks, features.flags)
 
 
-def readable_columns(table: RawTable) -> list[Column]:
-    """Return every way in which the table's columns are worth reading."""
-    columns = []
+def readable_columns(table: RawTable) -> Iterator[tuple[Column, Numbers]]:
+    """Yield every way in which the table's columns are worth reading, with its values."""
     for place in table.fullest_places(_MOST_NUMBERS):
         kind = table.kind(place)
-        columns.append(Column(place, kind))
+        values = table.read(Column(place, kind))
+        yield Column(place, kind), values
+        derived = []
         if kind == "date":
-            columns += [Column(place, "weekday"), Column(place, "hour")]
-        elif kind == "label" and _is_free_text(table.read(columns[-1])):
-            columns.append(Column(place, "length"))
-    return columns
+            derived = [Column(place, "weekday"), Column(place, "hour")]
+        elif kind == "label" and _is_free_text(values):
+            derived = [Column(place, "length")]
+        for column in derived:
+            yield column, table.read(column)
 
 
 def _is_free_text(labels: Numbers) -> bool:
@@ -160,14 +165,22 @@ def _distinct(values: Floats) -> Floats:
     return np.unique(values[np.isfinite(values)])
 
 
-def _candidate_flags(column: Column, values: Numbers) -> list[Flag]:
-    if column.reading != "label":
-        distinct = _distinct(values)
-        flags = [Flag(column, "missing")]
-        return flags + [Flag(column, "value", float(distinct[1]))] if len(distinct) == 2 else flags
-    counts = Counter(values).most_common(_MOST_FLAGS)
-    common = tuple(str(label) for label, count in counts if count >= _LEAST_FLAGGED)
-    flags = [Flag(column, "value", label) for label in common]
+def _candidate_flags(column: Column, values: Numbers) -> list[tuple[Flag, int]]:
+    """Return the column's flags, each with the number of rows that it marks."""
+    if column.reading == "label":
+        return _label_flags(column, values)
+    flags = [Flag(column, "missing")]
+    distinct = _distinct(values)
+    if len(distinct) == 2:
+        flags.append(Flag(column, "value", float(distinct[1])))
+    return [(flag, int(flag(values).sum())) for flag in flags]
+
+
+def _label_flags(column: Column, labels: Numbers) -> list[tuple[Flag, int]]:
+    counts = Counter(labels.tolist()).most_common(_MOST_FLAGS)
+    common = {str(label): count for label, count in counts if count >= _LEAST_FLAGGED}
+    flags = [(Flag(column, "value", label), count) for label, count in common.items()]
     if len(counts) == 2:  # the second flag would repeat the first
         return flags[:1]
-    return [*flags, Flag(column, "rare", common)]
+    n_rare = len(labels) - sum(common.values())
+    return [*flags, (Flag(column, "rare", tuple(common)), n_rare)]

@@ -13,6 +13,7 @@ from ..folds import Splitting
 from ..laws import RowLaws
 from ..mean import MeanProblem, Predictions
 from .model import ErrorModel, fit_error_model
+from .rows import effective_count
 
 FEWEST_ROWS = 10  # with fewer errors, even the 80% interval lies beyond all that were seen
 # The errors' model learns from a sample of a long table, which is smaller if the table is wide.
@@ -48,13 +49,20 @@ def fit_errors(
     rng = np.random.default_rng(splitting.seed)
     chosen = np.sort(rng.permutation(len(predictions.rows))[:most])
     rows, values = predictions.rows[chosen], predictions.values[chosen]
-    weights = np.ones(len(rows)) if problem.weights is None else problem.weights[rows]
+    weights = np.ones(len(rows)) if problem.weights is None else _trimmed(problem.weights[rows])
     y = problem.y[rows]
     sample = table.take(rows)
     model, laws = fit_error_model(sample, y, values, weights, bounds, splitting.seed)
     if (crowded := _with_crowded_bounds(laws, y)) != bounds:
         model, laws = fit_error_model(sample, y, values, weights, crowded, splitting.seed)
     return ErrorFit(mean, model, laws.bounds, Assessment.of(laws, y, rows))
+
+
+def _trimmed(weights: Floats) -> Floats:
+    """Where a few rows outweigh all others, lower them until enough rows count."""
+    if effective_count(weights) >= FEWEST_ROWS:
+        return weights
+    return np.minimum(weights, np.sort(weights)[-FEWEST_ROWS])
 
 
 def _with_crowded_bounds(laws: RowLaws, y: Floats) -> Bounds:

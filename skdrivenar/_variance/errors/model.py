@@ -29,7 +29,9 @@ from .trees import RandomTrees
 
 _BLOCK_ROWS = 4000  # are predicted at a time, which bounds the memory
 _ROUNDING = 1e-12  # of y's size: the typical error that is assumed of a mean that makes none
-_LOCAL_SHARE = 0.5  # of a row's shape comes from the rows in its leaves, and the rest from all
+# This share of a row's shape comes from the rows in its leaves, and the rest from all. Real tables
+# score alike from 0.5 to 0.8, and a larger share covers unusual groups of rows better.
+_LOCAL_SHARE = 0.65
 
 
 @stored("error model")

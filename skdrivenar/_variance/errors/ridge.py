@@ -1,19 +1,22 @@
 """Ridge regressions whose penalty comes down while the held-out loss improves."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
-from scipy.linalg import cho_factor, cho_solve
+from scipy.linalg import cholesky, lapack
 
+from ..._core.rows import spans
 from ..._core.types import Floats
 from ..._storage import stored
 from .features import RowFeatures
 from .rows import N_FOLDS, FoldedRows
 from .terms import Terms
 
-SCORING_STEPS = 6  # more did not change the intervals
+SCORING_STEPS = 3  # for each penalty, from the last one's fit; more did not change the intervals
+_BLOCK_ROWS = 2000  # whose terms are computed at a time, so that only the design itself is large
+_INTERCEPT_PENALTY = 1e-6  # all but none
 _LARGEST_RATIO = 7.0  # of a size to its fit; a larger one pulls no harder, so a step is bounded
 
 
@@ -38,9 +41,10 @@ def fit_least_squares(
 ) -> RidgeFit:
     """Fit the target's mean."""
     problem = _FoldedProblem(terms, rows)
+    products = problem.products(target)
 
     def coefficients(penalty: float) -> Floats:
-        return problem.solver(penalty)(problem.products(target[:, None]))
+        return problem.solver(penalty)(products)
 
     def loss(held_out: Floats) -> float:
         return float(rows.weights @ (target - held_out) ** 2)
@@ -57,55 +61,65 @@ def fit_log_link(
     """
     problem = _FoldedProblem(terms, rows)
 
-    def coefficients(penalty: Floats) -> Floats:
+    def improved(coef: Floats, penalty: Floats) -> Floats:
         solve = problem.solver(penalty)
-        coef = np.zeros((1 + len(penalty), N_FOLDS + 1))
-        coef[0] = np.log(np.average(sizes, weights=rows.weights))
         for _ in range(SCORING_STEPS):
-            ratios = np.minimum(sizes[:, None] * np.exp(-problem.design @ coef), _LARGEST_RATIO)
+            ratios = np.minimum(sizes * np.exp(-coef @ problem.design), _LARGEST_RATIO)
             gradient = problem.products(ratios - 1)
-            gradient[1:] -= penalty[:, None] * coef[1:]
-            coef += solve(gradient)
+            gradient[:, 1:] -= penalty * coef[:, 1:]
+            coef = coef + solve(gradient)
         return coef
+
+    def path() -> Iterator[Floats]:
+        coef: Floats = np.zeros((N_FOLDS + 1, len(problem.design)))
+        coef[:, 0] = np.log(np.average(sizes, weights=rows.weights))
+        for penalty in penalties:
+            coef = improved(coef, penalty)
+            yield coef
 
     def loss(held_out: Floats) -> float:
         return float(rows.weights @ (held_out + sizes * np.exp(-held_out)))
 
-    return problem.best(map(coefficients, penalties), loss)
+    return problem.best(path(), loss)
 
 
 class _FoldedProblem:
     """Six regressions side by side: one without each fold, and the last on all rows.
 
-    Their coefficients are the columns of one matrix, whose first row holds the intercepts.
+    Their coefficients are the rows of one matrix, whose first column holds the intercepts.
     """
 
     def __init__(self, terms: Terms, rows: FoldedRows) -> None:
         self.terms = terms
-        self.folds = rows.folds
-        self.design = np.insert(terms(rows.features), 0, 1.0, axis=1)
-        self.weights = rows.weights[:, None] * (rows.folds[:, None] != np.arange(N_FOLDS + 1))
-        of_folds = []
-        for fold in range(N_FOLDS):
-            inside = rows.folds == fold
-            weighted = self.design[inside] * np.sqrt(rows.weights[inside, None])
-            of_folds.append(weighted.T @ weighted)
-        total = sum(of_folds)
-        self.grams = [*(total - gram for gram in of_folds), total]
+        self.folds = rows.fold_slices
+        n_rows = len(rows.weights)
+        n_terms = terms(rows.features.take(slice(1))).shape[1]
+        self.design = np.ones((1 + n_terms, n_rows))
+        self.weights = np.tile(rows.weights, (N_FOLDS + 1, 1))
+        grams = np.zeros((N_FOLDS, 1 + n_terms, 1 + n_terms))
+        for block in spans(0, n_rows, _BLOCK_ROWS):
+            self.design[1:, block] = terms(rows.features.take(block)).T
+        for number, fold in enumerate(self.folds):
+            self.weights[number, fold] = 0.0
+            weighted = self.design[:, fold] * np.sqrt(rows.weights[fold])
+            grams[number] = weighted @ weighted.T
+        total = grams.sum(axis=0)
+        self.grams = [*np.subtract(total, grams, out=grams), total]
 
     def products(self, values: Floats) -> Floats:
         """Return Xᵀ W values, for each regression."""
-        return self.design.T @ (self.weights * values)
+        return (self.weights * values) @ self.design.T
 
     def solver(self, penalty: float | Floats) -> Callable[[Floats], Floats]:
         """Return the function that applies (Xᵀ W X + penalty)⁻¹, for each regression."""
-        diagonal = np.full(self.design.shape[1], 1e-6)  # the intercept is all but free
+        diagonal = np.full(len(self.design), _INTERCEPT_PENALTY)
         diagonal[1:] = penalty
-        factors = [cho_factor(gram + np.diag(diagonal), check_finite=False) for gram in self.grams]
+        ridge = np.diag(diagonal)
+        factors = [cholesky(gram + ridge, lower=True, check_finite=False) for gram in self.grams]
 
         def solve(vectors: Floats) -> Floats:
-            pairs = zip(factors, vectors.T, strict=True)
-            return np.column_stack([cho_solve(*pair, check_finite=False) for pair in pairs])
+            pairs = zip(factors, vectors, strict=True)
+            return np.array([lapack.dpotrs(*pair, lower=True)[0] for pair in pairs])
 
         return solve
 
@@ -113,9 +127,10 @@ class _FoldedProblem:
         """Return the last fit along a path of coefficients before the held-out loss rises."""
         fits: list[RidgeFit] = []
         for coef in path:
-            held_out = (self.design @ coef)[np.arange(len(self.folds)), self.folds]
+            parts = [coef[number] @ self.design[:, fold] for number, fold in enumerate(self.folds)]
+            held_out = np.concatenate(parts)
             if fits and loss(held_out) >= loss(fits[-1].held_out):
                 break
-            model = RidgeRegression(self.terms, float(coef[0, -1]), coef[1:, -1].copy())
+            model = RidgeRegression(self.terms, float(coef[-1, 0]), coef[-1, 1:].copy())
             fits.append(RidgeFit(model, held_out))
         return fits[-1]

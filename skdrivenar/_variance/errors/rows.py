@@ -1,5 +1,6 @@
 """The rows that the model of the errors learns from."""
 
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -18,7 +19,12 @@ class FoldedRows(NamedTuple):
 
     features: RowFeatures
     weights: Floats  # with a mean of 1
-    folds: Ints  # from 0 to N_FOLDS - 1
+    folds: Ints  # from 0 to N_FOLDS - 1, in rising order
+
+    @property
+    def fold_slices(self) -> list[slice]:
+        edges = self.folds.searchsorted(np.arange(N_FOLDS + 1))
+        return [slice(start, stop) for start, stop in pairwise(edges)]
 
     @property
     def trust(self) -> float:

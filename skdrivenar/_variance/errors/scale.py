@@ -17,6 +17,7 @@ _SIZE_FLOOR = 0.02  # of the mean size; it keeps the scale of rows without any e
 _SIZE_CAP = 3.0  # times the 99% quantile, so that a mistyped y is just a large error
 _COLUMN_PENALTIES = (1e5, 300, 60, 12, 2.5)  # the first leaves only the prediction
 _PREDICTION_PENALTY = 1.0
+_TREE_ROUNDS = 2  # of ten trees; one round lost 0.8% of the interval score, and three gained 0.1%
 
 
 @stored("scale")
@@ -43,7 +44,7 @@ def fit_scale(rows: FoldedRows, errors: Floats, rng: np.random.Generator) -> Sca
     sizes = sizes_of(errors)
     additive = fit_additive_scale(rows, sizes)
     roots = np.sqrt(sizes)  # nearly symmetric, so that the splits do not chase single errors
-    forest = grow_trees(rows, roots, rng)
+    forest = grow_trees(rows, roots, _TREE_ROUNDS, rng)
     leaf_roots = forest.leaf_means(roots)
     log_scale = _log_scale(additive.held_out, forest.held_out(leaf_roots))
     power = rows.trust * _best_power(log_scale, sizes, rows.weights)

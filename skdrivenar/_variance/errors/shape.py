@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import ndtr, ndtri
 
+from ..._core.sample import quantiles
 from ..._core.types import Floats
 from ..bounds import Bounds
 from ..shapes import Kernels
@@ -63,15 +64,15 @@ def fit_shape(errors: StandardErrors, row_weights: Floats) -> ShapeFit:
     z = errors.uncensored()
     n = effective_count(row_weights)
     n_kernels = int(np.clip(np.ceil(_KERNELS_PER_ROOT * n**0.5), _FEWEST_KERNELS, _MOST_KERNELS))
-    edge = ndtri(max(_OUTER_ROWS / len(z), _LEAST_TAIL))
-    centres = np.quantile(z, ndtr(np.linspace(edge, -edge, n_kernels)))
+    edge = ndtri(max(_OUTER_ROWS / n, _LEAST_TAIL))
+    centres = quantiles(z, row_weights, ndtr(np.linspace(edge, -edge, n_kernels)))
     span = np.ptp(centres) or np.abs(z).max() or 1.0
     widths = np.maximum(_WIDTH * np.gradient(centres), _LEAST_WIDTH * span / n_kernels)
     kernels = Kernels(centres, widths)
     counts = row_weights * n / row_weights.sum()
     weights, memberships = _maximise(kernels.density(z), errors.cut_off(kernels), counts)
 
-    median = np.median(z)
+    median = quantiles(z, row_weights, [0.5])[0]
     widening = 1 + _WIDENING / n**2
     centres = median + widening * (np.append(centres, median) - median)
     widths = widening * np.append(widths, span / 2)

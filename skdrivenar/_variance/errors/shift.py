@@ -19,6 +19,7 @@ _LINEAR_PENALTIES = (1e3, 30, 1, 0.03, 1e-3)
 _ADDITIVE_PENALTIES = (1e3, 100, 10, 1)
 _KERNEL_PENALTIES = (30, 3, 0.3, 0.03)
 
+_TREE_ROUNDS = 1  # of ten trees; the ridge regressions steady the sum, so more gained nothing
 _LARGEST_ERROR = 5.0  # in units of its scale; a larger error counts as that much
 _EVEN_SHARE = 0.3  # of the mean scale is added to each row's, so that no few rows rule the fit
 _SHARE_PENALTY = 5.0  # in rows; a learner that gains about as little as chance gets little say
@@ -55,7 +56,7 @@ def fit_shift(rows: FoldedRows, errors: Floats, rng: np.random.Generator) -> tup
         fit_least_squares(AdditiveTerms.of(rows.features), evened, target, _ADDITIVE_PENALTIES),
         fit_least_squares(KernelTerms.of(rows.features, rng), evened, target, _KERNEL_PENALTIES),
     ]
-    forest = grow_trees(evened, target, rng)
+    forest = grow_trees(evened, target, _TREE_ROUNDS, rng)
     leaf_errors = forest.leaf_means(target)
 
     held_out = np.column_stack([*(fit.held_out for fit in fits), forest.held_out(leaf_errors)])

@@ -1,12 +1,13 @@
 """Extremely randomised trees, kept as plain arrays so that any scikit-learn can open them."""
 
 from dataclasses import dataclass
-from itertools import combinations, cycle, islice
+from itertools import combinations
 from math import ceil
 from typing import Any, NamedTuple, Self
 
 import numpy as np
 from scipy import sparse
+from sklearn import config_context
 from sklearn.tree import ExtraTreeRegressor
 
 from ..._core.types import Floats, Ints, Numbers
@@ -14,7 +15,7 @@ from ..._storage import stored
 from .features import RowFeatures
 from .rows import N_FOLDS, FoldedRows
 
-_N_TREES = 30  # three for each pair of folds that can be left out
+_FOLD_PAIRS = list(combinations(range(N_FOLDS), 2))
 _LEAST_LEAF = 5
 _MOST_LEAVES = 600  # of a tree, which bounds the size of a stored model
 _TRIED_SHARE = 0.5  # of the features, at each split
@@ -53,26 +54,28 @@ class RandomTrees:
     def of(cls, trees: list[Any]) -> Self:
         """Copy the `tree_` of each of scikit-learn's trees."""
         roots, feature, threshold, children = [], [], [], []
-        n_splits = n_leaves = 0
-        for tree in trees:
-            is_split = tree.children_left >= 0
-            nodes = np.where(
-                is_split, n_splits + np.cumsum(is_split) - 1, -n_leaves - np.cumsum(~is_split)
-            )
+        for tree, nodes in zip(trees, _node_numbers(trees), strict=True):
+            is_split = nodes >= 0
             roots.append(nodes[0])
             feature.append(tree.feature[is_split])
             threshold.append(tree.threshold[is_split])
             pairs = np.column_stack([tree.children_left, tree.children_right])
             children.append(nodes[pairs[is_split]])
-            n_splits += int(is_split.sum())
-            n_leaves += int((~is_split).sum())
         return cls(
             np.array(roots, dtype=np.int32),
             np.concatenate(feature).astype(np.int16),
             np.concatenate(threshold),
             np.concatenate(children).astype(np.int32),
-            n_leaves,
+            sum(int(tree.n_leaves) for tree in trees),
         )
+
+
+def _node_numbers(trees: list[Any]) -> list[Ints]:
+    """Return, for each of scikit-learn's trees, the numbers that `RandomTrees` gives its nodes."""
+    is_split = np.concatenate([tree.children_left >= 0 for tree in trees])
+    numbers = np.where(is_split, np.cumsum(is_split) - 1, -np.cumsum(~is_split))
+    ends = np.cumsum([tree.node_count for tree in trees])
+    return np.split(numbers, ends[:-1])
 
 
 class GrownTrees(NamedTuple):
@@ -91,27 +94,35 @@ class GrownTrees(NamedTuple):
         return self.outsiders @ leaf_means
 
 
-def grow_trees(rows: FoldedRows, target: Floats, rng: np.random.Generator) -> GrownTrees:
-    """Grow each tree on three of the five folds.
+def grow_trees(
+    rows: FoldedRows, target: Floats, n_rounds: int, rng: np.random.Generator
+) -> GrownTrees:
+    """In each round, grow a tree without each of the ten pairs of folds.
 
     A bootstrap would leave out single rows, whose neighbours in time or in a group give them away.
     """
     values = _tree_input(rows.features)
-    left_out = islice(cycle(combinations(range(N_FOLDS), 2)), _N_TREES)
-    is_seen = np.column_stack([~np.isin(rows.folds, pair) for pair in left_out])
+    is_seen = np.column_stack(
+        [(rows.folds != one) & (rows.folds != other) for one, other in _FOLD_PAIRS * n_rounds]
+    )
     random_state = np.random.RandomState(rng.integers(2**31))
     grown = []
+    nodes = []  # of every row in each tree
     for seen in is_seen.T:
         tree = ExtraTreeRegressor(
             min_samples_leaf=max(_LEAST_LEAF, ceil(seen.sum() / _MOST_LEAVES)),
             max_features=ceil(_TRIED_SHARE * values.shape[1]),
             random_state=random_state,
         )
-        tree.fit(values[seen], target[seen], rows.weights[seen], check_input=False)
+        # scikit-learn's checks would take longer than a small tree does to grow.
+        with config_context(skip_parameter_validation=True):
+            tree.fit(values[seen], target[seen], rows.weights[seen], check_input=False)
         grown.append(tree.tree_)
+        nodes.append(tree.tree_.apply(values))
 
     trees = RandomTrees.of(grown)
-    leaves = trees.leaves(rows.features)
+    numbers = _node_numbers(grown)
+    leaves = -1 - np.column_stack([own[places] for own, places in zip(numbers, nodes, strict=True)])
     weights = _by_leaf(leaves, is_seen * rows.weights[:, None], trees.n_leaves).T
     members = weights.multiply(1 / weights.sum(axis=1)[:, None]).tocsr()
     return GrownTrees(trees, members, _averager(leaves, ~is_seen, trees.n_leaves))
