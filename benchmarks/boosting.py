@@ -28,7 +28,7 @@ def tables(jobs):
         X, y, _ = job.series[0]
         X, y = X.select_dtypes("number")[-MOST_ROWS:], y[-MOST_ROWS:].rename("y")
         drivers = X.loc[:, X.nunique() > 2].iloc[:, :2]
-        others = X.drop(columns=drivers.columns).assign(hour=y.index.hour, day=y.index.weekday)
+        others = X.drop(columns=drivers.columns).assign(hour=y.index.hour, day=y.index.day_of_week)
         X, max_lag = drivers.join(others), int(np.clip(job.season, 8, 50))
         table, target = make_lagged(X, y, max_lag, n_exog=others.shape[1], dropna=False)
         is_kept = (target.notna() & table.y_lag1.notna()).to_numpy()

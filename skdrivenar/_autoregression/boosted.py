@@ -6,6 +6,7 @@ from typing import Any, ClassVar, Self
 import numpy as np
 from sklearn.base import BaseEstimator, RegressorMixin, clone
 from sklearn.ensemble import HistGradientBoostingRegressor
+from sklearn.metrics import r2_score
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
@@ -26,6 +27,7 @@ from .inner_fits import (
     read_later_table,
     read_target,
     require_table_estimator,
+    with_default_parts,
 )
 from .regressor import DrivenARRegressor
 
@@ -43,7 +45,8 @@ class BoostedAR(Storable, RegressorMixin, BaseEstimator):
     trees cannot do alone. For intervals, make it the `mean` of a `LogVarianceModel`.
 
     The booster reads each lag of y as (lag - m) / s, all other columns as they are, each lagged
-    driver's last change, and m and s. Categories and text reach it as codes.
+    driver's last change, and m and s. Categories and text reach it as codes. It gets an array
+    that starts with X's columns, so address them by their positions and not by their names.
 
     Parameters
     ----------
@@ -102,10 +105,7 @@ class BoostedAR(Storable, RegressorMixin, BaseEstimator):
         -------
         self
         """
-        for name, default in (("ar", _default_ar), ("booster", _default_booster)):
-            is_addressed = any(key.startswith(f"{name}__") for key in params)
-            if is_addressed and params.get(name, getattr(self, name)) is None:
-                params[name] = default()
+        params = with_default_parts(self, params, ar=_default_ar, booster=_default_booster)
         return super().set_params(**params)  # type: ignore[no-any-return]
 
     def fit(self, X: Data, y: Data, sample_weight: Data = None) -> Self:
@@ -114,7 +114,7 @@ class BoostedAR(Storable, RegressorMixin, BaseEstimator):
         Parameters
         ----------
         X : array-like of shape (n, n_features)
-            A lag table. A frame may have any further columns, with categories, text and NaN.
+            A lag table. A frame may have further columns of numbers, categories or text.
         y : array-like of shape (n,)
             The signal. Rows where it is NaN are left out.
         sample_weight : array-like of shape (n,), optional
@@ -144,7 +144,7 @@ class BoostedAR(Storable, RegressorMixin, BaseEstimator):
         used = counted_rows(signal, weights)
         booster = self._new_booster(table, int(used.sum()))
         given = {} if weights is None else {"sample_weight": weights[used]}
-        booster.fit(inputs[used], errors[used], **given)
+        booster.fit(_without_empty_columns(inputs[used]), errors[used], **given)
         attributes = {
             "ar_": fitted,
             "booster_": booster,
@@ -172,6 +172,21 @@ class BoostedAR(Storable, RegressorMixin, BaseEstimator):
         moments = _moments(self.ar_, table)
         inputs = _booster_inputs(self.ar_, table, moments, self._signal_places, self._change_places)
         return moments.mean + moments.std * self.booster_.predict(inputs)
+
+    def score(self, X: Data, y: Data, sample_weight: Data = None) -> float:
+        """Return R², over the rows whose y is not NaN.
+
+        Parameters
+        ----------
+        X, y, sample_weight : array-like
+            As in `fit`.
+
+        Returns
+        -------
+        float
+        """
+        rows = self._scored(X, required(y), sample_weight)
+        return float(r2_score(rows.y, rows.mean, sample_weight=rows.weights))
 
     def _scored(self, X: Data, y: Data, sample_weight: Data) -> Scored:
         mean = self.predict(X)
@@ -248,6 +263,11 @@ def _booster_inputs(
     inputs[:, signal_places] = (lags - moments.mean[:, None]) / moments.std[:, None]
     changes = [inputs[:, present] - inputs[:, past] for present, past in change_places]
     return np.column_stack([inputs, *changes, moments.mean, moments.std])
+
+
+def _without_empty_columns(inputs: Floats) -> Floats:
+    """Return the inputs with 0 in columns that have no value, on which histograms fail."""
+    return np.where(np.isnan(inputs).all(axis=0), 0.0, inputs)
 
 
 def _no_density() -> Floats:

@@ -10,6 +10,8 @@ from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
 from .._base.fitted import columns_of, commit, warn_of
+from .._base.keywords import is_auto
+from .._base.scored import SCORED_SHARE
 from .._core.prediction.equations import system_on
 from .._core.prediction.one_step import one_step
 from .._core.prediction.warnings import held_in_rows
@@ -29,6 +31,7 @@ from .inner_fits import (
     read_later_table,
     read_target,
     require_table_estimator,
+    with_default_parts,
 )
 from .own_lags import fitted_to_own_lags, own_table
 from .regressor import DrivenARRegressor
@@ -48,9 +51,9 @@ class DrivenARFeatures(Storable, TransformerMixin, BaseEstimator):
     ----------
     estimator : DrivenARRegressor or AutoDrivenAR, optional
         It is cloned, unless it is a `FrozenEstimator`. By default `DrivenARRegressor()`.
-    change : bool, default=False
+    change : bool or "auto", default="auto"
         Add the feature `change`: the predicted mean less the table's shortest lag of the signal.
-        It is the one that helps trees which predict y's change.
+        It is the one that tells most about a rise or a fall. "auto" adds it unless y is the signal.
 
     Attributes
     ----------
@@ -69,10 +72,11 @@ class DrivenARFeatures(Storable, TransformerMixin, BaseEstimator):
 
     estimator: Any = None
     _: KW_ONLY
-    change: bool = False
+    change: bool | str = "auto"
 
     estimator_: ClassVar[Any]
     _levels: ClassVar[Levels]
+    _has_other_target: ClassVar[bool] = False  # whether y was not the table's signal
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
@@ -80,15 +84,30 @@ class DrivenARFeatures(Storable, TransformerMixin, BaseEstimator):
         tags.target_tags.required = True
         return tags
 
-    def fit(self, X: Data, y: Data, sample_weight: Data = None) -> Self:
+    def set_params(self, **params: Any) -> Self:
+        """Set parameters. One such as `estimator__p` also reaches the default estimator.
+
+        Parameters
+        ----------
+        **params : dict
+            As for any estimator.
+
+        Returns
+        -------
+        self
+        """
+        params = with_default_parts(self, params, estimator=DrivenARRegressor)
+        return super().set_params(**params)  # type: ignore[no-any-return]
+
+    def fit(self, X: Data, y: Data = None, sample_weight: Data = None) -> Self:
         """Fit the estimator.
 
         Parameters
         ----------
         X, y, sample_weight : array-like
             As in `DrivenARRegressor.fit`. X is a lag table. If y is not its signal, but a class,
-            a change or any other target, the model is fitted to the table's own lags. That leaves
-            it one lag fewer, and no regressors.
+            a change, several targets or None, the model is fitted to the table's own lags. That
+            leaves it one lag fewer, and no regressors.
 
         Returns
         -------
@@ -97,17 +116,23 @@ class DrivenARFeatures(Storable, TransformerMixin, BaseEstimator):
         estimator = DrivenARRegressor() if self.estimator is None else self.estimator
         is_frozen = isinstance(estimator, FrozenEstimator)
         require_table_estimator("estimator", estimator.estimator if is_frozen else estimator)
-        parameters.flag("change", self.change)
+        if not is_auto(self.change):
+            parameters.flag("change", self.change)
         table = read_coded(X)
+        has_other_target = False
         if is_frozen:
             fitted = estimator.estimator
             read_later_table(fitted, X, table.levels)
             _require_table(fitted.layout_ == "table", table)
         else:
             weights = read_fit_weights(X, sample_weight, table)
-            fitted = _fitted(estimator, table, X, required(y), weights)
-        columns = columns_of(fitted)
-        commit(self, {"estimator_": fitted, "_levels": table.levels, **columns.attributes})
+            fitted, has_other_target = _fitted(estimator, table, X, y, weights)
+        attributes = {
+            "estimator_": fitted,
+            "_levels": table.levels,
+            "_has_other_target": has_other_target,
+        }
+        commit(self, attributes | columns_of(fitted).attributes)
         return self
 
     def transform(self, X: Data) -> Floats:
@@ -126,7 +151,7 @@ class DrivenARFeatures(Storable, TransformerMixin, BaseEstimator):
         values, fitted = read_later_table(self, X, self._levels).values, self.estimator_._fitted
         model = fitted.model
         rows = fitted.rows(fitted.arranged(Series(values, np.full(len(values), np.nan))))
-        warn_of(held_in_rows(model, rows))
+        warn_of(held_in_rows(model, rows, SCORED_SHARE))
         mean, sigma = one_step(model, rows)
         ar = -system_on(model, rows, slice(0, len(rows)))[0].phi
         residuals = []
@@ -135,7 +160,7 @@ class DrivenARFeatures(Storable, TransformerMixin, BaseEstimator):
             earlier_mean, earlier_std = one_step(model, earlier)
             residuals.append(np.nan_to_num((earlier.y - earlier_mean) / earlier_std))
         features = [mean, sigma, *ar, *residuals]
-        if self.change:
+        if self._adds_change():
             shortest = min(fitted.layout.signal_lags, default=1)
             features.append(mean - rows.signal(shortest, slice(0, len(rows))))
         return np.column_stack(features)
@@ -163,9 +188,12 @@ class DrivenARFeatures(Storable, TransformerMixin, BaseEstimator):
                 )
         names = ["mean", "sigma", *(f"ar_lag{lag}" for lag in self.estimator_.lags_)]
         names += [f"residual_lag{lag}" for lag in self._residual_lags()]
-        if self.change:
+        if self._adds_change():
             names.append("change")
         return np.array(names, dtype=object)
+
+    def _adds_change(self) -> bool:
+        return self._has_other_target if is_auto(self.change) else bool(self.change)
 
     def _residual_lags(self) -> list[int]:
         """Return the lags whose rows can be predicted from the table's longer ones."""
@@ -182,31 +210,39 @@ class DrivenARFeatures(Storable, TransformerMixin, BaseEstimator):
         ]
 
 
-def _fitted(estimator: Any, table: CodedTable, X: Data, y: Data, weights: Floats | None) -> Any:
-    """Fit to y if it is the table's signal, and otherwise to the table's own lags."""
+def _fitted(
+    estimator: Any, table: CodedTable, X: Data, y: Data, weights: Floats | None
+) -> tuple[Any, bool]:
+    """Fit to y if it is the signal, or else to the table's own lags, and return True for that."""
     own = own_table(table, estimator)
-    if own is not None and _holds_labels(y):
-        return fitted_to_own_lags(estimator, table, own, weights)
-    signal, target = read_target(X, y, table), frames.signal_name(y)
+    if own is not None and not _is_one_series(y):
+        return fitted_to_own_lags(estimator, table, own, weights), True
+    signal, target = read_target(X, required(y), table), frames.signal_name(y)
     try:
         reading = layout_for(estimator, table, signal, target)
     except NotTheSignalError:
         if own is None:
             raise
-        return fitted_to_own_lags(estimator, table, own, weights)
+        return fitted_to_own_lags(estimator, table, own, weights), True
     if own is not None and not _is_signal(signal, table, reading):
-        return fitted_to_own_lags(estimator, table, own, weights)
+        return fitted_to_own_lags(estimator, table, own, weights), True
     if not reading.layout.is_table:
         _require_table(table.columns.count > 1 and not table.columns.names, table)
         warn("X shows no lags of y, so the features read only its columns. Use make_lagged.")
         reading = no_lags_reading(range(table.columns.count))
     elif reading.places and table.category_places:
         reading = _without_categories(reading, table, signal)
-    return fitted_to(estimator, table, signal, reading, target, weights)
+    return fitted_to(estimator, table, signal, reading, target, weights), False
 
 
-def _holds_labels(y: Data) -> bool:
-    return isinstance(np.ravel(np.asarray(y))[:1].tolist()[0], str | bytes)
+def _is_one_series(y: Data) -> bool:
+    """Whether y could be a signal at all: it is one column, and holds no text."""
+    values = np.asarray(y)
+    if values.ndim == 0 or values.size != len(values):
+        return False
+    if values.dtype == object:
+        return not any(isinstance(value, str | bytes) for value in values.ravel())
+    return values.dtype.kind not in "US"
 
 
 def _is_signal(y: Numbers, table: CodedTable, reading: Reading) -> bool:

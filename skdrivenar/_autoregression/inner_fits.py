@@ -1,5 +1,6 @@
 """The autoregression inside another estimator, fitted to chosen columns of that one's table."""
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -23,6 +24,18 @@ def require_table_estimator(name: str, estimator: Any) -> None:
         raise ValueError(
             f"{name} must be a DrivenARRegressor or an AutoDrivenAR, got {estimator!r}."
         )
+
+
+def with_default_parts(
+    owner: Any, params: dict[str, Any], **defaults: Callable[[], Any]
+) -> dict[str, Any]:
+    """Return parameters to set, with the default for each part that is None and is addressed."""
+    params = dict(params)
+    for name, default in defaults.items():
+        is_addressed = any(key.startswith(f"{name}__") for key in params)
+        if is_addressed and params.get(name, getattr(owner, name)) is None:
+            params[name] = default()
+    return params
 
 
 def read_target(X: Data, y: Data, table: CodedTable) -> Numbers:

@@ -19,6 +19,7 @@ from .lag_values import (
 _ROWS = 2_000  # on more, a table that was thinned to one hour of the day would breach the limit
 _FEWEST_ROWS = 25  # on fewer, correlations are too rough to contradict anything
 _COMPARED_LAGS = 8  # the first ones; each further lag only adds chances of a false breach
+_MOST_UNTOLD_REGRESSORS = 20  # enough for weekdays and months as dummies; each costs a check
 _LARGEST_BREACH = 4.0  # standard errors, which chance exceeds less than once in 10,000
 _LEAST_GAP = 0.01  # between correlations; near 1, a single outlier moves z past the limit
 _LARGEST_CORRELATION = 1 - 1e-9  # keeps Fisher's z finite
@@ -66,11 +67,16 @@ def unnamed_table(X: Numbers, y: Numbers, counts: Sequence[int], n_exog: int) ->
     for n_drivers in counts:
         if table := table_in_time_order(X, y, n_drivers, n_exog):
             return table
+    with_regressors = None if n_exog else _table_with_regressors(X, y)
+    if with_regressors and len(with_regressors.signal) > 1:
+        return with_regressors
     X, y = distinct_rows(X[:_ROWS], y[:_ROWS])
     tables = {count: consecutive_places(X.shape[1], count, n_exog) for count in counts}
     for table in tables.values():
         if _is_thinned(X, y, table):
             return table
+    if with_regressors:  # with one lag, it could have been the last of a thinned table
+        return with_regressors
     breaches = {count: _largest_breach(X, y, tables[count]) for count in counts}
     allowed = [
         count
@@ -88,6 +94,17 @@ def distinct_rows(X: Numbers, y: Numbers) -> tuple[Numbers, Numbers]:
     """Drop rows that repeat the one before, as in a resample. They would pass for persistence."""
     is_new = np.append(True, (y[1:] != y[:-1]) | (X[1:] != X[:-1]).any(axis=1))
     return X[is_new], y[is_new]
+
+
+def _table_with_regressors(X: Numbers, y: Numbers) -> TablePlaces | None:
+    """Return a table in time order that has regressors, of which the caller said nothing."""
+    width = X.shape[1]
+    for n_exog in range(1, min(width - 3, _MOST_UNTOLD_REGRESSORS) + 1):
+        for n_drivers in possible_driver_counts(width, n_exog):
+            table = consecutive_places(width, n_drivers, n_exog)
+            if follows(y, X[:, table.signal[1]], 1) and _repeats_earlier_rows(X, y, table):
+                return table
+    return None
 
 
 def _repeats_earlier_rows(X: Numbers, y: Numbers, table: TablePlaces) -> bool:
