@@ -55,8 +55,9 @@ def test_two_seconds_are_enough_to_find_the_peak():
     assert (np.abs(np.subtract(found, (6, 70))) <= (1, 10)).all(axis=1).mean() >= 0.85
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("delay", [-0.1, 0.0, 0.15])
-def test_the_delay(delay):
+def test_the_delay_is_the_simulated_one(delay):
     signal = make_coupled_signal(400_000, delay=delay, random_state=0)
     assert fit(signal, n_shifts=0).delay_ == pytest.approx(delay, abs=0.025)
 
