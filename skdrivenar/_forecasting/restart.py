@@ -26,7 +26,7 @@ from .members.regression import Regressions, RegressionState
 from .members.terms import Terms
 
 # A new fit reads as many rows as the first, so that a model does not grow as it follows a stream.
-_ROW_LIMITS = (300, 700)  # enough for a series that started short, and few enough to be quick
+_ROW_LIMITS = (200, 700)  # enough for a series that started short, and few enough to be quick
 _MOST_CELLS = 30_000  # of X in those rows, which keeps a stored model small
 _FEWEST_CONSTANT = 4  # rows at the start, which mean "not yet open"
 _CLOSURE = 4  # times as long as any other run of zeros
