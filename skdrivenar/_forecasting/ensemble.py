@@ -118,11 +118,13 @@ class Ensemble:
 
     def predict(self, steps: Steps, origins: Ints, targets: Ints) -> tuple[Prediction, ...]:
         """Return each member's prediction."""
-        first = self.regressions.predict(steps, origins, targets)
         # Members that inherit one way of reading share its result.
         readers = {type(member).read: member for member in self.others}
         known = {way: member.read(steps, origins, targets) for way, member in readers.items()}
-        return first, *(member.predict(known[type(member).read], first) for member in self.others)
+        predictions = [self.regressions.predict(steps, origins, targets)]
+        for member in self.others:
+            predictions.append(member.predict(known[type(member).read], predictions))
+        return tuple(predictions)
 
     def blend(self, result: FilterResult) -> Blend:
         """Return each new row's distribution, given the observed rows before it."""

@@ -8,7 +8,7 @@ import numpy as np
 from .._core.types import Floats, Ints, Mask
 from .ensemble import Ensemble, EnsembleState
 from .members.base import Prediction, Steps
-from .members.direct import DirectMember, LastYear, Shifted, median_of
+from .members.direct import DirectMember, Shifted, median_of
 from .members.feature_config import FeatureConfig
 from .members.features import Features
 from .members.linear import TransformedMoments
@@ -58,7 +58,8 @@ class Examples(NamedTuple):
     is_held: Mask
     lead_places: Ints  # each held-out pair's nearest among the weighting's leads
     leverage: Floats  # the regressions', on those pairs
-    scores: Floats  # on those pairs: the regressions', and then last year's if it is a member
+    scores: Floats  # likewise
+    last_year: Floats | None  # that guess, on those pairs
     n_targets: int
 
 
@@ -84,10 +85,8 @@ def draw_examples(ensemble: Ensemble, steps: Steps, share: Share) -> Examples:
     is_held = targets >= first_held
     leads = targets - origins
     leverage = _leverage(ensemble, rows, leads)
-    unlearned = [as_if_unseen(prediction, signals[0], leverage)]
-    if config.n_years:
-        unlearned.append(LastYear(features, corrects=True).predict(table, unlearned[0]))
-    scores = np.array([weighting.scores(own, signals[0])[:, is_held] for own in unlearned])
+    scores = weighting.scores(as_if_unseen(prediction, signals[0], leverage), signals[0])
+    last_year = None if table.last_year is None else table.last_year[is_held]
 
     for excerpt in _excerpts(rows.rows(slice(first_held)), config, n_pairs, rng):
         origins, targets = _draw_pairs(excerpt, _PAIRS_PER_EXCERPT, config.max_lead, rng)
@@ -114,7 +113,8 @@ def draw_examples(ensemble: Ensemble, steps: Steps, share: Share) -> Examples:
         is_held=np.pad(is_held, (0, len(y) - len(is_held))),
         lead_places=np.abs(np.log(leads[is_held, None] / weighting.leads)).argmin(axis=1),
         leverage=leverage[is_held],
-        scores=scores,
+        scores=scores[:, is_held],
+        last_year=last_year,
         n_targets=n_targets,
     )
 

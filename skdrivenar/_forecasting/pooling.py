@@ -10,7 +10,16 @@ from .._core.types import Floats, Mask
 from .ensemble import Ensemble
 from .examples import Examples, as_if_unseen
 from .members.base import Prediction
-from .members.direct import DirectMember, Forest, LastYear, Learner, Network, Quantiles, TrainingSet
+from .members.direct import (
+    DirectMember,
+    Forest,
+    LastYear,
+    Learner,
+    Network,
+    Quantiles,
+    TrainingSet,
+    moved_to,
+)
 from .members.feature_config import FeatureConfig
 from .members.pairs import Pairs
 
@@ -57,13 +66,12 @@ def grow_forests(pool: Sequence[Examples]) -> list[Ensemble]:
     is_held = np.concatenate([own.is_held for own in pool])
     if not is_held.any() or (~is_held).sum() < _FEWEST_PAIRS:
         return [own.ensemble for own in pool]
+    y = np.concatenate([own.y for own in pool])[is_held]
     members: list[DirectMember] = []
-    if pool[0].features.outline.n_years:
-        members.append(LastYear(pool[0].features, corrects=True))
-    scores = list(np.concatenate([own.scores for own in pool], axis=-1))
-    for learner, held_out in _trained_learners(pool):
-        members.append(learner)
-        scores.append(held_out)
+    scores = [np.concatenate([own.scores for own in pool], axis=-1)]
+    for member, held_out in _trained_members(pool):
+        members.append(member)
+        scores.append(pool[0].weighting.scores(held_out, y))
 
     scales = np.concatenate([own.corrected.scale for own in pool])[is_held]
     mean_scores = _mean_scores(pool, np.array(scores), scales)
@@ -74,8 +82,8 @@ def grow_forests(pool: Sequence[Examples]) -> list[Ensemble]:
     ]
 
 
-def _trained_learners(pool: Sequence[Examples]) -> Iterator[tuple[Learner, Floats]]:
-    """Yield the forest and the networks, each with its scores on the held-out pairs."""
+def _trained_members(pool: Sequence[Examples]) -> Iterator[tuple[DirectMember, Prediction]]:
+    """Yield each direct member, with its prediction of the held-out pairs."""
     y = np.concatenate([own.y for own in pool])
     is_held = np.concatenate([own.is_held for own in pool])
     is_sparse = np.concatenate([np.full(len(own.y), own.features.usual_sale > 0) for own in pool])
@@ -93,7 +101,7 @@ def _trained_learners(pool: Sequence[Examples]) -> Iterator[tuple[Learner, Float
 
     first = pool[0]
     leverage = np.concatenate([own.leverage for own in pool])
-    for kind, corrects in _learner_kinds(float(is_sparse.mean()), len(pool)):
+    for kind, corrects in _learner_kinds(float(is_sparse.mean())):
         pairs = corrected if corrects else plain
         untrained = kind.untrained(first.features, corrects, first.ensemble.noise)
         z = pairs.encode(y)
@@ -103,21 +111,19 @@ def _trained_learners(pool: Sequence[Examples]) -> Iterator[tuple[Learner, Float
         held_out: Prediction = Quantiles(learner.knots, pairs.rows(is_held).decode(quantiles))
         if corrects:
             held_out = as_if_unseen(held_out, y[is_held], leverage)
-        scores = first.weighting.scores(held_out, y[is_held])
-        yield replace(learner, mix=None if corrects else mix), scores
+        yield replace(learner, mix=None if corrects else mix), held_out
+        if kind is Forest and first.last_year is not None:
+            last_year = np.concatenate([own.last_year for own in pool])
+            yield LastYear(first.features, corrects=True), moved_to(held_out, last_year)
 
 
-def _learner_kinds(sparse_share: float, n_series: int) -> list[tuple[type[Learner], bool]]:
+def _learner_kinds(sparse_share: float) -> list[tuple[type[Learner], bool]]:
     """Return each learner's class, and whether it corrects the regressions.
 
-    Rare sales have only forests, and need the regressions' prediction. In other pools a forest
-    that corrects it gained nothing.
+    Rare sales have only the forest, which needs the regressions' prediction. Elsewhere a forest that
+    corrects it gains nothing.
     """
-    kinds: list[tuple[type[Learner], bool]] = []
-    if sparse_share <= _MOSTLY:
-        kinds.append((Forest, False))
-    if sparse_share > _MOSTLY or n_series == 1:
-        kinds.append((Forest, True))
+    kinds: list[tuple[type[Learner], bool]] = [(Forest, sparse_share > _MOSTLY)]
     if sparse_share < 1:
         kinds += [(Network, False), (Network, True)]
     return kinds

@@ -187,7 +187,7 @@ class Naive(Member):
     def read(self, steps, origins, targets):
         return steps.y[origins]
 
-    def predict(self, known, first):
+    def predict(self, known, earlier):
         return Walk(known)
 
 

@@ -1,5 +1,6 @@
 """What the members share: the rows that they read, and the form of their predictions."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -77,8 +78,11 @@ class Member:
         """Return what is known of each target row at its origin, an observed row."""
         raise NotImplementedError
 
-    def predict(self, known: Any, first: Prediction) -> Prediction:
-        """Predict each target row from what `read` gave. `first` is the regressions' prediction."""
+    def predict(self, known: Any, earlier: Sequence[Prediction]) -> Prediction:
+        """Predict each target row from what `read` gave.
+
+        `earlier` holds the predictions of the members before it, with the regressions' first.
+        """
         raise NotImplementedError
 
 

@@ -1,5 +1,6 @@
 """The members that forecast each lead directly, from the table of what is known at the origin."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple, Self
 
@@ -57,6 +58,11 @@ def median_of(prediction: Prediction) -> Floats:
     return prediction.values(np.zeros((1, 1)))[:, 0]
 
 
+def moved_to(prediction: Prediction, medians: Floats) -> Prediction:
+    """Return the prediction with these medians, where they are known."""
+    return Shifted(prediction, np.nan_to_num(medians - median_of(prediction)))
+
+
 @dataclass(frozen=True)
 class DirectMember(Member):
     """A member that reads the table."""
@@ -83,7 +89,7 @@ class DirectMember(Member):
 @stored("last year")
 @dataclass(frozen=True)
 class LastYear(DirectMember):
-    """Earlier years' path at this year's level, with the regressions' spread.
+    """Earlier years' path at this year's level, with the spread of the member before it.
 
     It learns nothing, and so knows of a summer's dip that was seen once, before any other member
     has had an example of one that came back.
@@ -91,12 +97,13 @@ class LastYear(DirectMember):
 
     name = "last year"
 
-    def predict(self, known: Table, first: Prediction) -> Prediction:
+    def predict(self, known: Table, earlier: Sequence[Prediction]) -> Prediction:
         assert known.last_year is not None
-        return Shifted(first, np.nan_to_num(known.last_year - median_of(first)))
+        return moved_to(earlier[-1], known.last_year)
 
     def prior_weight(self) -> float:
-        return 0.0 if self.features.usual_sale else 1.0
+        """The learners share their errors, so it counts for as much as all of them."""
+        return 0.0 if self.features.usual_sale else 2.4
 
 
 class TrainingSet(NamedTuple):
@@ -123,8 +130,8 @@ class Learner(DirectMember):
     def untrained(cls, features: Features, corrects: bool, noise: StudentT) -> Self:
         return cls(features, corrects, LEVELS, noise.quantile(LEVELS), {})
 
-    def predict(self, known: Table, first: Prediction) -> Prediction:
-        pairs = Pairs.of(known, self.features, first if self.corrects else None)
+    def predict(self, known: Table, earlier: Sequence[Prediction]) -> Prediction:
+        pairs = Pairs.of(known, self.features, earlier[0] if self.corrects else None)
         base = pairs if self.features.usual_sale else pairs.mixed(self.mix)
         return Quantiles(self.knots, base.decode(self._quantiles(pairs.table)))
 
