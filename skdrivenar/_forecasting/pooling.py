@@ -120,8 +120,8 @@ def _trained_members(pool: Sequence[Examples]) -> Iterator[tuple[DirectMember, P
 def _learner_kinds(sparse_share: float) -> list[tuple[type[Learner], bool]]:
     """Return each learner's class, and whether it corrects the regressions.
 
-    Rare sales have only the forest, which needs the regressions' prediction. Elsewhere a forest that
-    corrects it gains nothing.
+    Rare sales have only the forest, which needs the regressions' prediction. Elsewhere a forest
+    that corrects it gains nothing.
     """
     kinds: list[tuple[type[Learner], bool]] = [(Forest, sparse_share > _MOSTLY)]
     if sparse_share < 1:

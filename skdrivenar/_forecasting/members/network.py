@@ -16,7 +16,7 @@ from .pairs import within_reach
 Arrays: TypeAlias = dict[str, Any]
 Layers: TypeAlias = list[Floats]  # the weights and the offsets of each, in turn
 
-_WIDTH = 96  # of both hidden layers
+_WIDTH = 128  # of both hidden layers
 _BATCH = 256  # rows
 _RATE = 4e-3
 _DECAY = 0.8  # strong, since the table holds each target several times

@@ -25,8 +25,8 @@ LAST_LEAD = 24  # beyond which the inflation stays as it is
 # Trends change, which a few rows cannot show. These numbers make 80% intervals cover about 80%
 # on the yearly series of the M1, M3 and tourism competitions.
 _SLOPE_ERROR = 0.7  # the future slope's standard deviation, as a share of the fitted one
-_NO_SEASON = 20.0  # over the rows, which without a season are mostly years, and so far apart
-_NO_SEASON_BY_LEAD = 3.0  # likewise, for each lead
+_NO_SEASON = 10.0  # over the rows, which without a season are mostly years, and so far apart
+_NO_SEASON_BY_LEAD = 2.0  # likewise, for each lead
 _FEW_ROWS = 30  # beyond which all three fade
 
 
