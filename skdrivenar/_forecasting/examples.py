@@ -29,10 +29,8 @@ _EXCERPT_SHARE = 0.1
 _PAIRS_PER_EXCERPT = 60
 _EXCERPT_BLOCKS = 3
 
-# Errors several steps ahead overlap, so a fit takes in more of them than of one-step errors.
-_LEVERAGE_AHEAD = 2.0
-_SLOW_COEFFICIENTS = 3  # such as the trend, to which n rows are only n / lead separate errors
-_LARGEST_LEVERAGE = 0.5
+_SLOW_COEFFICIENTS = 1.5  # the level and some trend, to which n rows are only n / lead errors
+_LARGEST_LEVERAGE = 0.3  # the estimate is rough, and would otherwise rule the regressions out
 
 
 class Share(NamedTuple):
@@ -127,7 +125,7 @@ def _leverage(ensemble: Ensemble, rows: Steps, leads: Ints) -> Floats:
     for own in rows.filtered:
         moments = TransformedMoments(*own[:, is_seen])
         shares.append(np.median(1 - moments.noise_variance / moments.variance))
-    leverage = _LEVERAGE_AHEAD * ensemble.regressions.weights @ shares
+    leverage = ensemble.regressions.weights @ shares
     return (leverage + _SLOW_COEFFICIENTS * leads / is_seen.sum()).clip(max=_LARGEST_LEVERAGE)
 
 

@@ -21,7 +21,7 @@ _N_LEADS = 4  # each costs a prediction of every new row by every member
 _LAST_LEAD = 0.6  # of the longest that was learned, near which the table has few pairs
 _MEMORY_BLOCKS = 10  # that the scores remember
 _LEAST_MEMORY = 100  # rows
-_TRUSTED_ROWS = 70.0  # in a pool, a series of this length gives its regressions half their weight
+_TRUSTED_ROWS = 40.0  # in a pool, a series of this length gives its regressions half their weight
 
 
 @stored("weighting")

@@ -177,7 +177,7 @@ class Network(Learner):
     def prior_weight(self) -> float:
         if self.features.usual_sale:  # only trees can give a chance of exactly 0
             return 0.0
-        return 0.7  # the two together did best with a little more than one forest
+        return 1.0 if self.corrects else 0.7  # the other shares the forest's errors
 
     def trained(self, training: TrainingSet) -> tuple[Self, Floats]:
         table = training.table.copy()

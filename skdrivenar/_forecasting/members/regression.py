@@ -17,10 +17,10 @@ from .power import Power
 from .terms import Terms
 
 # The parts of the regressions' prior weight in the blend, where the trees have about 1.
-_FAR_WEIGHT = 0.03  # at any lead
+_FAR_WEIGHT = 0.05  # at any lead
 _CYCLE_WEIGHT = 5.0  # likewise, for a cycle, whose phase the other members barely see
-_NEAR_WEIGHT = 0.8  # falls as the lead
-_FIRST_STEP_WEIGHT = 2.5  # falls as its cube
+_NEAR_WEIGHT = 1.2  # falls as the lead
+_FIRST_STEP_WEIGHT = 3.5  # falls as its cube
 
 _NO_EFFECT = 1e-8  # in g(y); a smaller joint effect is converted to y's units by g's slope
 
