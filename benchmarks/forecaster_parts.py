@@ -39,7 +39,7 @@ def without_member(model, name):
 
 
 def member_name(member):
-    if member.name == "last year":
+    if member.name != "networks":
         return member.name
     return f"{member.name} on the {'regressions' if member.corrects else 'guesses'}"
 
@@ -48,7 +48,7 @@ def members(folder):
     sys.path.insert(0, str(folder))
     import jobs
 
-    kinds = [f"{a} on the {b}" for a in ("trees", "networks") for b in ("guesses", "regressions")]
+    kinds = ["trees", "networks on the guesses", "networks on the regressions"]
     losses = {}
     for job in jobs.jobs(folder):
         made = defaultdict(lambda: defaultdict(list))
@@ -97,7 +97,7 @@ def regressions(folder):
                 model.update(X[seen:origin], case.y[seen:origin])
             seen = origin
             future = None if X is None else X[origin : origin + case.horizon]
-            for name in ("nothing", "drift", "line", "mean", "cycle"):
+            for name in ("nothing", "drift", "line", "mean"):
                 forecast = without_regression(model, name).forecast(future, horizon=case.horizon)
                 made[name].append(forecast.quantile(panel.LEVELS))
         losses[case.name] = {
