@@ -27,7 +27,7 @@ _ODDS_GROWTH = 3
 # In a pool, short excerpts stand for new series, of which the table would hold too few.
 _EXCERPT_SHARE = 0.1
 _PAIRS_PER_EXCERPT = 60
-_EXCERPT_BLOCKS = 3
+_EXCERPT_BLOCKS = 2  # in longer ones, few origins would have only a day or two behind them
 
 _SLOW_COEFFICIENTS = 1.5  # the level and some trend, to which n rows are only n / lead errors
 _LARGEST_LEVERAGE = 0.3  # the estimate is rough, and would otherwise rule the regressions out

@@ -16,9 +16,7 @@ DAY = np.timedelta64(1, "D")
 _MOST_SEASONS = 3  # such as a day, a week and a year
 _MOST_CYCLES = 4  # of a season, which are read
 _MOST_ROWS_BACK = 1400  # at which they are read, which bounds a model's state
-_LONGEST_SHARE = (
-    0.8  # of the series, for a period; a longer one would leave few pairs to learn from
-)
+_LONGEST_SHARE = 0.8  # of the series, for a period; a longer one would leave few pairs
 _YEARS = (12, 52)  # periods that are too long to be a block
 _DEFAULT_BLOCK = 4
 _DAYS_FOR_A_YEAR = 400  # from which the place in the year is a column
