@@ -1,4 +1,3 @@
-import gc
 import os
 import sys
 
@@ -20,11 +19,6 @@ settings.register_profile(
     suppress_health_check=list(HealthCheck),
 )
 settings.load_profile("seeded")
-
-
-def pytest_collection_finish():
-    """Spare each later garbage collection a walk through all the imported libraries."""
-    gc.freeze()
 
 
 @pytest.fixture(autouse=True)

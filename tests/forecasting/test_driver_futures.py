@@ -24,6 +24,7 @@ from skdrivenar import (
 )
 from skdrivenar._core.prediction import driver_moments
 from skdrivenar._forecasting.delayed_signal import signal_delays
+from skdrivenar.datasets import make_driven_ar
 
 DAYS = pd.date_range("2021-01-01", periods=620)
 N = 300
@@ -189,3 +190,14 @@ def test_calendars_plans_and_causes_are_not_taken_for_a_delayed_y(rng):
     X = np.column_stack([weekday, np.sin(weekday), DAYS.day, np.arange(len(DAYS)), cause])
     for signal in (10 * weekday, 10 * np.roll(weekday, 2), cause, np.roll(cause, 3), X[:, 3] ** 2):
         assert signal_delays(X, signal + 1e-3 * rng.normal(size=len(DAYS))) == {}
+
+
+def test_a_driver_without_noise_tells_nothing_of_another_ones_errors():
+    """Its residuals are rounding, which changes with its units."""
+    x, y = make_driven_ar(150, random_state=1)
+    X = pd.DataFrame(np.column_stack([x, np.cos(np.arange(150))]), DAYS[:150], ["a", "wave"])
+    means = [
+        DrivenARRegressor(2, clip=None).fit(own[:120], y[:120]).forecast(own[124:]).mean
+        for own in (X, (X - X[:120].mean()) / X[:120].std())
+    ]
+    assert_allclose(*means, atol=5e-5)
