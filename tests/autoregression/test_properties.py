@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import example, given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 from sklearn.base import clone
@@ -130,6 +130,16 @@ ESTIMATORS = st.one_of(
 
 @pytest.mark.slow
 @given(ESTIMATORS, st.lists(st.tuples(ODD_VALUES, ODD_VALUES), min_size=1, max_size=40))
+@example(
+    DrivenARRegressor(3, M_mean=0, basis="threshold", variance_level=True, tol=1e-12),
+    list(
+        zip(
+            [0, 0, 0, 0, -1e6, *[0] * 8],
+            [0, 1.000000000000001, 3.778407740751229, 0, 0, np.nan, 0, 0, 1e-9, 0, 0, 0, 4],
+            strict=True,
+        )
+    ),
+)
 def test_results_are_finite_or_the_error_is_clear(estimator, rows):
     X, y = np.array(rows)[:, :1], np.array(rows)[:, 1]
     try:

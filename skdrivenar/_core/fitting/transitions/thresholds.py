@@ -26,6 +26,8 @@ _ROUNDS = 8
 _JITTER = 1e-11
 # Below this share of the target's own, a sum of squares is rounding.
 _LEAST_SQUARES = 1e-13
+# Of the other regime's precision. Beside a regime that fits exactly, the sums would underflow.
+_LEAST_PRECISION = 1e-30
 
 
 class Switches(NamedTuple):
@@ -79,7 +81,7 @@ def profile(sample: Sample, model: Model, switches: Switches, thresholds: Floats
     sizes = np.stack([sample.total - sums.n_above, sums.n_above])
     variances = np.ones_like(sizes)
     for _ in range(_ROUNDS):
-        precisions = variances.min(axis=0) / variances
+        precisions = (variances.min(axis=0) / variances).clip(min=_LEAST_PRECISION)
         weighted = (grams * precisions[..., None, None]).sum(axis=0)
         variances = _sums_of_squares(grams, _residual_weights(weighted)) / sizes
     return -0.5 * (sizes * np.log(variances)).sum(axis=0)
