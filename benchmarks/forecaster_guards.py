@@ -35,7 +35,8 @@ def shop(rng, n_days):
     return pd.DataFrame(index=dates), pd.Series(y, dates)
 
 
-# Each case gives X, y and the number of rows in the fit. `update` brings the rest but the horizon.
+# Each case gives X, y and the number of rows to fit. Its last HORIZON rows are forecast from all
+# the rows before them.
 def late_spike(rng):
     X, y = shop(rng, 300)
     y.iloc[-HORIZON - 1] *= 10

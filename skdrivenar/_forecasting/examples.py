@@ -27,9 +27,11 @@ _ODDS_GROWTH = 3
 # In a pool, short excerpts stand for new series, of which the table would hold too few.
 _EXCERPT_SHARE = 0.1
 _PAIRS_PER_EXCERPT = 60
-_EXCERPT_BLOCKS = 2  # in longer ones, few origins would have only a day or two behind them
+_EXCERPT_BLOCKS = 2  # an excerpt's length; a longer one gives few examples of a very young series
 
-_SLOW_COEFFICIENTS = 1.5  # the level and some trend, to which n rows are only n / lead errors
+# At a given lead, n rows hold only n / lead separate errors. So each coefficient that is learned
+# from those adds lead / n to the leverage.
+_SLOW_COEFFICIENTS = 1.5  # the level, and the trend that only some regressions have
 _LARGEST_LEVERAGE = 0.3  # the estimate is rough, and would otherwise rule the regressions out
 
 

@@ -24,9 +24,11 @@ _UNIT_ROOT_T = -2.9  # the 5% point of the Dickey-Fuller test
 _T_PER_LEVEL = -0.4  # how each further level in the regression moves it (MacKinnon's tables)
 _SHRINKING_STEPS = 3  # enough to all but remove a coefficient under two standard errors
 _MOST_KNOWN = 8  # known columns that a driver may follow; more would only add noise and time
-_ROUNDING = 1e-4  # of a driver's deviation; smaller residuals are the solver's own
-_FAINT_NOISE = 1e-3  # likewise; enough to drown those, and too little to move y
 _LEAST_SCALE = 0.15  # of the mean scale, at the quietest time of a season
+
+# In standard deviations of a driver.
+_ROUNDING = 1e-4  # residuals that all stay under this are rounding errors
+_FAINT_NOISE = 1e-3  # replaces them: well above rounding, and too small to move y
 
 
 class DriverModel(NamedTuple):
@@ -78,15 +80,17 @@ def fit_driver_model(
         level[:, driver] = equation.columns @ found[len(weights) :]
         # The errors of new rows exceed the residuals, as in Akaike's final prediction error.
         inflation = np.sqrt((len(change) + n_parameters) / max(len(change) - n_parameters, 1))
-        errors[rows[is_used], driver] = _real_noise(inflation * (change - design @ found), driver)
+        residuals = inflation * (change - design @ found)
+        errors[rows[is_used], driver] = _rounding_replaced(residuals, seed=driver)
     scale = _seasonal_scale(errors, _waves(ticks, periods, (2, 1, 1), most=n_seen // 30))
     return DriverModel(lags, coef, level, scale, errors / scale[:n_past])
 
 
-def _real_noise(residuals: Floats, seed: int) -> Floats:
+def _rounding_replaced(residuals: Floats, seed: int) -> Floats:
     """Return the residuals or, for a driver without noise such as a cosine, faint white noise.
 
-    Its rounding errors would seem to tell something of the other drivers' errors.
+    Such a driver's rounding errors correlate by chance with the other drivers' errors. Their
+    paths would then depend on that rounding, and so on the units of X.
     """
     if np.abs(residuals).max(initial=0) >= _ROUNDING:
         return residuals

@@ -102,7 +102,7 @@ class LastYear(DirectMember):
         return moved_to(earlier[-1], known.last_year)
 
     def prior_weight(self) -> float:
-        """The learners share their errors, so it counts for as much as all of them."""
+        """The learners share their errors, so it counts for nearly as much as all of them."""
         return 0.0 if self.features.usual_sale else 2.4
 
 
@@ -177,7 +177,8 @@ class Network(Learner):
     def prior_weight(self) -> float:
         if self.features.usual_sale:  # only trees can give a chance of exactly 0
             return 0.0
-        return 1.0 if self.corrects else 0.7  # the other shares the forest's errors
+        # One that starts from the guesses, as the forest does, partly repeats the forest's errors.
+        return 1.0 if self.corrects else 0.7
 
     def trained(self, training: TrainingSet) -> tuple[Self, Floats]:
         table = training.table.copy()

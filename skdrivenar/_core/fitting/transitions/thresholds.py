@@ -26,7 +26,7 @@ _ROUNDS = 8
 _JITTER = 1e-11
 # Below this share of the target's own, a sum of squares is rounding.
 _LEAST_SQUARES = 1e-13
-# Of the other regime's precision. Beside a regime that fits exactly, the sums would underflow.
+# The least ratio of two regimes' precisions. If one fits exactly, the other's sums would underflow.
 _LEAST_PRECISION = 1e-30
 
 
